@@ -1,12 +1,15 @@
 """How every kernel is compiled."""
 
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
 from numba.core import event
 
 from fmp_actors.kernels import compiler_notice
+from fmp_actors.kernels.source_stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable)
 
@@ -50,7 +53,14 @@ def _compile(function: Function, fastmath: bool | set[str], **more: bool) -> Fun
         "no_cfunc_wrapper": True,
         **more,
     }
+    name = function.__qualname__
     try:
+        # numba names a kernel's cache files after it. A new name, unlike a new stamp inside the
+        # file, also keeps it from unpickling types that an earlier release had and this one lacks.
+        stamp = source_stamp(Path(inspect.getfile(function)))[:12]
+        function.__qualname__ = f"{name}_{stamp}{'_checked' if numba.config.BOUNDSCHECK else ''}"
         return cast(Function, numba.njit(cache=True, **settings)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+    except (OSError, RuntimeError):  # there is no source, or no cache folder can be written
         return cast(Function, numba.njit(**settings)(function))
+    finally:
+        function.__qualname__ = name
