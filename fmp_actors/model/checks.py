@@ -45,7 +45,7 @@ def square_matrix(J: Any, name: str = "J") -> tuple[sp.csr_array, float]:
 
 
 def real_matrix(A: Any, name: str) -> sp.csr_array:
-    """A copy in doubles with sorted, distinct, non-zero entries."""
+    """A copy in doubles with sorted, distinct entries. Zeros that a sparse A stores are kept."""
     if not sp.issparse(A):
         A = real_array(A, name)
     _require_real(A.dtype, name)
@@ -56,8 +56,6 @@ def real_matrix(A: Any, name: str) -> sp.csr_array:
     except ValueError as error:
         raise InputError(f"{name} is not a valid sparse matrix: {error}.") from None
     matrix.sum_duplicates()
-    if not matrix.data.all():
-        matrix.eliminate_zeros()
     return matrix
 
 

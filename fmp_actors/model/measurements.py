@@ -11,6 +11,7 @@ from fmp_actors.model import checks
 from fmp_actors.model.amounts import require_amount
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.readings import with_gaps
+from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros
 
 
 def measurement_form(A: Any, y: Any, noise: Any, prior: float) -> tuple[sp.csr_array, Floats]:
@@ -27,7 +28,7 @@ def measurement_form(A: Any, y: Any, noise: Any, prior: float) -> tuple[sp.csr_a
     if not np.isfinite(A.data).all():
         row = np.searchsorted(A.indptr, np.argmin(np.isfinite(A.data)), "right") - 1
         raise InputError(f"A is not finite in row {row}.")
-    unmeasured = np.flatnonzero(np.bincount(A.indices, minlength=n) == 0)
+    unmeasured = np.flatnonzero(np.bincount(A.indices[A.data != 0], minlength=n) == 0)
     if len(unmeasured) and not prior:
         raise NotPositiveDefiniteError(
             f"No measurement involves {name_nodes(range(n), unmeasured)}. Add one, or set "
@@ -36,7 +37,9 @@ def measurement_form(A: Any, y: Any, noise: Any, prior: float) -> tuple[sp.csr_a
         )
     with np.errstate(over="ignore"):  # the model's own checks name what overflows
         whitened, y = sp.diags_array(1 / noise) @ A, y / noise
-    return whitened.T @ whitened + prior * sp.eye_array(n), whitened.T @ y
+    J = whitened.T @ whitened + prior * sp.eye_array(n)
+    involved = pattern_of(A)
+    return with_zeros(J, missing_from(J, involved.T @ involved)), whitened.T @ y
 
 
 def _one_for_each_row(name: str, values: Any, rows: int) -> Floats:

@@ -16,6 +16,7 @@ from fmp_actors.model.networkx_graphs import information_form, neighbourhood_of
 from fmp_actors.model.rasters import Raster, raster_readings
 from fmp_actors.model.readings import readings_of
 from fmp_actors.model.smoothing import smoothing_form
+from fmp_actors.model.stored_zeros import missing_from, without_zeros
 
 
 class Model:
@@ -33,7 +34,8 @@ class Model:
         n = matrix.shape[0]
         self._labels = checks.distinct_labels(labels, n)
         checks.require_finite(matrix, self._labels)
-        self._J = checks.symmetric(matrix, self._rounding, self._labels)
+        self._J = checks.symmetric(without_zeros(matrix), self._rounding, self._labels)
+        self._zeros = missing_from(self._J, matrix)
         self._h = np.zeros(n) if h is None else _one_potential(h, self._labels)
         for array in (self._J.data, self._J.indices, self._J.indptr, self._h):
             array.flags.writeable = False

@@ -57,6 +57,7 @@ def from_edges(labels: Labels, ends: Numbers, weights: Floats | None = None) -> 
 
 def from_matrix(matrix: Any, labels: Labels | None = None) -> Neighbourhood:
     entries = checks.square_matrix(matrix, "The adjacency matrix")[0].tocoo()
+    entries.eliminate_zeros()
     labels = range(entries.shape[0]) if labels is None else labels
     return from_edges(labels, np.array(entries.coords), entries.data)
 
