@@ -13,6 +13,7 @@ from fmp_actors.model import checks
 from fmp_actors.model.measurements import measurement_form
 from fmp_actors.model.names import Labels, count_of
 from fmp_actors.model.networkx_graphs import information_form, neighbourhood_of
+from fmp_actors.model.nodata import NoData
 from fmp_actors.model.rasters import Raster, raster_readings
 from fmp_actors.model.readings import readings_of
 from fmp_actors.model.smoothing import smoothing_form
@@ -50,7 +51,9 @@ class Model:
         return cls(*information_form(G))
 
     @classmethod
-    def from_graph(cls, G: Any, readings: Any, noise: Any = 1.0, coupling: float = 1.0) -> "Model":
+    def from_graph(
+        cls, G: Any, readings: Any, noise: Any = 1.0, coupling: float = 1.0, nodata: NoData = None
+    ) -> "Model":
         """A smooth field on a graph, given noisy readings of some nodes.
 
         J = coupling·L + diag(count / noise²) and h = (sum of readings) / noise², where L is the
@@ -59,9 +62,12 @@ class Model:
         G is a networkx graph or an adjacency matrix. An edge that goes both ways counts once.
         `readings` maps nodes to a value or a list of values, or is an array with a row for each
         node and NaN for none. `noise` is their standard deviation: one number, or one by node.
+
+        `nodata` is a number, or several, that stand for no reading. A well-known marker such as
+        -9999 that lies far from the other readings raises InputError, unless `nodata` is "none".
         """
         graph = neighbourhood_of(G)
-        given = readings_of(readings, noise, graph.labels)
+        given = readings_of(readings, noise, graph.labels, nodata)
         return cls(*smoothing_form(graph, given, coupling), graph.labels)
 
     @classmethod
@@ -72,6 +78,7 @@ class Model:
         coupling: float = 1.0,
         prior: str = "membrane",
         mask: Any = None,
+        nodata: NoData = None,
     ) -> "Model":
         """A smooth field on a 2-D or 3-D raster, which holds NaN where it was not observed.
 
@@ -81,22 +88,24 @@ class Model:
 
         `noise` is a standard deviation, or a raster of them. `mask` is True where a cell exists.
         Those cells are the nodes, row by row; `to_raster` puts values back in their places.
+        `nodata` names the markers of unobserved cells, as for `from_graph`.
         """
-        raster, graph, given = raster_readings(array, noise, mask)
+        raster, graph, given = raster_readings(array, noise, mask, nodata)
         model = cls(*smoothing_form(graph, given, coupling, prior), raster.labels)
         model._raster = raster
         return model
 
     @classmethod
     def from_measurements(
-        cls, A: Any, y: Any, noise: Any = 1.0, prior_precision: float = 0.0
+        cls, A: Any, y: Any, noise: Any = 1.0, prior_precision: float = 0.0, nodata: NoData = None
     ) -> "Model":
         """The unknowns x behind the measurements y = Ax + noise.
 
         J = AᵀWA + prior_precision·I and h = AᵀWy, where W = diag(1 / noise²). `noise` is a standard
-        deviation: one number, or one for each row of A.
+        deviation: one number, or one for each row of A. With markers in `nodata`, as for
+        `from_graph`, the rows whose y is missing are left out; without, they raise InputError.
         """
-        return cls(*measurement_form(A, y, noise, prior_precision))
+        return cls(*measurement_form(A, y, noise, prior_precision, nodata))
 
     def to_raster(self, values: Any) -> Floats:
         """Values by node, such as means or samples, in the raster's shape and NaN off its mask."""

@@ -11,6 +11,7 @@ from fmp_actors.graph.lattices import adjacency, lattice_edges
 from fmp_actors.model.checks import real_array
 from fmp_actors.model.names import Labels, LazyLabels
 from fmp_actors.model.neighbourhoods import Neighbourhood
+from fmp_actors.model.nodata import NoData
 from fmp_actors.model.readings import Readings, readings_of, with_gaps
 
 
@@ -33,7 +34,9 @@ class Raster(NamedTuple):
         return spread
 
 
-def raster_readings(array: Any, noise: Any, mask: Any) -> tuple[Raster, Neighbourhood, Readings]:
+def raster_readings(
+    array: Any, noise: Any, mask: Any, nodata: NoData = None
+) -> tuple[Raster, Neighbourhood, Readings]:
     values = with_gaps(array, "The raster")
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(f"A raster has 2 or 3 axes, and cells. This has the shape {values.shape}.")
@@ -47,7 +50,7 @@ def raster_readings(array: Any, noise: Any, mask: Any) -> tuple[Raster, Neighbou
     edges = node_of[edges[:, exists.ravel()[edges].all(axis=0)]]
     cells = _Cells(exists)
     graph = Neighbourhood(adjacency(len(cells), edges, np.ones(edges.shape[1])), cells)
-    return Raster(exists), graph, readings_of(values[exists], noise, cells)
+    return Raster(exists), graph, readings_of(values[exists], noise, cells, nodata)
 
 
 def _mask(mask: Any, shape: tuple[int, ...]) -> Flags:

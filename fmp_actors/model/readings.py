@@ -10,6 +10,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_amount
 from fmp_actors.model.checks import real_array
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.model.nodata import NoData, without_markers
 
 
 class Readings(NamedTuple):
@@ -43,13 +44,16 @@ class Readings(NamedTuple):
         )
 
 
-def readings_of(values: Any, noise: Any, labels: Labels) -> Readings:
+def readings_of(values: Any, noise: Any, labels: Labels, nodata: NoData = None) -> Readings:
     """Each is a mapping from nodes, or an array with a row for each. `noise` may be one number."""
     if _is_mapping(values):
         nodes, values = _listed(values, labels, "readings")
     else:
         rows = _by_row(values, len(labels), "readings", most_dimensions=2)
         nodes, values = np.indices(rows.shape)[0].ravel(), rows.ravel()
+    values = without_markers(
+        values, nodata, "The input", lambda at: name_nodes(labels, nodes[at : at + 1])
+    )
     given = ~np.isnan(values)
     return Readings(nodes[given], values[given], _noise_by_node(noise, labels)[nodes[given]])
 
