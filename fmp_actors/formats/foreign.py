@@ -1,0 +1,127 @@
+"""Formats of graphs, matrices and rasters that are not read, each with a way to convert it."""
+
+import re
+from pathlib import Path
+
+from fmp_actors.errors import InputError
+from fmp_actors.formats.text import is_text, open_bytes, open_text, suffix_of
+
+_GDAL = "Convert it with `gdal_translate FILE raster.tif`."
+_SHAPES = (
+    "Save its neighbours as a GAL file, with GeoDa or in Python: "
+    "`libpysal.weights.Queen.from_dataframe(geopandas.read_file(FILE)).to_file('map.gal')`."
+)
+_SAVE_MATRIX = "and save the matrix with `scipy.sparse.save_npz`, or a raster with `numpy.save`."
+_NETCDF = (
+    "Convert one variable with `gdal_translate NETCDF:FILE:VARIABLE raster.tif`, or in Python pass "
+    "`xarray.open_dataset(FILE)[VARIABLE]` to Model.from_raster."
+)
+
+
+def _by_networkx(reading: str) -> str:
+    return f"Convert it in Python: `networkx.write_graphml(networkx.{reading}, 'graph.graphml')`."
+
+
+# Each has a pattern for the first bytes, a name and the advice. The marks are those of file(1).
+_BINARY = (
+    (rb"CDF[\x01\x02\x05]", "a netCDF file", _NETCDF),
+    (
+        rb"\x89HDF\r\n",
+        "an HDF5 or netCDF-4 file",
+        f"{_NETCDF} For a matrix, open it with h5py {_SAVE_MATRIX}",
+    ),
+    (rb"\x0e\x03\x13\x01", "an HDF4 file", _GDAL),
+    (rb"GRIB.{3}[\x01\x02]", "a GRIB file", _GDAL),
+    (rb"EHFA_HEADER_TAG", "an ERDAS Imagine raster", _GDAL),
+    (rb"\x89PNG", "a PNG image", _GDAL),
+    (rb"\xff\xd8\xff", "a JPEG image", _GDAL),
+    (rb"\0\0\0\x0cjP  ", "a JPEG 2000 image", _GDAL),
+    (rb"DS[BR]B", "a Surfer grid", _GDAL),
+    (rb"\0\0\x27\x0a", "a shapefile", _SHAPES),
+    (rb"SQLite format 3\0.{52}GP", "a GeoPackage", f"{_SHAPES} For a raster: {_GDAL}"),
+    (
+        rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]",
+        "an R data file",
+        "In R, write a matrix with `Matrix::writeMM`, or neighbours with `spdep::write.nb.gal`.",
+    ),
+    (rb"\0\x12\x7b\x50", "a PETSc matrix", "View it with `-mat_view :J.mtx:ascii_matrixmarket`."),
+    (
+        rb"\x80[\x02-\x05][\x95c}\](]",
+        "a Python pickle, which could run code",
+        f"If you trust it, load it in Python {_SAVE_MATRIX} A graph can be saved as GraphML.",
+    ),
+    (rb"BZh[1-9]1AY&SY", "packed by bzip2", "Unpack it with `bunzip2`."),
+    (rb"\xfd7zXZ\0", "packed by xz", "Unpack it with `unxz`."),
+    (rb"\x28\xb5\x2f\xfd", "packed by Zstandard", "Unpack it with `unzstd`."),
+)
+# The same for the start of a text. None of these can start a table, an edge list or a matrix.
+_TEXT = (
+    (r"(<[?!][^>]*>\s*)*<gexf", "a GEXF graph", _by_networkx("read_gexf(FILE)")),
+    (r"(<[?!][^>]*>\s*)*<VRTDataset", "a GDAL virtual raster", _GDAL),
+    (
+        r"((#|Creator |Version ).*\n\s*)*graph\s*\[\s",
+        "a GML graph",
+        _by_networkx("read_gml(FILE, label='id')"),
+    ),
+    (r"((%|\*network).*\n\s*)*\*vertices\s+\d", "a Pajek graph", _by_networkx("read_pajek(FILE)")),
+    (
+        r'((//|#).*\n\s*|/\*[^*]*\*/\s*)*(strict\s+)?(di)?graph(\s+(\w+|"[^"]*"))?\s*\{',
+        "a Graphviz DOT graph",
+        _by_networkx("nx_pydot.read_dot(FILE)"),
+    ),
+    (
+        r"(c( .*)?\n+)*p (edge|col|sp|max|min) +\d+ +\d+",
+        "a DIMACS graph",
+        "Make an edge list of it: `awk '/^[ae] /{print $2, $3}' FILE > edges.txt`.",
+    ),
+    (r">>graph6<<", "a graph6 graph", _by_networkx("read_graph6(FILE)")),
+    (r">>sparse6<<", "a sparse6 graph", _by_networkx("read_sparse6(FILE)")),
+    (r"LEDA\.GRAPH", "a LEDA graph", _by_networkx("read_leda(FILE)")),
+    (r'\{[\s\S]*"(FeatureCollection|Topology)"', "a GeoJSON or TopoJSON map", _SHAPES),
+    (
+        r'\{\s*"[\s\S]*(?<=")(nodes|links|edges|directed)"\s*:',
+        "a graph in JSON",
+        _by_networkx("node_link_graph(json.load(open(FILE)))"),
+    ),
+    (r"DSAA\s*\n", "a Surfer grid", _GDAL),
+    (r"north:\s*\S+\s+south:", "a GRASS ASCII grid", _GDAL),
+    (r"ENVI\s*\n", "the header of an ENVI raster", _GDAL),
+    (
+        r"# Created by Octave.*\n# name:.*\n# type: sparse",
+        "in Octave's text format",
+        "In Octave, save it with `save -v7`.",
+    ),
+)
+# Binary formats that have no mark.
+_SUFFIXES = {
+    ".adf": ("an ESRI binary grid", _GDAL),
+    ".bil": ("a band-interleaved raster", _GDAL),
+    ".flt": ("an ESRI float grid", _GDAL),
+    ".hgt": ("an SRTM tile", _GDAL),
+    ".swm": ("an ArcGIS weights file", "Convert it to GAL with libpysal.io.open."),
+}
+_TAR_MARK = slice(257, 262)  # where POSIX puts "ustar"
+
+
+def refuse_foreign(path: Path) -> None:
+    """Raise InputError if the file is of a known format that is not read, and else do nothing."""
+    if found := _identify(path):
+        raise InputError(f"{path} is {found[0]}, and that format is not read here. {found[1]}")
+
+
+def _identify(path: Path) -> tuple[str, str] | None:
+    with open_bytes(path) as file:
+        start = file.read(_TAR_MARK.stop)
+    if start[_TAR_MARK] == b"ustar" and b"\0" in start:
+        return "a tar archive", "Unpack it with `tar xf`, and name the file inside."
+    for mark, name, advice in _BINARY:
+        if re.match(mark, start, re.DOTALL):
+            return name, advice
+    if not is_text(path):
+        return _SUFFIXES.get(suffix_of(path))
+    with open_text(path) as text:
+        opening = text.read(1024).lstrip()
+    for pattern, name, advice in _TEXT:
+        if re.match(pattern, opening, re.IGNORECASE):
+            return name, advice
+    return None

@@ -1,0 +1,148 @@
+import gzip
+import sys
+
+import numpy as np
+import pytest
+import rasterio
+from numpy.testing import assert_array_equal
+from rasterio.control import GroundControlPoint
+
+import fmp_actors as fmp
+from fmp_actors.formats.raster_files import read_mask, read_raster, write_geotiff
+
+NAN = np.nan
+STORED = np.array([[10, -32768, 30], [40, 50, 60]], np.int16)
+CELLS = np.array([[10, NAN, 30], [40, 50, 60]])
+TRANSFORM = rasterio.Affine(25, 0, 500_000, 0, -25, 4_100_050)
+GRID = (
+    "ncols 3\nnrows 2\nxllcorner 500000\nyllcorner 4100000\ncellsize 25\nNODATA_value -1\n"
+    "10 -1 30\n40 50 60\n"
+)
+
+
+@pytest.fixture
+def tiff(tmp_path):
+    def write(*bands, name="in.tif", settings=None, **profile):
+        profile = {"crs": "EPSG:32633", "transform": TRANSFORM, "nodata": -32768} | profile
+        path = tmp_path / name
+        with rasterio.open(path, "w", "GTiff", 3, 2, len(bands), dtype="int16", **profile) as file:
+            file.write(np.stack(bands))
+            for key, value in (settings or {}).items():
+                setattr(file, key, value)
+        return path
+
+    return write
+
+
+def test_a_geotiff_is_read_with_its_holes_gzipped_or_not(tiff, saved):
+    for path in (tiff(STORED), saved(gzip.compress(tiff(STORED).read_bytes()), "packed")):
+        assert_array_equal(read_raster(path).values, CELLS)
+        assert_array_equal(read_raster(path, "none").values, CELLS)
+        assert_array_equal(read_raster(path, 50).values, np.where(CELLS == 50, NAN, CELLS))
+
+
+def test_scale_and_offset_do_not_disguise_a_marker(tiff):
+    packing = {"scales": [0.5], "offsets": [100]}
+    assert_array_equal(read_raster(tiff(STORED, settings=packing)).values, CELLS / 2 + 100)
+    undeclared = tiff(STORED, settings=packing, nodata=None)
+    with pytest.raises(fmp.InputError, match="--nodata -32768"):
+        read_raster(undeclared)
+    assert_array_equal(read_raster(undeclared, -32768).values, CELLS / 2 + 100)
+
+
+def test_one_of_several_bands_must_be_chosen(tiff):
+    path = tiff(STORED * 0, STORED, settings={"descriptions": ("rain", "Height")})
+    for band in (2, "2", "height"):
+        assert_array_equal(read_raster(path, band=band).values, CELLS)
+    for band in (None, 3):
+        with pytest.raises(fmp.InputError, match=r"--band among 1 \(rain\), 2 \(Height\)"):
+            read_raster(path, band=band)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        GRID,
+        GRID.upper().replace("\n", "\r\n").encode("utf-16"),
+        gzip.compress(GRID.encode("utf-8-sig")),
+        GRID.replace("30\n40 ", "30 40\n\n").replace("50 60", "50\n60"),
+        GRID.replace("xllcorner 500000", "xllcenter 500012,5").replace("40", "40,000"),
+        GRID.replace("cellsize 25", "dx 25\ndy 25").replace("-1", "nan"),
+    ],
+)
+def test_an_esri_grid_is_read_as_gdal_reads_its_plain_form(saved, content):
+    raster = read_raster(saved(content, "grid.txt"))
+    with rasterio.open(saved(GRID, "plain.asc")) as plain:
+        assert_array_equal(raster.values, plain.read(1, masked=True).astype(float).filled(NAN))
+        assert rasterio.Affine(*raster.georeference.transform) == plain.transform == TRANSFORM
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (GRID.replace("50 60", "5O 60"), "line 8: '5O' is not a number"),
+        (GRID.replace("30\n40", "30 40\n"), "line 7: 4 cells, but ncols is 3"),
+        (GRID[:-9], "announces 2 × 3 cells, but has 3"),
+        (GRID.replace(" 60", " 1,260"), "line 8: '1,260' may have a decimal comma"),
+        (GRID.replace("nrows 2", "nrows 2.5"), "nrows is a whole number"),
+        (GRID.replace("cellsize 25\n", ""), "a cellsize above 0"),
+        (b"II*\0\x08\0\0\0\xff\xff", "damaged TIFF"),
+        (b"CDF\x01\0\0\0\0", "netCDF.*gdal_translate"),
+        ("a,b\n1,2\n", "no raster"),
+    ],
+)
+def test_a_bad_raster_is_refused_with_its_cause(saved, content, cause):
+    with pytest.raises(fmp.InputError, match=cause):
+        read_raster(saved(content, "raster"))
+
+
+def test_results_are_two_named_bands_on_the_inputs_grid(tiff, saved, tmp_path):
+    saved(rasterio.CRS.from_epsg(32633).to_wkt(version="WKT1_ESRI"), "grid.prj")
+    for source in (tiff(STORED), saved(GRID, "grid.asc")):
+        write_geotiff(tmp_path / "out.tif", CELLS / 7, CELLS / 9, read_raster(source))
+        with rasterio.open(tmp_path / "out.tif") as written:
+            assert (written.crs.to_epsg(), written.transform) == (32633, TRANSFORM)
+            assert written.descriptions == ("mean", "std")
+            assert_array_equal(written.read(), [CELLS / 7, CELLS / 9])
+            assert_array_equal(written.read(1, masked=True).mask, np.isnan(CELLS))
+
+
+def test_control_points_are_carried_over(tiff, tmp_path):
+    points = [GroundControlPoint(*point) for point in [(0, 0, 5, 9), (2, 0, 5, 7), (0, 3, 8, 9)]]
+    scan = read_raster(tiff(STORED, transform=None, gcps=points))
+    write_geotiff(tmp_path / "out.tif", CELLS, CELLS, scan)
+    with rasterio.open(tmp_path / "out.tif") as written:
+        assert [point.x for point in written.gcps[0]] == [5, 5, 8]
+        assert written.gcps[1].to_epsg() == 32633
+
+
+def test_an_array_is_written_unplaced_and_a_failure_leaves_the_old_file(tmp_path):
+    np.save(tmp_path / "flat.npy", STORED)
+    np.save(tmp_path / "deep.npy", [STORED])
+    out = tmp_path / "out.tif"
+    write_geotiff(out, CELLS, CELLS, read_raster(tmp_path / "flat.npy"))
+    with pytest.raises(fmp.InputError, match="two axes"):
+        write_geotiff(out, CELLS[None], CELLS[None], read_raster(tmp_path / "deep.npy"))
+    assert_array_equal(read_raster(out, band="std").values, CELLS)
+
+
+def test_a_mask_has_no_cell_in_its_holes_and_must_share_the_grid(tiff, saved):
+    raster = read_raster(saved(GRID, "grid.asc"))
+    flags = np.where(STORED < 0, STORED, 1)
+    assert read_mask(tiff(flags), raster).tolist() == [[1, 0, 1], [1, 1, 1]]
+    moved = rasterio.Affine(25, 0, 500_025, 0, -25, 4_100_050)
+    with pytest.raises(fmp.InputError, match="lie elsewhere"):
+        read_mask(tiff(flags, transform=moved), raster)
+
+
+def test_without_rasterio_the_error_gives_the_install_command(tiff, monkeypatch):
+    path = tiff(STORED)
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(fmp.InputError, match="pip install rasterio"):
+        read_raster(path)
+
+
+def test_a_public_elevation_model_is_read(data):
+    raster = read_raster(data / "fields/elev.tif")
+    assert raster.values.shape == (90, 95)
+    assert (np.nanmin(raster.values), np.nanmax(raster.values)) == (141, 547)  # as terra prints
