@@ -1,6 +1,5 @@
 """Running kernels side by side. They release the interpreter's lock."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,16 +9,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from fmp_actors.kernels.cpus import cpu_count
+
 T = TypeVar("T")
 
 _ROWS_PER_PIECE = 2**15  # fixed, so that sums over pieces do not depend on the number of threads
 _in_a_worker = threading.local()
-
-
-def cpu_count() -> int:
-    return (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    ) or 1
 
 
 def thread_count() -> int:
