@@ -10,6 +10,13 @@ import numpy as np
 from fmp_actors.errors import InputError
 
 
+def plain(value: Any) -> Any:
+    """The number in an array of no axes, such as a DataArray's mean. Anything else as it is."""
+    if getattr(value, "shape", None) != () or isinstance(value, np.generic):
+        return value
+    return math.nan if np.ma.is_masked(value) else np.asarray(value).item()
+
+
 def require_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -21,18 +28,21 @@ def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
 
 
 def require_probability(name: str, value: Any) -> float:
+    value = plain(value)
     if not (_is_real(value) and 0 <= value <= 1):
         raise InputError(f"{name} must be a probability from 0 to 1, not {value!r}.")
     return float(value)
 
 
 def require_finite(name: str, value: Any) -> float:
+    value = plain(value)
     if not (_is_real(value) and math.isfinite(value)):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
 
 def require_amount(name: str, value: Any, may_be_zero: bool = False) -> float:
+    value = plain(value)
     if not (_is_real(value) and 0 <= float(value) < math.inf and (value or may_be_zero)):
         least = "of at least 0" if may_be_zero else "above 0"
         raise InputError(f"{name} must be a finite number {least}, not {value!r}.")

@@ -12,6 +12,8 @@ from fmp_actors.arrays import Floats, Offsets
 from fmp_actors.errors import InputError
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.noise import split_mix
+from fmp_actors.model.alignment import IndexedLabels, order_if_related, order_of_nodes, with_index
+from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
 from fmp_actors.model.names import Labels, name_nodes
 
 MOST_NODES = 2**31 - 1
@@ -20,16 +22,57 @@ _ASYMMETRY = 1e-10  # relative to √(J_ii J_jj): what a computed inverse or pro
 
 def real_array(values: Any, name: str) -> np.ndarray:
     """A dense array of real numbers, in the caller's own dtype. It may share their memory."""
-    if np.ma.is_masked(values):
+    return unmasked(values, name).values
+
+
+def unmasked(values: Any, name: str) -> Labelled:
+    """`labelled`, for an argument in which nothing may be missing."""
+    if isinstance(values, np.ndarray) and np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries. Fill them in first.")
-    try:
-        array = values.toarray() if sp.issparse(values) else np.asarray(values)
-        if array.dtype == object:
-            array = array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of real numbers: {error}") from None
-    _require_real(array.dtype, name)
-    return array
+    return labelled(values, name)
+
+
+def by_node(values: Any, labels: Labels, name: str, axis: int = 0) -> np.ndarray:
+    """A `real_array` that is in the nodes' order along `axis`, if it has labels there."""
+    return in_node_order(unmasked(values, name), labels, name, axis)
+
+
+def in_node_order(array: Labelled, labels: Labels, name: str, axis: int = 0) -> np.ndarray:
+    order = order_of_nodes(array.axes[axis], labels, name) if array.axes else None
+    return array.values if order is None else array.values.take(order, axis)
+
+
+def square_with_index(J: Any, name: str) -> tuple[Any, Labels | None]:
+    """A matrix with its columns in the order of its rows, and the labels that it gives them."""
+    if sp.issparse(J):
+        return J, None
+    values, axes, _ = unmasked(J, name)
+    if values.ndim != 2 or values.shape[0] != values.shape[1]:
+        return values, None
+    rows, columns = axes
+    if rows is None or columns is None:
+        return values, rows or columns
+    order = order_if_related(columns, rows, f"A column of {name}", "its index")
+    if order is not None:
+        return values[:, order], rows
+    return values, columns if isinstance(rows, range) else rows
+
+
+def labelled_precision(J: Any, labels: Any) -> tuple[sp.csr_array, float, Labels]:
+    """A `square_matrix` in the order of its nodes, its rounding, and their labels."""
+    J, index = square_with_index(J, "J")
+    matrix, rounding = square_matrix(J)
+    names = distinct_labels(labels, matrix.shape[0])
+    if labels is None:
+        return matrix, rounding, with_index(names, index, only_numbers=True)
+    if not isinstance(index, range) and index is not None:
+        order = order_if_related(index, names, "J", "labels")
+        if order is None:
+            return matrix, rounding, with_index(names, index, only_numbers=False)
+        matrix = real_matrix(J[np.ix_(order, order)], "J")
+    if isinstance(names, IndexedLabels):
+        return matrix, rounding, names
+    return matrix, rounding, with_index(names, index_of(labels), only_numbers=False)
 
 
 def square_matrix(J: Any, name: str = "J") -> tuple[sp.csr_array, float]:
@@ -48,7 +91,7 @@ def real_matrix(A: Any, name: str) -> sp.csr_array:
     """A copy in doubles with sorted, distinct entries. Zeros that a sparse A stores are kept."""
     if not sp.issparse(A):
         A = real_array(A, name)
-    _require_real(A.dtype, name)
+    require_real(A.dtype, name)
     if len(A.shape) != 2:
         raise InputError(f"{name} must be a matrix, but its shape is {A.shape}.")
     try:
@@ -70,13 +113,6 @@ def _in_doubles(J: Any) -> Any:
     copy = type(J)((J.data.astype(np.float64), J.indices.copy(), J.indptr.copy()), shape=J.shape)
     copy.check_format(full_check=True)
     return copy
-
-
-def _require_real(dtype: np.dtype, name: str) -> None:
-    if dtype.kind == "c":
-        raise InputError(f"{name} is complex, and a Gaussian model here must be real.")
-    if dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, but its type is {dtype}.")
 
 
 def require_finite(J: sp.csr_array, labels: Labels) -> None:
@@ -127,8 +163,9 @@ def _is_symmetric(indptr: Offsets, indices: np.ndarray, bits: np.ndarray) -> boo
 
 
 def potentials(h: Any, labels: Labels) -> Floats:
-    """A copy in doubles, shaped (n,) or (n, m) as it was."""
-    array, n = real_array(h, "h"), len(labels)
+    """A copy in doubles, in the nodes' order, and shaped (n,) or (n, m) as it was."""
+    array = by_node(h, labels, "h")
+    n = len(labels)
     if array.ndim not in (1, 2) or len(array) != n:
         given = f"{len(array):,} entries" if array.ndim == 1 else f"the shape {array.shape}"
         raise InputError(f"h has {given}, but J has {n:,} rows. Give one value for each node.")
@@ -143,7 +180,7 @@ def distinct_labels(labels: Iterable[Hashable] | None, n: int) -> Labels:
     if labels is None:
         return range(n)
     try:
-        names = labels if isinstance(labels, range) else tuple(_plain(labels))
+        names = labels if isinstance(labels, range | IndexedLabels) else tuple(_plain(labels))
         distinct = isinstance(names, range) or len(set(names)) == len(names)
     except TypeError as error:
         raise InputError(f"labels must be a sequence of hashable names: {error}.") from None
@@ -155,4 +192,6 @@ def distinct_labels(labels: Iterable[Hashable] | None, n: int) -> Labels:
 
 
 def _plain(labels: Iterable[Hashable]) -> Iterable[Hashable]:
+    if hasattr(labels, "dims"):  # xarray would hand out an array for each
+        labels = np.asarray(labels)
     return labels.tolist() if isinstance(labels, np.ndarray) else labels

@@ -26,18 +26,22 @@ class Model:
     J is any scipy sparse or dense array, real and symmetric; h defaults to zeros. `labels` name the
     nodes in messages and saved results. The model keeps read-only copies of what it is given.
     Whether J is positive definite is found out by solving.
+
+    Here and in the builders, an array may also be of pandas, xarray or netCDF4. Where it and the
+    nodes both have labels they are matched, and one that is unknown raises InputError.
     """
 
     _raster: Raster | None = None
 
     def __init__(self, J: Any, h: Any = None, labels: Iterable[Hashable] | None = None) -> None:
-        matrix, self._rounding = checks.square_matrix(J)
+        matrix, self._rounding, self._labels = checks.labelled_precision(J, labels)
         n = matrix.shape[0]
-        self._labels = checks.distinct_labels(labels, n)
         checks.require_finite(matrix, self._labels)
         self._J = checks.symmetric(without_zeros(matrix), self._rounding, self._labels)
         self._zeros = missing_from(self._J, matrix)
-        self._h = np.zeros(n) if h is None else _one_potential(h, self._labels)
+        named = isinstance(labels, range) and not isinstance(h, np.ndarray | None)
+        names = tuple(self._labels) if named else self._labels  # a range alone counts as no labels
+        self._h = np.zeros(n) if h is None else _one_potential(h, names)
         for array in (self._J.data, self._J.indices, self._J.indptr, self._h):
             array.flags.writeable = False
 
@@ -80,7 +84,7 @@ class Model:
         mask: Any = None,
         nodata: NoData = None,
     ) -> "Model":
-        """A smooth field on a 2-D or 3-D raster, which holds NaN where it was not observed.
+        """A smooth field on a raster of up to three axes, with NaN where it was not observed.
 
         J = coupling·Q + diag(observed / noise²) and h = array / noise², or 0 where unobserved. Q is
         L for the prior "membrane" and L² for "thin-plate", where L is the Laplacian that joins
@@ -145,7 +149,9 @@ class Model:
 
 
 def _one_potential(h: Any, labels: Labels) -> Floats:
-    array = checks.real_array(h, "h")
+    given = checks.unmasked(h, "h")
+    row = given.values.shape[:1] == (1,) and given.values.size == len(labels) > 1
+    array = checks.in_node_order(given, labels, "h", axis=-1 if row else 0)
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim > 1:

@@ -9,10 +9,16 @@ from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.graph.lattices import adjacency
 from fmp_actors.model import checks
-from fmp_actors.model.amounts import require_amount, require_count
+from fmp_actors.model.alignment import with_index
+from fmp_actors.model.amounts import plain, require_amount, require_count
 from fmp_actors.model.names import Labels, name_nodes
 
 _MOST_PAIRS = 500_000_000
+_PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well
+_OR_PATTERN = (
+    'or let every edge weigh 1: --weights none, load_graph(path, weights="none"), or A != 0 for a '
+    "matrix A."
+)
 
 
 class Neighbourhood(NamedTuple):
@@ -48,17 +54,24 @@ def from_edges(labels: Labels, ends: Numbers, weights: Floats | None = None) -> 
     _, first, same = np.unique((low * n + high)[edges], return_index=True, return_inverse=True)
     earlier = weights[edges[first]][same]
     if len(clash := np.flatnonzero(~np.isclose(weights[edges], earlier, rtol=1e-10, atol=0))):
-        raise fault(
-            edges[clash[0]], f", and also {earlier[clash[0]]:g}. Give each edge one weight."
-        )
+        sums = np.bincount(ends[0], weights)
+        cause = "Give each edge one weight"
+        if np.allclose(sums[sums > 0], 1, rtol=_PRINTED):
+            cause = "The weights are row-standardised. Give the symmetric ones that they came from"
+        raise fault(edges[clash[0]], f", and also {earlier[clash[0]]:g}. {cause}, {_OR_PATTERN}")
     kept = edges[first][weights[edges[first]] > 0]
     return Neighbourhood(adjacency(n, ends[:, kept], weights[kept]), labels)
 
 
-def from_matrix(matrix: Any, labels: Labels | None = None) -> Neighbourhood:
-    entries = checks.square_matrix(matrix, "The adjacency matrix")[0].tocoo()
+def from_matrix(matrix: Any, labels: Labels | None = None, pattern: bool = False) -> Neighbourhood:
+    """A frame's index names the nodes. With `pattern`, each entry but 0 is an edge of weight 1."""
+    matrix, index = checks.square_with_index(matrix, "the adjacency matrix")
+    weights = checks.square_matrix(matrix, "The adjacency matrix")[0]
+    labels = checks.distinct_labels(index if labels is None else labels, weights.shape[0])
+    entries = weights.tocoo()
     entries.eliminate_zeros()
-    labels = range(entries.shape[0]) if labels is None else labels
+    if pattern:
+        entries.data[np.isfinite(entries.data)] = 1
     return from_edges(labels, np.array(entries.coords), entries.data)
 
 
@@ -69,6 +82,7 @@ def from_points(points: Floats, labels: Labels, neighbours: Any, radius: Any) ->
     if neighbours is None and radius is None:
         raise InputError("Give a number of neighbours, a radius, or both.")
     if neighbours is not None:
+        neighbours = plain(neighbours)
         require_count("neighbours", neighbours, 1)
     reach = np.inf if radius is None else require_amount("radius", radius)
     tree, n = KDTree(points), len(points)
@@ -84,17 +98,23 @@ def from_points(points: Floats, labels: Labels, neighbours: Any, radius: Any) ->
 
 
 def coordinates_of(points: Any, labels: Labels | None = None) -> tuple[Floats, Labels]:
-    """From a mapping of nodes to coordinates, or an array with a row for each node."""
+    """From a mapping of nodes to coordinates, or an array with a row for each node.
+
+    An array with labels is matched to `labels`. Without those, its nodes are numbered from 0.
+    """
     if hasattr(points, "keys") and not hasattr(points, "columns"):
         labels = tuple(points.keys()) if labels is None else labels
         if missing := [node for node, label in enumerate(labels) if label not in points]:
             raise InputError(f"There is no position for {name_nodes(labels, missing)}.")
         points = [points[label] for label in labels]
-    array = checks.real_array(points, "The positions").astype(np.float64)
+    given = checks.unmasked(points, "The positions")
+    array = given.values if labels is None else checks.in_node_order(given, labels, "positions")
+    array = array.astype(np.float64)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or not array.size or (labels is not None and len(array) != len(labels)):
         raise InputError(f"The positions have the shape {array.shape}. Give a row for each node.")
-    labels = range(len(array)) if labels is None else labels
+    if labels is None:
+        labels = with_index(range(len(array)), given.axes[0], only_numbers=True)
     if len(unplaced := np.flatnonzero(~np.isfinite(array).all(axis=1))):
         raise InputError(f"There is no finite position for {name_nodes(labels, unplaced)}.")
     return array, labels

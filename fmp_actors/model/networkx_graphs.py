@@ -1,7 +1,6 @@
 """Exchanging graphs with networkx, which is slow to import, and which most runs never need."""
 
 from collections import defaultdict
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,11 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model import neighbourhoods
+from fmp_actors.model.alignment import IndexedLabels, with_index
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.model.neighbourhoods import Neighbourhood
+
+_INDEX = "frame_index"
 
 
 def neighbour_graph(
@@ -21,6 +23,9 @@ def neighbour_graph(
 
     With both, it joins those of the nearest that lie within the radius. `positions` maps nodes to
     coordinates, or is an array with a row for each. They are kept in the node attribute "pos".
+
+    The rows of an array or a DataFrame become the nodes 0, 1, 2, …. A frame's own index is kept in
+    the node attribute "frame_index", by which `Model.from_graph` matches the frame's other columns.
     """
     points, labels = neighbourhoods.coordinates_of(positions)
     G = to_networkx(neighbourhoods.from_points(points, labels, neighbours, radius))
@@ -33,6 +38,8 @@ def to_networkx(graph: Neighbourhood) -> Any:
 
     G, labels, edges = nx.Graph(), graph.labels, sp.triu(graph.weights, format="coo")
     G.add_nodes_from(labels)
+    if isinstance(labels, IndexedLabels):
+        nx.set_node_attributes(G, dict(zip(labels, labels.frame_index, strict=True)), _INDEX)
     ends = ([labels[node] for node in end.tolist()] for end in edges.coords)
     G.add_weighted_edges_from(zip(*ends, edges.data.tolist(), strict=True))
     return G
@@ -40,7 +47,7 @@ def to_networkx(graph: Neighbourhood) -> Any:
 
 def neighbourhood_of(G: Any) -> Neighbourhood:
     """From a networkx graph, whose parallel edges add up, or from an adjacency matrix."""
-    if sp.issparse(G) or isinstance(G, np.ndarray):
+    if hasattr(G, "shape") or isinstance(G, list | tuple):
         return neighbourhoods.from_matrix(G)
     _require_graph(G)
     index = {node: i for i, node in enumerate(G)}
@@ -48,7 +55,15 @@ def neighbourhood_of(G: Any) -> Neighbourhood:
     for u, v, weight in G.edges(data="weight", default=1):
         weights[index[u], index[v]] += _number(weight, "weight", f"The edge {u} - {v}")
     ends = np.array(list(weights), np.int64).reshape(-1, 2).T
-    return neighbourhoods.from_edges(tuple(index), ends, np.array(list(weights.values()), float))
+    return neighbourhoods.from_edges(_labels_of(G), ends, np.array(list(weights.values()), float))
+
+
+def _labels_of(G: Any) -> Labels:
+    """With the index that `neighbour_graph` left. A node that was added later has no row in it."""
+    if not any(_INDEX in attributes for attributes in G.nodes.values()):
+        return tuple(G)
+    index = [attributes.get(_INDEX, object()) for attributes in G.nodes.values()]
+    return with_index(tuple(G), index, only_numbers=True)
 
 
 def write_attributes(G: Any, labels: Labels, **arrays: Floats) -> None:
@@ -62,7 +77,7 @@ def write_attributes(G: Any, labels: Labels, **arrays: Floats) -> None:
             G.nodes[label][name] = value
 
 
-def information_form(G: Any) -> tuple[sp.coo_array, list[float], list[Hashable]]:
+def information_form(G: Any) -> tuple[sp.coo_array, list[float], Labels]:
     """J, h and the labels, from the attributes "precision" and "potential"."""
     _require_graph(G)
     if G.is_directed():
@@ -83,7 +98,7 @@ def information_form(G: Any) -> tuple[sp.coo_array, list[float], list[Hashable]]
     ]
     rows, columns, values = np.array(entries).reshape(-1, 3).T
     J = sp.coo_array((values, (rows.astype(int), columns.astype(int))), shape=(len(G), len(G)))
-    return J, h, list(index)
+    return J, h, _labels_of(G)
 
 
 def _require_graph(G: Any) -> None:

@@ -116,8 +116,6 @@ def _matches(values: Floats, marker: float) -> Flags:
     if _HUGE < abs(marker) < math.inf:
         low, high = sorted((marker * (1 - _FEW_DIGITS), marker * (1 + _FEW_DIGITS)))
         return (values >= low) & (values <= high) & np.isfinite(values)
-    if marker.is_integer():
-        return values == marker
     return (values == marker) | (values == float(np.float32(marker)))  # -999.9 in a float32 file
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from fmp_actors.arrays import Flags, Floats
 from fmp_actors.errors import InputError
 from fmp_actors.graph.lattices import adjacency, lattice_edges
-from fmp_actors.model.checks import real_array
+from fmp_actors.model.checks import in_node_order
+from fmp_actors.model.labelled import Labelled, labelled
 from fmp_actors.model.names import Labels, LazyLabels
 from fmp_actors.model.neighbourhoods import Neighbourhood
 from fmp_actors.model.nodata import NoData
-from fmp_actors.model.readings import Readings, readings_of, with_gaps
+from fmp_actors.model.readings import Readings, readings_of
 
 
 class Raster(NamedTuple):
@@ -26,7 +27,11 @@ class Raster(NamedTuple):
 
     def spread(self, values: Any) -> Floats:
         """The last axis, of nodes, becomes the raster's axes. NaN fills the masked cells."""
-        array, n = real_array(values, "values"), np.count_nonzero(self.exists)
+        given = labelled(values, "values")
+        array = given.values
+        if given.axes and given.axes[-1] is not None:
+            array = in_node_order(given, tuple(self.labels), "values", axis=-1)
+        n = np.count_nonzero(self.exists)
         if array.shape[-1:] != (n,):
             raise InputError(f"values has the shape {array.shape}, but there are {n:,} nodes.")
         spread = np.full(array.shape[:-1] + self.exists.shape, np.nan)
@@ -37,14 +42,15 @@ class Raster(NamedTuple):
 def raster_readings(
     array: Any, noise: Any, mask: Any, nodata: NoData = None
 ) -> tuple[Raster, Neighbourhood, Readings]:
-    values = with_gaps(array, "The raster")
-    if values.ndim not in (2, 3) or not values.size:
-        raise InputError(f"A raster has 2 or 3 axes, and cells. This has the shape {values.shape}.")
-    exists = np.ones(values.shape, bool) if mask is None else _mask(mask, values.shape)
-    noise = with_gaps(noise, "noise")
+    raster = labelled(array, "The raster", nodata)
+    values = raster.values
+    if values.ndim not in (1, 2, 3) or not values.size:
+        raise InputError(f"A raster has 1 to 3 axes, and cells. This has the shape {values.shape}.")
+    exists = np.ones(values.shape, bool) if mask is None else _mask(mask, raster)
+    spread = labelled(noise, "noise")
+    noise = spread.values
     if noise.ndim:
-        _require_shape("noise", noise, values.shape)
-        noise = noise[exists]
+        noise = spread.like(raster, "noise", "the raster")[exists]
     edges = lattice_edges(values.shape)
     node_of = np.cumsum(exists, dtype=np.int64) - 1
     edges = node_of[edges[:, exists.ravel()[edges].all(axis=0)]]
@@ -53,19 +59,15 @@ def raster_readings(
     return Raster(exists), graph, readings_of(values[exists], noise, cells, nodata)
 
 
-def _mask(mask: Any, shape: tuple[int, ...]) -> Flags:
-    flags = real_array(mask, "mask")
-    _require_shape("mask", flags, shape)
-    if not (np.isin(flags, (0, 1)).all() and flags.any()):
+def _mask(mask: Any, raster: Labelled) -> Flags:
+    """Any one number above 0 may stand for True, as 255 does in GDAL's masks."""
+    flags = labelled(mask, "mask").like(raster, "mask", "the raster")
+    exists = (flags != 0) & ~np.isnan(flags)
+    if not exists.any() or not 0 < flags[exists].min() == flags[exists].max():
         raise InputError(
             "mask must be True where a cell exists, and False elsewhere. One must exist."
         )
-    return flags.astype(bool)
-
-
-def _require_shape(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
-    if array.shape != shape:
-        raise InputError(f"{name} has the shape {array.shape}, but the raster has {shape}.")
+    return exists
 
 
 class _Cells(LazyLabels):

@@ -28,7 +28,8 @@ class RasterCanvas:
         ax.set(xlabel="column", ylabel="row")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator("auto", integer=True))
-        return ax.imshow(self._image(values), interpolation="nearest", **colours)
+        aspect: Any = "auto" if self._raster.exists.ndim == 1 else None
+        return ax.imshow(self._image(values), aspect=aspect, interpolation="nearest", **colours)
 
     def mark(self, ax: Axes, chosen: Flags, label: str) -> None:
         rows, columns = np.nonzero(self._image(chosen) == 1)
@@ -36,7 +37,7 @@ class RasterCanvas:
 
     def _image(self, values: np.ndarray) -> Floats:
         image = self._raster.spread(values)
-        return image[self._layer] if image.ndim == 3 else image
+        return image[self._layer] if image.ndim == 3 else np.atleast_2d(image)
 
 
 class PointCanvas:

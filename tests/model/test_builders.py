@@ -98,7 +98,7 @@ def test_a_raster_gives_the_stated_model(shape, prior, power):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"array": [1, 2]}, "2 or 3 axes"),
+        ({"array": [[[[1, 2]]]]}, "1 to 3 axes"),
         ({"mask": [[1, 0, 1]]}, r"No reading reaches node \(0, 2\)"),
         ({"mask": [[1, 2, 1]]}, "mask must be True"),
         ({"mask": [[1], [1], [1]]}, "mask has the shape"),

@@ -2,6 +2,7 @@ import io
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -75,3 +76,17 @@ def test_a_layout_keeps_neighbours_close_and_components_apart():
 def test_a_node_without_a_position_is_named(result):
     with pytest.raises(fmp.InputError, match="no position for node 143"):
         fmp.plots.mean(result, dict(enumerate(POINTS[:-1])))
+
+
+def test_positions_in_a_frame_are_matched_by_label(ax):
+    table = pd.DataFrame({"x": [0, 1, 3], "y": [5, 6, 7], "v": [1, 2, 9]}, ["p", "q", "r"])
+    G = fmp.neighbour_graph(table[["x", "y"]], neighbours=1)
+    solved = fmp.solve(fmp.Model.from_graph(G, table.v))
+    fmp.plots.mean(solved, table[["x", "y"]][::-1], ax=ax)
+    assert ax.collections[0].get_offsets().tolist() == [[0, 5], [1, 6], [3, 7]]
+
+
+def test_a_raster_of_one_axis_is_drawn_as_a_strip(ax):
+    solved = fmp.solve(fmp.Model.from_raster([1, np.nan, 3]))
+    fmp.plots.mean(solved, ax=ax)
+    assert (ax.images[0].get_array() == [solved.mean]).all()
