@@ -2,67 +2,70 @@
 
 import itertools
 import os
-import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.edge_lists import read_edge_list
+from fmp_actors.formats.graphml import read_graphml
+from fmp_actors.formats.gwt import looks_like_gwt, read_gwt
 from fmp_actors.formats.matrices import read_marked_matrix
 from fmp_actors.formats.metis import read_metis
 from fmp_actors.formats.neighbour_lists import read_neighbour_list
-from fmp_actors.formats.node_names import as_labels
-from fmp_actors.formats.text import open_bytes, open_text, suffix_of, token_lines, whole_number
-from fmp_actors.model.checks import distinct_labels
+from fmp_actors.formats.text import is_text, open_text, suffix_of, token_lines, whole_number
+from fmp_actors.model.amounts import require_choice
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_matrix
-from fmp_actors.model.networkx_graphs import neighbourhood_of, to_networkx
+from fmp_actors.model.networkx_graphs import to_networkx
 
+_FORMATS = ("edges", "metis", "inla", "gal", "gwt", "graphml")
+_KINDS = {
+    None: "a table",
+    "metis": "METIS",
+    "inla": "lists of neighbours",
+    "gal": "lists of neighbours",
+    "gwt": "GWT",
+    "graphml": "GraphML",
+}
 _SAMPLE = 1000  # lines
 
 
-def load_graph(path: str | os.PathLike[str], *, format: str | None = None) -> Any:
+def load_graph(
+    path: str | os.PathLike[str], *, format: str | None = None, weights: str | None = None
+) -> Any:
     """The undirected networkx graph in a file, with each edge's "weight".
 
-    It may be an edge list, METIS, INLA, GAL, GraphML or an adjacency matrix. `format` is needed
-    only where the content leaves a doubt: edges, metis, inla, gal or graphml.
+    It may be an edge list, METIS, INLA, GAL, GWT, GraphML or an adjacency matrix. `format` is
+    needed only where the content leaves a doubt: edges, metis, inla, gal, gwt or graphml.
+
+    `weights` is "none" to let every edge weigh 1, as a row-standardised matrix needs; "file" to use
+    the third column of a GWT file, which is otherwise passed over; or the name of a column or a
+    GraphML attribute. Raises InputError for a file that is no graph, or could be read in two ways.
     """
-    return to_networkx(read_graph(Path(path), format)[0])
+    return to_networkx(read_graph(Path(path), format, weights)[0])
 
 
-def read_graph(path: Path, format: str | None = None) -> tuple[Neighbourhood, str]:
+def read_graph(
+    path: Path, format: str | None = None, weights: str | None = None
+) -> tuple[Neighbourhood, str]:
     """With a word for what the file was taken to be."""
     if format is not None:
-        if format not in _READERS:
-            raise InputError(f"format must be {' or '.join(_READERS)}, not {format!r}.")
-        return _READERS[format](path), format
+        require_choice("format", format, _FORMATS)
+        return _read_as(format, path, weights), format
     if stored := read_marked_matrix(path, as_graph=True):
+        _refuse_named_weights(path, weights)
         try:
-            graph = from_matrix(stored.J)
-            return graph._replace(
-                labels=distinct_labels(stored.labels, len(graph.labels))
-            ), "a matrix"
+            return from_matrix(stored.J, stored.labels, weights == "none"), "a matrix"
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    with open_text(path) as file:
-        if file.read(1024).lstrip().startswith(("<?xml", "<graphml", "<!")):
-            return _read_graphml(path), "GraphML"
-
-    filled = (words for _, words in token_lines(path) if words)
-    header, *body = list(itertools.islice(filled, _SAMPLE)) or [[""]]
-    counts = [whole_number(word) is not None for word in header]
-    gal = header[0] == "0" and counts[1:3] == [True, False] and len(header) > 3
-    if counts == [True] or gal or suffix_of(path) == ".gal":
-        return read_neighbour_list(path), "lists of neighbours"
-    if all(counts) and len(counts) <= 4:
-        ragged = 10 * sum(len(words) != len(body[-1]) for words in body) > len(body) + 10
-        if ragged or suffix_of(path) in (".graph", ".metis"):
-            return read_metis(path), "METIS"
-        with suppress(InputError):  # its counts and mirrored edges hardly agree by chance
-            return read_metis(path), "METIS"
-    return read_edge_list(path, sure=False), "a table"
+    *guesses, last = _candidates(path)
+    for guess in guesses:
+        try:
+            graph = _read_as(guess, path, weights if weights == "none" else None)
+        except InputError:
+            continue
+        _refuse_named_weights(path, weights)
+        return graph, _KINDS[guess]
+    return _read_as(last, path, weights), _KINDS[last]
 
 
 def refuse_a_graph(path: Path) -> None:
@@ -78,27 +81,45 @@ def refuse_a_graph(path: Path) -> None:
         ) from None
 
 
-def _read_graphml(path: Path) -> Neighbourhood:
-    import networkx as nx
+def _candidates(path: Path) -> list[str | None]:
+    """The formats to try in turn, where None is a table. Only the last one's error is given."""
+    if not is_text(path):
+        return [None]
+    with open_text(path) as file:
+        if file.read(1024).lstrip().startswith(("<?xml", "<graphml", "<!")):
+            return ["graphml"]
+    suffix = suffix_of(path)
+    filled = (words for _, words in token_lines(path) if words)
+    header, *body = list(itertools.islice(filled, _SAMPLE)) or [[""]]
+    counts = [whole_number(word) is not None for word in header]
+    keyed = header[0] == "0" and counts[1:3] == [True, False] and len(header) > 3
+    if suffix in (".gwt", ".kwt") and (counts == [True] or header[0] == "0") and len(header) != 3:
+        return ["gwt"]
+    if counts == [True] or keyed or suffix == ".gal":
+        return ["gal", "gwt"] if looks_like_gwt(body) else ["gal"]
+    if not all(counts):
+        return [None]
+    # In METIS and INLA, the counts and the mirrored edges hardly agree by chance.
+    inla: list[str | None] = [] if header[0] in ("0", "1") else ["inla"]
+    if len(counts) > 4:
+        return inla if inla and not body else [*inla, None]
+    ragged = 10 * sum(len(words) != len(body[-1]) for words in body) > len(body) + 10
+    return [*inla, "metis"] if ragged or suffix in (".graph", ".metis") else ["metis", *inla, None]
 
-    with open_bytes(path) as file, warnings.catch_warnings(action="ignore"):
-        try:
-            G = nx.read_graphml(file)
-        except (nx.NetworkXError, SyntaxError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"{path} is not valid GraphML: {error}.") from error
-    for *_, attributes in G.edges(data=True):
-        attributes.setdefault("weight", G.graph["edge_default"].get("weight", 1))
-    try:
-        graph = neighbourhood_of(G)
-        return graph._replace(labels=distinct_labels(as_labels(list(G)), len(G)))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+
+def _read_as(format: str | None, path: Path, weights: str | None) -> Neighbourhood:
+    if format in (None, "edges"):
+        return read_edge_list(path, sure=format is not None)
+    if format == "graphml":
+        return read_graphml(path, weights)
+    _refuse_named_weights(path, weights)
+    if format == "metis":
+        return read_metis(path, pattern=weights == "none")
+    return read_gwt(path, weights == "file") if format == "gwt" else read_neighbour_list(path)
 
 
-_READERS: dict[str, Callable[[Path], Neighbourhood]] = {
-    "edges": partial(read_edge_list, sure=True),
-    "metis": read_metis,
-    "inla": read_neighbour_list,
-    "gal": read_neighbour_list,
-    "graphml": _read_graphml,
-}
+def _refuse_named_weights(path: Path, weights: str | None) -> None:
+    if weights not in (None, "none", "file"):
+        raise InputError(
+            f"{path} has no named weights, so --weights must be none or file, not {weights!r}."
+        )

@@ -9,14 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats
+from fmp_actors.formats.fortran import Format, formats_in
 from fmp_actors.formats.matrix_market import COUNTED_TWICE, NO_VALUES
-from fmp_actors.formats.text import at_line, is_text, open_text, quoted, to_number
+from fmp_actors.formats.text import at_line, is_text, open_text, quoted
 from fmp_actors.model.checks import MOST_NODES
 
 _SIZES = re.compile(r"\s*([RCPIQ])([SUHZR])([AE])((?:\s+[0-9]{1,30}){3,4})\s*", re.IGNORECASE)
-_FORMAT = re.compile(
-    r"\((?:(-?\d{1,2})P,?)?(\d{0,3})\(?[IEDFG](\d{1,3})(?:\.(\d{1,2}))?(?:E\d)?\)?\)"
-)
 _REFUSALS = (
     (1, "C", "the matrix is complex, and a Gaussian model here must be real."),
     (2, "Z", "the matrix is skew-symmetric, and J must be symmetric."),
@@ -46,7 +44,7 @@ def read_harwell_boeing(path: Path, as_graph: bool) -> sp.coo_array:
         n, m, entries = map(int, kind[4].split()[:3])
         if max(n, m) > MOST_NODES:
             raise at_line(path, 3, f"{max(n, m):,} rows are beyond the limit of {MOST_NODES:,}.")
-        layouts = list(_FORMAT.finditer(formats.replace(" ", "")))
+        layouts = formats_in(formats)
         if len(layouts) < 3 - pattern:
             raise at_line(path, 4, "expected formats such as (16I5) (16I5) (4E20.12).")
         has_sides = counts.split()[4:5] not in ([], ["0"])  # they add a line to the header
@@ -71,40 +69,28 @@ def read_harwell_boeing(path: Path, as_graph: bool) -> sp.coo_array:
 def _read(
     path: Path,
     lines: Iterator[tuple[int, str]],
-    layout: re.Match,
+    layout: Format,
     count: int,
     most: int | None = None,
 ) -> tuple[Floats, int]:
     """`count` numbers, and their last line. With `most`, they are indices from 1 up to that."""
-    per_line, width = int(layout[2] or 1), int(layout[3])
     values: list[float] = []
     number = 4
     while len(values) < count:
         number, line = next(lines, (number, None))  # type: ignore[assignment]
         if line is None:
             raise at_line(path, number, f"the file ends {count - len(values):,} numbers early.")
-        wanted = min(per_line, count - len(values))
-        fields = line.split()
-        if len(fields) != wanted:  # numbers that fill their fields run together
-            fields = [
-                line[start : start + width].strip() for start in range(0, wanted * width, width)
-            ]
-        for field in fields:
-            value = _fortran_number(field, layout)
+        fields = (layout.later_lines if values else layout.first_line)[: count - len(values)]
+        words = line.split()
+        if len(words) != len(fields):  # numbers that fill their fields run together
+            words = [line[field.start : field.start + field.width].strip() for field in fields]
+        for field, word in zip(fields, words, strict=True):
+            value = field.number(word)
             if value is None or not np.isfinite(value):
                 raise at_line(
-                    path, number, f"{quoted(field)} is not a number in the format {layout[0]}."
+                    path, number, f"{quoted(word)} is not a number in the format {layout.text}."
                 )
             if most is not None and not (1 <= value <= most and value.is_integer()):
-                raise at_line(path, number, f"the index {field} is not from 1 to {most:,}.")
+                raise at_line(path, number, f"the index {word} is not from 1 to {most:,}.")
             values.append(value)
     return np.array(values), number
-
-
-def _fortran_number(field: str, layout: re.Match) -> float | None:
-    """An exponent may lack its letter. The format supplies a missing point, and a scale."""
-    field = re.sub(r"(?<=[0-9.])(?=[+-][0-9]{2,3}$)", "E", field)
-    if (value := to_number(field)) is None or "I" in layout[0]:
-        return value
-    places = 0 if "." in field else int(layout[4] or 0)
-    return value / 10.0 ** (places + (0 if re.search("[EeDd]", field) else int(layout[1] or 0)))

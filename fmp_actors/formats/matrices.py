@@ -6,6 +6,9 @@ import scipy.sparse as sp
 
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.formats import harwell_boeing, matlab, matrix_market, numpy_files
+from fmp_actors.formats.esri_ascii import is_esri_ascii
+from fmp_actors.formats.foreign import refuse_foreign
+from fmp_actors.formats.geotiff import is_tiff
 from fmp_actors.formats.matrix_tables import read_matrix_table
 from fmp_actors.formats.numpy_files import Stored
 from fmp_actors.formats.text import first_bytes
@@ -32,7 +35,12 @@ def read_marked_matrix(path: Path, as_graph: bool) -> Stored | None:
         stored = _from_one(Stored(matrix_market.read_matrix_market(path, as_graph)))
     elif harwell_boeing.is_harwell_boeing(path):
         stored = _from_one(Stored(harwell_boeing.read_harwell_boeing(path, as_graph)))
+    elif is_tiff(path) or is_esri_ascii(path):
+        raise InputError(
+            f"{path} is a raster, not a matrix or a graph. Give it to `fmp smooth` by itself."
+        )
     else:
+        refuse_foreign(path)
         return None
     J = stored.J
     if sp.issparse(J) and J.ndim == 2 and J.shape[0] == J.shape[1] > max(2 * J.nnz, _SMALL):

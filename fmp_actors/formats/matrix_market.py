@@ -130,7 +130,7 @@ def _read_header(path: Path, file: TextIO) -> Header:
         if word in _REFUSALS:
             raise at_line(path, number, _REFUSALS[word])
     if not re.fullmatch(
-        "matrix (coordinate pattern|(coordinate|array) (real|double|integer)) "
+        "matrix (coordinate pattern|(coordinate|array) (real|double|(unsigned-)?integer)) "
         "(general|symmetric|hermitian)",
         " ".join(words),
     ):

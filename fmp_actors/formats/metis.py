@@ -9,8 +9,8 @@ from fmp_actors.formats.text import at_line, quoted, to_number, token_lines, who
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges
 
 
-def read_metis(path: Path) -> Neighbourhood:
-    """The sizes and weights of nodes are passed over."""
+def read_metis(path: Path, pattern: bool = False) -> Neighbourhood:
+    """The sizes and weights of nodes are passed over, and with `pattern` those of edges too."""
     lines = token_lines(path)
     top, header = next(((number, words) for number, words in lines if words), (1, []))
     if not re.fullmatch(r"[0-9]{1,30} [0-9]{1,30}( [01]{1,3}( [0-9]{1,9})?)?", " ".join(header)):
@@ -47,6 +47,6 @@ def read_metis(path: Path) -> Neighbourhood:
     if 2 * m not in (len(i) - np.count_nonzero(i == j), len(i) + np.count_nonzero(i == j)):
         raise at_line(path, top, f"METIS announces {m:,} edges, but there are {len(i) // 2:,}.")
     try:
-        return from_edges(range(1, n + 1), np.array([i, j]), np.array(weights))
+        return from_edges(range(1, n + 1), np.array([i, j]), None if pattern else np.array(weights))
     except EdgeError as error:
         raise at_line(path, body[i[error.edge]][0] if len(i) else top, str(error)) from None
