@@ -17,10 +17,25 @@ def _word(name: str, meaning: str) -> Any:
     return typer.Option(f"--{name}", metavar="|".join(CHOICES[name]), help=meaning)
 
 
+def column(meaning: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=f"{meaning}: a heading, or a number from 1.")
+
+
 ModelFile = Annotated[
     str, typer.Argument(metavar="MODEL", help="A matrix file, or a folder or URL of shards.")
 ]
-Potential = Annotated[Path | None, typer.Option(help="h, as text, .npy or .mat.")]
+Potential = Annotated[Path | None, typer.Option(help="h, as a table, .npy or .mat.")]
+Node = Annotated[str | None, column("The nodes' names")]
+PotentialValue = Annotated[str | None, column("The potential's values")]
+ByRow = Annotated[bool, typer.Option("--by-row", help="The rows are in the nodes' own order.")]
+Sheet = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="A workbook's sheet. Repeat it for each workbook in turn."),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar=".|,", help="The decimal mark, for numbers such as 1.234 and 1,234."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
 Method = Annotated[str, _word("method", "auto is exact whenever memory allows.")]
 K = Annotated[
@@ -59,27 +74,13 @@ def wants_progress(flag: bool | None) -> bool:
 def feedback_indices(names: str | None, labels: "Labels") -> list[int] | None:
     if names is None:
         return None
+    from fmp_actors.formats.node_names import NodeNames
+
     wanted = [name.strip() for name in names.split(",") if name.strip()]
-    if isinstance(labels, range):  # it may be far too long to list
-        index = {w: labels.index(int(w)) for w in wanted if w.isdecimal() and int(w) in labels}
-    else:
-        index = {str(label): node for node, label in enumerate(labels)}
-    for name in wanted:
-        if name not in index:
-            raise InputError(
-                f"--feedback names node {name}, but the nodes go from {labels[0]} to {labels[-1]}."
-            )
-    return [index[name] for name in wanted]
-
-
-def partition_numbers(value: str | None, labels: "Labels") -> Any:
-    if value is None:
-        return None
-    if value.removeprefix("-").isdecimal():
-        return int(value)
-    from fmp_actors.formats.vectors import read_vector
-
-    numbers = read_vector(Path(value), labels)
-    if (numbers % 1).any() or abs(numbers).max() > 2**53:
-        raise InputError(f"{value} must give each node's partition as a whole number.")
-    return numbers.astype(int)
+    nodes = NodeNames(labels).find(wanted).tolist()
+    if -1 in nodes:
+        raise InputError(
+            f"--feedback names node {wanted[nodes.index(-1)]}, but the nodes go from {labels[0]} "
+            f"to {labels[-1]}."
+        )
+    return nodes

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import fmp_actors as fmp
 from fmp_actors.cli import flags
+from fmp_actors.cli.tables import Tables, partition_file
 from fmp_actors.cost import format_bytes, format_seconds
 
 if TYPE_CHECKING:
@@ -22,14 +23,18 @@ def inspect(
     backend: flags.Backend = "auto",
     address: flags.Address = None,
     memory: flags.Memory = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Show a model's size, each method's cost, and whether loopy BP is sure to converge."""
     from fmp_actors.analysis.theory import Theory
+    from fmp_actors.formats.models import read_model
     from fmp_actors.solver.inspection import inspect_model
     from fmp_actors.solver.options import Options
 
-    model = fmp.load(model_file)
-    division = flags.partition_numbers(partitions, model.labels)
+    tables = Tables(sheet, decimal, model=model_file, partitions=partition_file(partitions))
+    model = read_model(model_file, tables.options("model"))
+    division = tables.partition_numbers(partitions, model.labels)
     options = Options(
         k=k,
         selection=selection,

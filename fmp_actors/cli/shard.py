@@ -8,6 +8,7 @@ import typer
 
 import fmp_actors as fmp
 from fmp_actors.cli import flags
+from fmp_actors.cli.tables import Tables, partition_file
 
 _BYTES_PER_ENTRY = 400  # of a file, to load it and have METIS split it
 
@@ -17,6 +18,11 @@ def shard(
     output: Annotated[str, typer.Option("--output", "-o", help="A folder, or a URL.")],
     partitions: flags.Partitions = "8",
     potential: flags.Potential = None,
+    node: flags.Node = None,
+    value: flags.PotentialValue = None,
+    by_row: flags.ByRow = False,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
     stream: Annotated[
         bool,
         typer.Option(
@@ -30,26 +36,33 @@ def shard(
     A Matrix Market file that is streamed is split by ranges of rows, or by your own assignment.
     """
     from fmp_actors.formats import matrix_market
+    from fmp_actors.formats.models import read_model
     from fmp_actors.formats.vectors import read_vector
     from fmp_actors.runtime.machine import local_capacity
     from fmp_actors.solver.options import Options
     from fmp_actors.store.splitting import stream_matrix_market
 
+    tables = Tables(
+        sheet, decimal, model=model_file, potential=potential, partitions=partition_file(partitions)
+    )
+    columns = tables.potential_options(node, value, by_row)
     budget = Options(memory=memory).memory_bytes() or local_capacity().memory
     header = matrix_market.streamable_header(model_file)
     if stream and header is None:
         raise fmp.InputError(f"Only coordinate Matrix Market can be streamed, not {model_file}.")
     if header and (stream or _BYTES_PER_ENTRY * header.entries > budget):
         labels = range(1, header.shape[0] + 1)
-        owner = Options(partitions=flags.partition_numbers(partitions, labels)).assignment(
+        owner = Options(partitions=tables.partition_numbers(partitions, labels)).assignment(
             len(labels)
         )
-        h = None if potential is None else read_vector(potential, labels)
+        h = None if potential is None else read_vector(potential, labels, columns)
         sharded = stream_matrix_market(model_file, output, 1 if owner is None else owner, h)
     else:
-        model = fmp.load(model_file, potential)
-        sharded = fmp.shard(model, output, flags.partition_numbers(partitions, model.labels))
+        model = read_model(model_file, tables.options("model"), potential, columns)
+        sharded = fmp.shard(model, output, tables.partition_numbers(partitions, model.labels))
     report_shards(sharded, output)
+    for note in tables.notes:
+        print(f"Note: {note}", file=sys.stderr)
 
 
 def report_shards(model: "fmp.shards.ShardedModel", output: str) -> None:

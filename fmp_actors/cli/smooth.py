@@ -1,16 +1,39 @@
 """`fmp smooth`."""
 
+import filecmp
+import os
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 import fmp_actors as fmp
+from fmp_actors.cli import flags
 from fmp_actors.cli.solving import Solving, with_solving_flags
+from fmp_actors.cli.tables import Tables, as_flags, column_list
+
+if TYPE_CHECKING:
+    from fmp_actors.formats.positions import Positions
+    from fmp_actors.formats.table_options import TableOptions
+    from fmp_actors.model.neighbourhoods import Neighbourhood
+    from fmp_actors.model.readings import Readings
 
 
-def _column(meaning: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"{meaning}: a heading, or a number from 1.")
+@dataclass(frozen=True)
+class _GraphFlags:
+    """For a file of edges."""
+
+    format: str | None = None
+    weights: str | None = None
+    ends: str | None = None
+
+
+class _Field(NamedTuple):
+    graph: "Neighbourhood"
+    kind: str  # what its file was taken to be
+    readings: "Readings"
+    positions: "Positions | None" = None
 
 
 @with_solving_flags
@@ -18,18 +41,32 @@ def smooth(
     solving: Solving,
     graph_file: Annotated[
         Path,
-        typer.Argument(metavar="GRAPH", help="A graph, a table of positions, or a .npy raster."),
+        typer.Argument(
+            metavar="GRAPH",
+            help="A graph, a table of positions, or a raster: GeoTIFF, ESRI ASCII or .npy.",
+        ),
     ],
     readings_file: Annotated[
-        Path | None, typer.Argument(metavar="[READINGS]", help="A table. A raster needs none.")
+        Path | None,
+        typer.Argument(
+            metavar="[READINGS]",
+            help="A table. A raster needs none, nor do positions that come with their readings.",
+        ),
     ] = None,
-    node: Annotated[str | None, _column("The nodes' names")] = None,
-    value: Annotated[str | None, _column("The readings")] = None,
+    node: flags.Node = None,
+    value: Annotated[str | None, flags.column("The readings")] = None,
     noise: Annotated[
         float | None,
-        typer.Option(metavar="SD", help="Of a reading. [default: a column noise, or 1]"),
+        typer.Option(metavar="SD", help="Of a reading. [default: a column noise, sd or se; or 1]"),
     ] = None,
-    noise_column: Annotated[str | None, _column("Each reading's own noise")] = None,
+    noise_column: Annotated[str | None, flags.column("Each reading's own noise")] = None,
+    nodata: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VALUE|none",
+            help="A number that marks missing data, such as -9999. none keeps such numbers.",
+        ),
+    ] = None,
     coupling: Annotated[
         float, typer.Option(help="1 / variance of a step between neighbours.")
     ] = 1.0,
@@ -37,15 +74,26 @@ def smooth(
         str, typer.Option(metavar="membrane|thin-plate", help="Penalise slope, or curvature.")
     ] = "membrane",
     shift: Annotated[int | None, typer.Option(help="Add this to the table's node numbers.")] = None,
-    by_row: Annotated[
-        bool, typer.Option("--by-row", help="The rows are in the graph's order.")
-    ] = False,
+    by_row: flags.ByRow = False,
     drop_unknown: Annotated[
         bool, typer.Option("--drop-unknown", help="Leave out rows of nodes that the graph lacks.")
     ] = False,
     graph_format: Annotated[
         str | None,
-        typer.Option("--format", help="edges, metis, inla, gal or graphml. [default: by content]"),
+        typer.Option(
+            "--format", help="edges, metis, inla, gal, gwt or graphml. [default: by content]"
+        ),
+    ] = None,
+    ends: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The columns of an edge list's two nodes.")
+    ] = None,
+    weights: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|file|none",
+            help="The column or GraphML attribute of the edges' weights. file takes the file's "
+            "only numbers, as in a GWT, and none gives every edge the weight 1.",
+        ),
     ] = None,
     neighbours: Annotated[
         int | None, typer.Option(help="GRAPH holds positions: join each to this many nearest.")
@@ -55,7 +103,10 @@ def smooth(
         typer.Option(help="GRAPH holds positions: join those this close; km on the globe."),
     ] = None,
     mask: Annotated[
-        Path | None, typer.Option(help="A .npy raster, true where a cell exists.")
+        Path | None, typer.Option(help="A raster that is true where a cell exists.")
+    ] = None,
+    band: Annotated[
+        str | None, typer.Option(help="A GeoTIFF's band: its name, or its number from 1.")
     ] = None,
 ) -> None:
     """Infer a smooth field with error bars, from a graph and readings or from a raster with holes.
@@ -63,59 +114,138 @@ def smooth(
     J = coupling·L + diag(count / noise²) and h = (sum of readings) / noise², with L the Laplacian.
     """
     from fmp_actors.formats.node_names import look_alikes
-    from fmp_actors.formats.readings import Wishes, read_readings
     from fmp_actors.model.smoothing import smoothing_form
 
-    solving.check_paths(graph_file, readings_file, mask)
-    wishes = Wishes(node, value, noise, noise_column, shift, by_row, drop_unknown)
-    if readings_file is None:
-        raster = _read_raster(graph_file)
-        if wishes != Wishes(noise=noise) or (graph_format, neighbours, radius) != (None,) * 3:
-            raise fmp.InputError("A raster takes none of the flags for graphs and tables.")
-        exists = mask and _read_raster(mask)
-        model = fmp.Model.from_raster(
-            raster, 1.0 if noise is None else noise, coupling, prior, exists
-        )
-        shape = " × ".join(map(str, raster.shape))
-        solving.run(model, [f"the nodes are the cells of a {shape} raster, numbered row by row"])
+    from_positions = neighbours is not None or radius is not None
+    from_raster = readings_file is None and not from_positions
+    solving.check_paths(graph_file, readings_file, mask, raster=from_raster)
+    tables = solving.tables(graph=graph_file, readings=readings_file)
+    options = tables.options(
+        "readings" if readings_file else "graph",
+        node=node,
+        by_row=by_row,
+        value=value,
+        noise=noise,
+        noise_column=noise_column,
+        shift=shift,
+        drop_unknown=drop_unknown,
+        nodata=nodata,
+    )
+    graph_flags = _GraphFlags(graph_format, weights, ends)
+    if from_raster:
+        _require_raster(graph_file, options, graph_flags)
+        _smooth_raster(solving, tables, graph_file, mask, band, options, coupling, prior)
         return
-    if mask is not None:
-        raise fmp.InputError("--mask is for a raster, which takes no table of readings.")
-    graph, kind, positions = _read_graph(graph_file, graph_format, neighbours, radius, solving)
-    # A list of edges between named nodes puts them in no order that a table could share.
-    ordered = kind not in ("a table", "edges") or str(graph.labels[0]).isdecimal()
-    readings, notes = read_readings(readings_file, graph.labels, wishes, ordered)
-    model = fmp.Model(*smoothing_form(graph, readings, coupling, prior), graph.labels)
-    size = f"{graph.weights.nnz // 2:,} edges, from {graph_file.name} read as {kind}"
-    solving.run(model, [size, *notes, *look_alikes(graph.labels)], positions)
+    if mask is not None or band is not None:
+        flag = "--band" if mask is None else "--mask"
+        raise fmp.InputError(f"{flag} is for a raster, which takes no table of readings.")
+    if readings_file is not None and not from_positions:
+        field = _read_on_graph(tables, graph_file, graph_flags, readings_file, options)
+    elif graph_flags != _GraphFlags():
+        raise fmp.InputError(
+            "--format, --ends and --weights are for a graph, but --neighbours and --radius for "
+            "positions."
+        )
+    else:
+        placing = tables.options("graph", coordinates=column_list(solving.coordinates))
+        field = _read_at_positions(graph_file, placing, readings_file, options, neighbours, radius)
+    graph = field.graph
+    model = fmp.Model(*smoothing_form(graph, field.readings, coupling, prior), graph.labels)
+    size = f"{graph.weights.nnz // 2:,} edges, from {graph_file.name} read as {field.kind}"
+    tables.notes[:] = [size, *tables.notes, *look_alikes(graph.labels)]
+    solving.run(model, tables, field.positions)
 
 
-def _read_raster(path: Path) -> Any:
-    from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-    from fmp_actors.formats.text import first_bytes
+def _require_raster(path: Path, options: "TableOptions", graph_flags: _GraphFlags) -> None:
+    from fmp_actors.formats.foreign import refuse_foreign
+    from fmp_actors.formats.raster_files import is_raster
+    from fmp_actors.formats.table_options import TableOptions
 
-    if not first_bytes(path).startswith(NPY_MAGIC):
-        raise fmp.InputError(f"{path} is no .npy raster. A graph needs a table of READINGS too.")
-    return read_npy(path)
+    if not is_raster(path):
+        refuse_foreign(path)
+        raise fmp.InputError(
+            f"{path} is no raster: neither GeoTIFF, ESRI ASCII nor .npy. A graph needs a table of "
+            "READINGS too, and a table of positions with readings needs --neighbours or --radius."
+        )
+    allowed = TableOptions(noise=options.noise, nodata=options.nodata, decimal=options.decimal)
+    if options != allowed or graph_flags != _GraphFlags():
+        raise fmp.InputError("A raster takes none of the flags for graphs and tables.")
 
 
-def _read_graph(
-    path: Path, format: str | None, neighbours: int | None, radius: float | None, solving: Solving
-) -> tuple[Any, str, Any]:
-    """The graph, what the file was taken to be, and any positions in it."""
+def _smooth_raster(
+    solving: Solving,
+    tables: Tables,
+    path: Path,
+    mask: Path | None,
+    band: str | None,
+    options: "TableOptions",
+    coupling: float,
+    prior: str,
+) -> None:
+    from fmp_actors.formats.raster_files import check_geotiff, read_mask, read_raster
+
+    raster = read_raster(path, options.nodata, band)
+    if solving.writes_geotiff:
+        check_geotiff(raster)
+    exists = None if mask is None else read_mask(mask, raster)
+    noise = 1.0 if options.noise is None else options.noise
+    model = fmp.Model.from_raster(
+        raster.values, noise, coupling, prior, exists, nodata=options.nodata
+    )
+    shape = " × ".join(map(str, raster.values.shape))
+    tables.notes.append(f"the nodes are the cells of a {shape} raster, numbered row by row")
+    tables.notes.extend(raster.notes)
+    solving.run(model, tables, raster=raster)
+
+
+def _read_on_graph(
+    tables: Tables,
+    graph_file: Path,
+    given: _GraphFlags,
+    readings_file: Path,
+    options: "TableOptions",
+) -> _Field:
     from fmp_actors.formats.graphs import read_graph
+    from fmp_actors.formats.readings import read_readings
+
+    edges = tables.options("graph", as_flags("weights"), ends=column_list(given.ends))
+    graph, kind = read_graph(graph_file, given.format, given.weights, edges)
+    is_table = kind in ("a table", "edges")
+    if given.ends is not None and not is_table:
+        raise fmp.InputError(f"--ends is for a list of edges, but {graph_file} holds {kind}.")
+    # A list of edges between named nodes puts them in no order that a table could share.
+    ordered = not is_table or str(graph.labels[0]).isdecimal()
+    return _Field(graph, kind, read_readings(readings_file, graph.labels, options, ordered)[0])
+
+
+def _read_at_positions(
+    path: Path,
+    placing: "TableOptions",
+    readings_file: Path | None,
+    options: "TableOptions",
+    neighbours: int | None,
+    radius: float | None,
+) -> _Field:
     from fmp_actors.formats.positions import read_positions
+    from fmp_actors.formats.readings import read_placed_readings, read_readings
     from fmp_actors.model.neighbourhoods import from_points
 
-    if neighbours is None and radius is None:
-        return *read_graph(path, format), None
-    if format is not None:
-        raise fmp.InputError(
-            "--format is for a graph, but --neighbours and --radius for positions."
+    if readings_file is None or (_is_copy(path, readings_file) and placing.sheet == options.sheet):
+        both = replace(
+            options, coordinates=placing.coordinates, flags={**options.flags, **placing.flags}
         )
-    positions = read_positions(path, solving.coordinate_columns)
-    return (
-        from_points(positions.in_space(), positions.labels, neighbours, radius),
-        "positions",
-        positions,
-    )
+        positions, readings = read_placed_readings(path, both)
+        labels = positions.labels
+    else:
+        positions = read_positions(path, placing)
+        readings, labels = read_readings(readings_file, positions.labels, options, True, positions)
+    graph = from_points(positions.in_space(), labels, neighbours, radius)
+    return _Field(graph, "positions", readings, positions)
+
+
+def _is_copy(table: Path, other: Path) -> bool:
+    """Whether both hold the same table, whose columns must then share out their roles."""
+    from fmp_actors.formats.raster_files import is_raster
+
+    readable = all(os.access(path, os.R_OK) for path in (table, other))
+    return readable and filecmp.cmp(table, other, shallow=False) and not is_raster(table)

@@ -7,19 +7,29 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fmp_actors as fmp
 from fmp_actors.cli import flags
+from fmp_actors.cli.tables import Tables, column_list, partition_file
+
+if TYPE_CHECKING:
+    from fmp_actors.formats.georeference import RasterFile
+    from fmp_actors.formats.positions import Positions
+    from fmp_actors.model.names import Labels
 
 
 @dataclass(frozen=True)
 class Solving:
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", help="A .csv or .npz file; for shards, also a folder."),
+        typer.Option(
+            "--output",
+            "-o",
+            help="A .csv or .npz file; for a raster, also .tif; for shards, also a folder.",
+        ),
     ] = None
     as_json: flags.Json = False
     plot: Annotated[Path | None, typer.Option(help="Draw the result: .png, .pdf or .svg.")] = None
@@ -29,6 +39,12 @@ class Solving:
     coordinates: Annotated[
         str | None, typer.Option(metavar="X,Y", help="Their columns in a table of positions.")
     ] = None
+    positions_node: Annotated[str | None, flags.column("The nodes' names in --positions")] = None
+    positions_by_row: Annotated[
+        bool, typer.Option("--positions-by-row", help="Its rows are in the nodes' own order.")
+    ] = False
+    sheet: flags.Sheet = None
+    decimal: flags.Decimal = None
     method: flags.Method = "auto"
     k: flags.K = None
     selection: flags.Selection = "weights"
@@ -51,17 +67,34 @@ class Solving:
     progress: flags.Progress = None
 
     @property
-    def coordinate_columns(self) -> list[str] | None:
-        return None if self.coordinates is None else self.coordinates.split(",")
+    def writes_geotiff(self) -> bool:
+        from fmp_actors.formats.raster_files import GEOTIFF_SUFFIXES
 
-    def check_paths(self, *inputs: Path | None, folder: bool = False) -> None:
-        """Before any long work. With `folder`, the output may be one."""
+        return Path(self.output or "").suffix.lower() in GEOTIFF_SUFFIXES
+
+    def tables(self, **paths: str | Path | None) -> Tables:
+        """`paths` are the command's own files, by their parts."""
+        partitions = partition_file(self.partitions)
+        return Tables(
+            self.sheet, self.decimal, **paths, positions=self.positions, partitions=partitions
+        )
+
+    def check_paths(self, *inputs: Path | None, folder: bool = False, raster: bool = False) -> None:
+        """Before any long work. The output may be a `folder`, or a GeoTIFF for a `raster`."""
         from fmp_actors.formats.atomic import writable_path
+        from fmp_actors.formats.raster_files import GEOTIFF_SUFFIXES
         from fmp_actors.formats.results import SUFFIXES
 
-        read = [*inputs, self.positions, Path(self.partitions) if self.partitions else None]
+        read = [*inputs, self.positions, partition_file(self.partitions)]
+        if self.writes_geotiff and not (raster or folder):
+            raise fmp.InputError(
+                f"Cannot write {self.output}: only a raster's result is a GeoTIFF. Name a "
+                f"{' or '.join(SUFFIXES)} file."
+            )
         if self.output is not None and not (folder and self._names_a_folder()):
-            writable_path(self.output, SUFFIXES, read)
+            writable_path(self.output, SUFFIXES + GEOTIFF_SUFFIXES * raster, read)
+        if self.positions is None and (self.positions_node is not None or self.positions_by_row):
+            raise fmp.InputError("--positions-node and --positions-by-row are for --positions.")
         if self.plot is not None:
             from fmp_actors.plots import figures
 
@@ -69,33 +102,60 @@ class Solving:
         elif self.positions is not None:
             raise fmp.InputError("--positions is for the picture. Give --plot too.")
 
-    def run(self, model: Any, notes: Sequence[str], positions: Any = None) -> None:
-        if self.positions is not None:
-            from fmp_actors.formats.positions import read_positions
+    def run(
+        self,
+        model: Any,
+        tables: Tables,
+        positions: "Positions | None" = None,
+        raster: "RasterFile | None" = None,
+    ) -> None:
+        """Solve, write and draw. `positions` and `raster` are what the model was made from."""
+        from fmp_actors.formats.raster_files import write_geotiff
 
-            positions = read_positions(self.positions, self.coordinate_columns, model.labels)
-        result = fmp.solve(model, **self._options(model.labels))
-        if self.output is not None and not self._names_a_folder():
+        if self.positions is not None:
+            positions = self._read_positions(self.positions, tables, model.labels)
+        folder = self.output if raster is None and self._names_a_folder() else None
+        result = fmp.solve(model, **self._options(model.labels, tables), output=folder)
+        if self.output is not None and raster is not None and self.writes_geotiff:
+            mean, std = map(model.to_raster, (result.mean, result.std))
+            write_geotiff(self.output, mean, std, raster)
+        elif self.output is not None and folder is None:
             result.save(self.output)
-        self._report(result, notes)
+        self._report(result, tables.notes)
         if self.plot is not None:
             from fmp_actors.plots.figures import save
             from fmp_actors.plots.overview import overview
 
-            save(overview(model, result, positions and positions.on_a_plane()), self.plot)
+            save(
+                overview(model, result, None if positions is None else positions.on_a_plane()),
+                self.plot,
+            )
 
     def _names_a_folder(self) -> bool:
         from fmp_actors.formats.results import SUFFIXES
 
         return bool(self.output) and Path(self.output or "").suffix.lower() not in SUFFIXES
 
-    def _options(self, labels: Any) -> dict[str, Any]:
+    def _read_positions(self, path: Path, tables: Tables, labels: "Labels") -> "Positions":
+        from fmp_actors.formats.positions import read_positions
+
+        options = tables.options(
+            "positions",
+            {"node": "--positions-node", "by_row": "--positions-by-row"},
+            node=self.positions_node,
+            by_row=self.positions_by_row,
+            coordinates=column_list(self.coordinates),
+        )
+        return read_positions(path, options, labels)
+
+    def _options(self, labels: "Labels", tables: Tables) -> dict[str, Any]:
+        """All of the solver's but `output`."""
         from fmp_actors.solver.options import Options
 
-        return {option.name: getattr(self, option.name) for option in fields(Options)} | {
+        names = [option.name for option in fields(Options) if option.name != "output"]
+        return {name: getattr(self, name) for name in names} | {
             "feedback": flags.feedback_indices(self.feedback, labels),
-            "partitions": flags.partition_numbers(self.partitions, labels),
-            "output": self.output if self._names_a_folder() else None,
+            "partitions": tables.partition_numbers(self.partitions, labels),
             "progress": flags.wants_progress(self.progress),
         }
 

@@ -3,15 +3,20 @@
 import csv
 import re
 import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.text import at_line, open_text, quoted
 
 SAMPLE = 200  # lines, from the end, where there is no title
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)")  # but not a spreadsheet's error
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|```)")  # but not a spreadsheet's error
+_DECLARED = re.compile(r'"?sep=([,;|\t])"?\s*', re.IGNORECASE)  # a first line that Excel obeys
+_LEFT_OPEN = re.compile(r'(("([^"]|"")*"|[^",;\t|]*)[,;\t|] *)*+"([^"]|"")*+')
+_LONGEST_CELL = 20  # lines. Past that, the quote that opened it was more likely a slip
 _DECIMAL_COMMA = re.compile(r"[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 
@@ -28,32 +33,51 @@ class Cells(NamedTuple):
     quoted: bool
 
 
-def read_cells(path: Path, columns: bool = False) -> Cells:
+def read_cells(path: Path, options: TableOptions, columns: bool = False) -> Cells:
     """`columns` tells that there must be several, so that a comma on every line parts them."""
     numbered: list[tuple[int, str]] = []
     comment = ""
+    declared = None
     with open_text(path) as file:
-        for number, line in enumerate(file, 1):
-            if _COMMENT.match(line):
+        for number, line in _records(path, file):
+            if number == 1 and (match := _DECLARED.fullmatch(line)):
+                declared = match[1]
+            elif _COMMENT.match(line):
                 comment = comment if numbered else line.strip().lstrip("#% ").replace('"', "")
             elif line.strip().strip(',;" \t\x1a'):
                 numbered.append((number, line.rstrip("\n\x1a")))
-    delimiter = _delimiter(numbered)
-    if delimiter == "," and not columns and _has_decimal_commas(path, numbered):
+    delimiter = declared or _delimiter(numbered)
+    in_doubt = delimiter == "," and not (columns or declared) and options.decimal_mark != "."
+    if in_doubt and _has_decimal_commas(path, numbered, options):
         delimiter = None
     rows = [Row(number, _split(path, number, line, delimiter)) for number, line in numbered]
     has_quotes = bool(numbered) and '"' in numbered[-1][1]
     return Cells(rows, _split(path, 1, comment, delimiter), delimiter, has_quotes)
 
 
-def plain_numbers(path: Path, kind: type) -> np.ndarray | None:
+def plain_numbers(path: Path, kind: type, options: TableOptions) -> np.ndarray | None:
     """A shortcut for a large file of nothing but finite numbers, spaces and comments."""
+    if options.decimal_mark == "," or options.sheet is not None or options.named_columns:
+        return None
     try:
         with open_text(path) as file, warnings.catch_warnings(action="ignore"):
             numbers: np.ndarray = np.loadtxt(file, kind, ndmin=2)
     except (ValueError, OverflowError):
         return None
     return numbers if len(numbers) > SAMPLE and np.isfinite(numbers).all() else None
+
+
+def _records(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its number. One whose quoted cell has a line break goes on in the next."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        taken = 1
+        while line.count('"') % 2 and _LEFT_OPEN.fullmatch(line) and not _COMMENT.match(line):
+            if taken == _LONGEST_CELL or (more := next(numbered, None)) is None:
+                raise at_line(path, number, "a quotation mark opens a cell, and none closes it.")
+            line = line.rstrip("\n") + " " + more[1]
+            taken += 1
+        yield number, line
 
 
 def _delimiter(numbered: list[tuple[int, str]]) -> str | None:
@@ -79,7 +103,7 @@ def _commas_are_within_numbers(lines: list[str]) -> bool:
     return numbers or any("," not in line and len(line.split()) == len(words[-1]) for line in lines)
 
 
-def _has_decimal_commas(path: Path, numbered: list[tuple[int, str]]) -> bool:
+def _has_decimal_commas(path: Path, numbered: list[tuple[int, str]], options: TableOptions) -> bool:
     """Whether lines such as 3,25 hold one number each, not two."""
     lines = [line.strip() for _, line in numbered]
     start = next((i for i, line in enumerate(lines) if _DECIMAL_COMMA.fullmatch(line)), len(lines))
@@ -88,13 +112,18 @@ def _has_decimal_commas(path: Path, numbered: list[tuple[int, str]]) -> bool:
         return False
     if not all(_DECIMAL_COMMA.fullmatch(line) for line in body):
         return False
-    if start or not all("," in line and line[0].isdigit() for line in body):
+    if (
+        start
+        or options.decimal_mark == ","
+        or not all("," in line and line[0].isdigit() for line in body)
+    ):
         return True
     raise at_line(
         path,
         numbered[start][0],
         f"{quoted(body[0])} could be one number with a decimal comma, or a node and a value. "
-        "Add a header, such as value or node,value.",
+        "Add a header, such as value or node,value"
+        + options.advice("decimal", ", or give the decimal mark in {}.", "."),
     )
 
 

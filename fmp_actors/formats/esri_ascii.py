@@ -15,7 +15,8 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.georeference import Georeference, RasterFile
-from fmp_actors.formats.text import at_line, cell_number, is_text, open_text, quoted
+from fmp_actors.formats.numerals import cell_number
+from fmp_actors.formats.text import at_line, is_text, open_text, quoted
 from fmp_actors.model.nodata import NoData, blank_markers
 
 _KEY = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata(_value)?")

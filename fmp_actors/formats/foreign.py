@@ -1,16 +1,19 @@
-"""Formats of graphs, matrices and rasters that are not read, each with a way to convert it."""
+"""Formats that are not read, each with a way to convert it."""
 
 import re
+import zipfile
 from pathlib import Path
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.text import is_text, open_bytes, open_text, suffix_of
+from fmp_actors.formats.text import is_text, open_bytes, open_seekable, open_text, suffix_of
 
 _GDAL = "Convert it with `gdal_translate FILE raster.tif`."
 _SHAPES = (
     "Save its neighbours as a GAL file, with GeoDa or in Python: "
-    "`libpysal.weights.Queen.from_dataframe(geopandas.read_file(FILE)).to_file('map.gal')`."
+    "`libpysal.weights.Queen.from_dataframe(geopandas.read_file(FILE)).to_file('map.gal')`. "
+    "Save its table with `ogr2ogr table.csv FILE`, and `-lco GEOMETRY=AS_XY` for points."
 )
+_RESAVE = "Open it in a spreadsheet, and save it as .xlsx or CSV."
 _SAVE_MATRIX = "and save the matrix with `scipy.sparse.save_npz`, or a raster with `numpy.save`."
 _NETCDF = (
     "Convert one variable with `gdal_translate NETCDF:FILE:VARIABLE raster.tif`, or in Python pass "
@@ -20,6 +23,10 @@ _NETCDF = (
 
 def _by_networkx(reading: str) -> str:
     return f"Convert it in Python: `networkx.write_graphml(networkx.{reading}, 'graph.graphml')`."
+
+
+def _by_pandas(reader: str) -> str:
+    return f"Convert it in Python: `pandas.{reader}.to_csv('table.csv', index=False)`."
 
 
 # Each has a pattern for the first bytes, a name and the advice. The marks are those of file(1).
@@ -42,7 +49,8 @@ _BINARY = (
     (
         rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]",
         "an R data file",
-        "In R, write a matrix with `Matrix::writeMM`, or neighbours with `spdep::write.nb.gal`.",
+        "In R, write a matrix with `Matrix::writeMM`, or neighbours with `spdep::write.nb.gal`. "
+        "Write a table with `write.csv`.",
     ),
     (rb"\0\x12\x7b\x50", "a PETSc matrix", "View it with `-mat_view :J.mtx:ascii_matrixmarket`."),
     (
@@ -50,6 +58,17 @@ _BINARY = (
         "a Python pickle, which could run code",
         f"If you trust it, load it in Python {_SAVE_MATRIX} A graph can be saved as GraphML.",
     ),
+    (rb"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", _RESAVE),
+    (rb"ARROW1\0|FEA1.*\0", "a Feather or Arrow table", _by_pandas("read_feather(FILE)")),
+    (rb"<stata_dta>", "a Stata table", _by_pandas("read_stata(FILE)")),
+    (rb"\$FL[23]@", "an SPSS table", _by_pandas("read_spss(FILE)")),
+    (rb"\0{12}\xc2\xea\x81\x60", "a SAS table", _by_pandas("read_sas(FILE)")),
+    (
+        rb"SQLite format 3\0",
+        "an SQLite database",
+        "Save a table with `sqlite3 -header -csv FILE 'select * from TABLE' > table.csv`.",
+    ),
+    (rb"%PDF-\d", "a PDF document", "Copy its table into a spreadsheet, and save that."),
     (rb"BZh[1-9]1AY&SY", "packed by bzip2", "Unpack it with `bunzip2`."),
     (rb"\xfd7zXZ\0", "packed by xz", "Unpack it with `unxz`."),
     (rb"\x28\xb5\x2f\xfd", "packed by Zstandard", "Unpack it with `unzstd`."),
@@ -83,6 +102,10 @@ _TEXT = (
         "a graph in JSON",
         _by_networkx("node_link_graph(json.load(open(FILE)))"),
     ),
+    (r'\[\s*\{\s*"|\{\s*"[^"]*"\s*:', "JSON", _by_pandas("read_json(FILE)")),
+    (r"(<[?!][^>]*>\s*)*<(html|table)[\s>]", "a web page", _by_pandas("read_html(FILE)[0]")),
+    (r"(<[?!][^>]*>\s*)*<(Workbook|office:document)\s", "a spreadsheet in XML", _RESAVE),
+    (r"(<[?!][^>]*>\s*)*<(kml|gpx)[\s>]", "a KML or GPX map", _SHAPES),
     (r"DSAA\s*\n", "a Surfer grid", _GDAL),
     (r"north:\s*\S+\s+south:", "a GRASS ASCII grid", _GDAL),
     (r"ENVI\s*\n", "the header of an ENVI raster", _GDAL),
@@ -96,10 +119,21 @@ _TEXT = (
 _SUFFIXES = {
     ".adf": ("an ESRI binary grid", _GDAL),
     ".bil": ("a band-interleaved raster", _GDAL),
+    ".dbf": ("a dBASE table, as shapefiles have", _RESAVE),
+    ".dta": ("a Stata table", _by_pandas("read_stata(FILE)")),
     ".flt": ("an ESRI float grid", _GDAL),
     ".hgt": ("an SRTM tile", _GDAL),
     ".swm": ("an ArcGIS weights file", "Convert it to GAL with libpysal.io.open."),
 }
+# Zip archives, by the name of a file inside. The first that fits wins; None is one that is read.
+_ZIPPED = (
+    (r".*\.npy|xl/workbook\.xml", None),
+    (r"xl/workbook\.bin", ("a binary .xlsb workbook", _RESAVE)),
+    (r"content\.xml", ("an OpenDocument file, such as .ods", _RESAVE)),
+    (r"Index/.*\.iwa", ("an Apple Numbers file", "Export it from Numbers as .xlsx or CSV.")),
+    (r".*\.shp", ("a zipped shapefile", _SHAPES)),
+    (r".*", ("a zip archive", "Unpack it, and name the file inside.")),
+)
 _TAR_MARK = slice(257, 262)  # where POSIX puts "ustar"
 
 
@@ -114,6 +148,8 @@ def _identify(path: Path) -> tuple[str, str] | None:
         start = file.read(_TAR_MARK.stop)
     if start[_TAR_MARK] == b"ustar" and b"\0" in start:
         return "a tar archive", "Unpack it with `tar xf`, and name the file inside."
+    if start.startswith(b"PK\x03\x04"):
+        return _identify_archive(path)
     for mark, name, advice in _BINARY:
         if re.match(mark, start, re.DOTALL):
             return name, advice
@@ -125,3 +161,13 @@ def _identify(path: Path) -> tuple[str, str] | None:
         if re.match(pattern, opening, re.IGNORECASE):
             return name, advice
     return None
+
+
+def _identify_archive(path: Path) -> tuple[str, str] | None:
+    with open_seekable(path) as (file, _):
+        try:
+            names = zipfile.ZipFile(file).namelist()
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
+            return None  # its reader says that it is damaged
+    fitting = (kind for inside, kind in _ZIPPED for name in names if re.fullmatch(inside, name))
+    return next(fitting, None)

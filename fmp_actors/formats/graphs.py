@@ -12,7 +12,10 @@ from fmp_actors.formats.gwt import looks_like_gwt, read_gwt
 from fmp_actors.formats.matrices import read_marked_matrix
 from fmp_actors.formats.metis import read_metis
 from fmp_actors.formats.neighbour_lists import read_neighbour_list
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions, as_keywords
+from fmp_actors.formats.tables import is_binary_table
 from fmp_actors.formats.text import is_text, open_text, suffix_of, token_lines, whole_number
+from fmp_actors.formats.workbooks import sheet_of_each
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_matrix
 from fmp_actors.model.networkx_graphs import to_networkx
@@ -30,7 +33,12 @@ _SAMPLE = 1000  # lines
 
 
 def load_graph(
-    path: str | os.PathLike[str], *, format: str | None = None, weights: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    weights: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
 ) -> Any:
     """The undirected networkx graph in a file, with each edge's "weight".
 
@@ -39,18 +47,27 @@ def load_graph(
 
     `weights` is "none" to let every edge weigh 1, as a row-standardised matrix needs; "file" to use
     the third column of a GWT file, which is otherwise passed over; or the name of a column or a
-    GraphML attribute. Raises InputError for a file that is no graph, or could be read in two ways.
+    GraphML attribute. A table may be text, a workbook or Parquet. `sheet` chooses among a
+    workbook's sheets, and `decimal`, "." or ",", settles numbers such as 1.234.
+
+    Raises InputError for a file that is no graph, or could be read in two ways.
     """
-    return to_networkx(read_graph(Path(path), format, weights)[0])
+    (sheet,) = sheet_of_each([Path(path)], [] if sheet is None else [str(sheet)])
+    flags = as_keywords("sheet", "decimal", "weights", "format")
+    options = TableOptions(sheet, decimal, flags=flags)
+    return to_networkx(read_graph(Path(path), format, weights, options)[0])
 
 
 def read_graph(
-    path: Path, format: str | None = None, weights: str | None = None
+    path: Path,
+    format: str | None = None,
+    weights: str | None = None,
+    options: TableOptions = NO_OPTIONS,
 ) -> tuple[Neighbourhood, str]:
-    """With a word for what the file was taken to be."""
+    """With a word for what the file was taken to be. `options` are for a table."""
     if format is not None:
         require_choice("format", format, _FORMATS)
-        return _read_as(format, path, weights), format
+        return _read_as(format, path, weights, options), format
     if stored := read_marked_matrix(path, as_graph=True):
         _refuse_named_weights(path, weights)
         try:
@@ -60,12 +77,12 @@ def read_graph(
     *guesses, last = _candidates(path)
     for guess in guesses:
         try:
-            graph = _read_as(guess, path, weights if weights == "none" else None)
+            graph = _read_as(guess, path, weights if weights == "none" else None, options)
         except InputError:
             continue
         _refuse_named_weights(path, weights)
         return graph, _KINDS[guess]
-    return _read_as(last, path, weights), _KINDS[last]
+    return _read_as(last, path, weights, options), _KINDS[last]
 
 
 def refuse_a_graph(path: Path) -> None:
@@ -83,7 +100,7 @@ def refuse_a_graph(path: Path) -> None:
 
 def _candidates(path: Path) -> list[str | None]:
     """The formats to try in turn, where None is a table. Only the last one's error is given."""
-    if not is_text(path):
+    if is_binary_table(path) or not is_text(path):
         return [None]
     with open_text(path) as file:
         if file.read(1024).lstrip().startswith(("<?xml", "<graphml", "<!")):
@@ -107,9 +124,11 @@ def _candidates(path: Path) -> list[str | None]:
     return [*inla, "metis"] if ragged or suffix in (".graph", ".metis") else ["metis", *inla, None]
 
 
-def _read_as(format: str | None, path: Path, weights: str | None) -> Neighbourhood:
+def _read_as(
+    format: str | None, path: Path, weights: str | None, options: TableOptions
+) -> Neighbourhood:
     if format in (None, "edges"):
-        return read_edge_list(path, sure=format is not None)
+        return read_edge_list(path, format is not None, weights, options)
     if format == "graphml":
         return read_graphml(path, weights)
     _refuse_named_weights(path, weights)

@@ -3,24 +3,26 @@
 from pathlib import Path
 from typing import Any
 
-from fmp_actors.formats.headers import END_HEADING
+from fmp_actors.formats import headings
+from fmp_actors.formats.columns import end_columns, value_column
 from fmp_actors.formats.node_names import NodeNames
+from fmp_actors.formats.roles import Roles
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import read_table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels
 
 
-def read_link_table(path: Path, labels: Labels) -> Any:
+def read_link_table(path: Path, labels: Labels, options: TableOptions = NO_OPTIONS) -> Any:
     """A directed networkx graph with each link's "delivery"."""
     import networkx as nx
 
-    table = read_table(path, columns=True).without_row_names()
-    if table.width != 3:
+    roles = Roles(table := read_table(path, options, columns=True))
+    if table.width < 3:
         raise table.fault(0, f"expected from, to and a probability, not {table.width} cells.")
-    ends = [c for c in range(3) if END_HEADING.fullmatch(table.heading(c))]
-    ends = ends if len(ends) == 2 else [0, 1]
-    ends.sort(key=lambda c: table.heading(c).startswith(("to", "target", "dst", "dest", "rec")))
-    chances = table.finite_numbers(3 - sum(ends)).tolist()
+    ends = end_columns(roles, [headings.DELIVERY], first_two=False)
+    ends.sort(key=lambda column: bool(headings.TARGET.fullmatch(table.heading(column))))
+    chances = table.finite_numbers(value_column(roles, headings.DELIVERY)).tolist()
     senders, receivers = (NodeNames(labels).find(table.column(c)).tolist() for c in ends)
 
     G = nx.empty_graph(labels, nx.DiGraph)

@@ -11,13 +11,15 @@ from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.geotiff import is_tiff
 from fmp_actors.formats.matrix_tables import read_matrix_table
 from fmp_actors.formats.numpy_files import Stored
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
+from fmp_actors.formats.tables import is_binary_table
 from fmp_actors.formats.text import first_bytes
 
 _SMALL = 1_000_000  # rows that may be allocated on a header's word alone
 
 
-def read_matrix(path: Path) -> Stored:
-    return read_marked_matrix(path, as_graph=False) or read_matrix_table(path)
+def read_matrix(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
+    return read_marked_matrix(path, as_graph=False) or read_matrix_table(path, options)
 
 
 def read_marked_matrix(path: Path, as_graph: bool) -> Stored | None:
@@ -25,7 +27,10 @@ def read_marked_matrix(path: Path, as_graph: bool) -> Stored | None:
     start = first_bytes(path)
     if not start.strip():
         raise InputError(f"{path} is empty.")
+    if is_binary_table(path):
+        return None
     if start.startswith(numpy_files.NPZ_MAGIC):
+        refuse_foreign(path)  # other formats are zip archives too
         stored = numpy_files.read_npz(path)
     elif start.startswith(numpy_files.NPY_MAGIC):
         stored = Stored(numpy_files.read_npy(path))

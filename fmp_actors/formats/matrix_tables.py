@@ -1,5 +1,6 @@
-"""A matrix as plain text: dense, or as rows of i, j and value."""
+"""A matrix as a table: dense, or as rows of i, j and value."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -7,51 +8,60 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.columns import require_names
-from fmp_actors.formats.delimited import plain_numbers
-from fmp_actors.formats.node_names import as_labels, is_whole, numbered
+from fmp_actors.formats import headings
+from fmp_actors.formats.column_kinds import is_row_numbers
+from fmp_actors.formats.columns import end_columns
+from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, numbered
+from fmp_actors.formats.node_rows import require_names
+from fmp_actors.formats.numerals import cell_number
 from fmp_actors.formats.numpy_files import Stored
-from fmp_actors.formats.tables import Table, read_table
-from fmp_actors.formats.text import cell_number, quoted
+from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
+from fmp_actors.formats.tables import Table, read_plain, read_table
+from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels
 
-_HEADINGS = (("i", "row"), ("j", "col", "column"), ("value", "val", "v", "x", "data"))
 
-
-def read_matrix_table(path: Path) -> Stored:
-    plain = plain_numbers(path, float)
+def read_matrix_table(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
+    plain = read_plain(path, float, options)
     if plain is not None and plain.shape[1] == 3:
-        ends = plain[:, :2].T
-        if ((ends % 1 == 0) & (abs(ends) < 2**53)).all():
-            names, nodes = np.unique(ends.astype(np.int64), return_inverse=True)
+        indices = plain[:, :2].T
+        if ((indices % 1 == 0) & (abs(indices) < 2**53)).all():
+            names, nodes = np.unique(indices.astype(np.int64), return_inverse=True)
             return _sparse(path, names.tolist(), nodes.reshape(2, -1), plain[:, 2])
-    table = read_table(path, columns=True)
+    roles = Roles(table := read_table(path, options, columns=True))
+    headed = all(map(roles.headed, (headings.ROW, headings.COLUMN))) and roles.headed(
+        *headings.ENTRY
+    )
     # A dense 3 × 3 matrix with two equal columns is singular, so those are diagonal entries.
     listed = table.width == 3 and table.column(0) == table.column(1)
-    if not listed and (dense := dense_matrix(table)):
+    if not listed and not (headed and _are_indices(roles)) and (dense := dense_matrix(table)):
         return dense
-    table = table.without_row_names()
-    headed = [_headed(table, words) for words in _HEADINGS]
-    i, j, value = (each[0] for each in headed) if all(headed) else (0, 1, 2)
-    if table.width != 3 and not all(headed):
+    if table.width - is_row_numbers(table, 0) != 3 and not headed:
         raise InputError(
             f"{path} has no %%MatrixMarket line, and as a table of {len(table.rows):,} by "
             f"{table.width:,} cells it is neither a square matrix nor rows of i, j and value. If "
             "it is a graph, `fmp smooth` builds a model from it."
         )
-    refuse_stray_names(table, (i, j), "The rows should be i, j and value.")
-    labels, nodes = read_ends(table, i, j)
+    ends = end_columns(roles, headings.ENTRY[:1], first_two=True)
+    roles.give(Role.VALUE, value := (roles.headed(*headings.ENTRY) or roles.free[-1:])[0])
+    refuse_stray_names(table, ends, "The rows should be i, j and value.")
+    roles.report(f"entries at {roles.describe(Role.END)}, from {roles.describe(Role.VALUE)}")
+    labels, nodes = read_ends(table, ends)
     return _sparse(path, labels, nodes, table.finite_numbers(value))
 
 
 def dense_matrix(table: Table) -> Stored | None:
     """None unless the table is square, but for the nodes' names above it or beside it."""
-    n, width = len(table.rows), table.width
+    n = len(table.rows)
+    width = table.width
     if width == n + 1 and (table.header[:1] == [""] or not table.is_numeric(0)):
-        names, above = table.column(0), table.header[1:]
-        if above and set(above) == set(names) and above != names:
-            raise InputError(f"{table.path} lists its rows and its columns in different orders.")
-        return Stored(_values(table, 1), labels=as_labels(names))
+        labels = as_labels(table.column(0))
+        values = _values(table, 1)
+        above = NodeNames(labels).find(table.header[1:])
+        if sorted(above) == list(range(n)):  # the columns may be in another order than the rows
+            values = values[:, np.argsort(above)]
+        return Stored(values, labels=labels)
     if width == n:
         return Stored(_values(table, 0), labels=as_labels(table.header) if table.header else None)
     if width == n - 1 and table.rows[0] == [str(c) for c in range(width)]:  # as pandas heads them
@@ -60,14 +70,14 @@ def dense_matrix(table: Table) -> Stored | None:
     return None
 
 
-def read_ends(table: Table, first: int, second: int) -> tuple[Labels, Numbers]:
+def read_ends(table: Table, ends: Sequence[int]) -> tuple[Labels, Numbers]:
     """The labels that two columns use, and their nodes, shaped (2, rows)."""
-    pairs = zip(require_names(table, first), require_names(table, second), strict=True)
+    pairs = zip(*(require_names(table, column) for column in ends), strict=True)
     labels, nodes = numbered([name for pair in pairs for name in pair])
     return labels, nodes.reshape(-1, 2).T
 
 
-def refuse_stray_names(table: Table, columns: tuple[int, int], hint: str) -> None:
+def refuse_stray_names(table: Table, columns: Sequence[int], hint: str) -> None:
     """A fraction is no node, and a word among many whole numbers is a slip."""
     for column in columns:
         names = table.column(column)
@@ -78,8 +88,10 @@ def refuse_stray_names(table: Table, columns: tuple[int, int], hint: str) -> Non
                 raise table.fault(row, f"{quoted(name)} is no node's number. {hint}")
 
 
-def _headed(table: Table, words: tuple[str, ...]) -> list[int]:
-    return [c for c in range(table.width) if table.heading(c) in words]
+def _are_indices(roles: Roles) -> bool:
+    """The columns headed i and j: those of a dense matrix with such nodes hold other numbers."""
+    i, j = (roles.table.column(roles.headed(each)[0]) for each in (headings.ROW, headings.COLUMN))
+    return set(i) == set(j)
 
 
 def _values(table: Table, first: int) -> Floats:

@@ -13,10 +13,16 @@ from fmp_actors.model.names import Labels
 
 _WHOLE = re.compile(r"'?([+-]?[0-9]{1,18})([.,]0*)?")
 _ROUND = re.compile(r"[1-9]e\+[01][0-9]")  # as R writes 100000
+# Numbers up to ten times the count of nodes are hit by chance one time in ten, or more often.
+_SPARSEST_COUNT = 10
 
 
 class NodeNames:
-    """A name matches as written, or else as a spreadsheet may have changed it: 007, 7 and 7.0."""
+    """Finds nodes by name. The closest match wins, and none that two nodes would share.
+
+    A name matches as written, or else as a spreadsheet may have changed it (007, 7 and 7.0), or
+    else whatever its letter case and spacing.
+    """
 
     def __init__(self, labels: Labels) -> None:
         self.labels = labels
@@ -24,6 +30,14 @@ class NodeNames:
     def find(self, names: Sequence[str], shift: int = 0) -> Numbers:
         """Each one's node, or -1. `shift` is added to those that are whole numbers."""
         return np.array([self._find(name, shift) for name in names], np.int64)
+
+    @cached_property
+    def are_counted(self) -> bool:
+        """Whether the nodes are numbered so densely that any small whole number is likely one."""
+        labels = self.labels
+        ends = (labels[0], labels[-1]) if isinstance(labels, range) else labels
+        numbers = [key for key in map(_key, map(str, ends)) if isinstance(key, int)]
+        return bool(numbers) and max(numbers) <= _SPARSEST_COUNT * len(labels)
 
     def shift_that_fits(self, names: Sequence[str]) -> int:
         """1 or -1 if the names look counted from 0 where nodes count from 1, or the reverse."""
@@ -42,7 +56,7 @@ class NodeNames:
         key = key + shift if isinstance(key, int) else key
         if isinstance(self.labels, range):  # it may be far too long to list
             return self.labels.index(key) if isinstance(key, int) and key in self.labels else -1
-        return self._loose.get(key, -1)
+        return self._by_key[key] if key in self._by_key else self._by_folded.get(_folded(key), -1)
 
     @cached_property
     def _exact(self) -> dict[str, int]:
@@ -50,12 +64,17 @@ class NodeNames:
         return {str(label): node for node, label in enumerate(labels)}
 
     @cached_property
-    def _loose(self) -> dict[Hashable, int]:
-        keys = [_key(name) for name in self._exact]
+    def _by_key(self) -> dict[Hashable, int]:
+        return self._unshared([_key(name) for name in self._exact])
+
+    @cached_property
+    def _by_folded(self) -> dict[Hashable, int]:
+        return self._unshared([_folded(_key(name.strip())) for name in self._exact])
+
+    def _unshared(self, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         counts = Counter(keys)
-        return {
-            k: node for k, node in zip(keys, self._exact.values(), strict=True) if counts[k] == 1
-        }
+        nodes = self._exact.values()
+        return {key: node for key, node in zip(keys, nodes, strict=True) if counts[key] == 1}
 
 
 def as_labels(names: Sequence[str]) -> list[Hashable]:
@@ -97,3 +116,7 @@ def _key(name: str) -> int | str:
     if _ROUND.fullmatch(name):
         return int(float(name))
     return unicodedata.normalize("NFC", name.removeprefix("'"))
+
+
+def _folded(key: int | str) -> int | str:
+    return key if isinstance(key, int) else " ".join(key.casefold().split())

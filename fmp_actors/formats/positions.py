@@ -1,37 +1,40 @@
 """Tables of coordinates."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.arrays import Floats
+from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.columns import (
-    node_column,
+from fmp_actors.formats import column_kinds as kinds
+from fmp_actors.formats import headings
+from fmp_actors.formats.columns import Naming, coordinate_columns, node_column, own_name_column
+from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, numbered
+from fmp_actors.formats.node_rows import (
+    refuse_summaries,
     require_distinct,
     require_names,
     row_of_each_node,
 )
-from fmp_actors.formats.headers import NODE_HEADING
-from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, numbered
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
+from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.tables import Table, read_table
 from fmp_actors.formats.text import first_bytes
-from fmp_actors.model.names import Labels
+from fmp_actors.model.names import Labels, count_of
 from fmp_actors.model.neighbourhoods import coordinates_of
 
-_EARTH_RADIUS = 6371.0  # km
-_UNIT = r"([ _]?[(\[].*[)\]]|_k?m)?"
-_PLANE = [re.compile(rf"(.*[ _.])?({name}){_UNIT}") for name in ("x|easting", "y|northing", "z")]
-_GLOBE = [re.compile(f"({name}){_UNIT}") for name in ("lon|lng|long|longitude", "lat|latitude")]
+_EARTH_RADIUS = 6371.0  # km, the mean
 
 
 class Positions(NamedTuple):
     coordinates: Floats  # a row for each node
     labels: Labels
     geographic: bool = False  # longitude and latitude, in degrees
+    namings: Sequence[Naming] = ()  # each way in which their table names them, `labels` first
 
     def in_space(self) -> Floats:
         """Where straight lines give the distances. On the globe they are in kilometres."""
@@ -45,70 +48,110 @@ class Positions(NamedTuple):
         """Likewise, but true on the globe only near the points' middle latitude."""
         if not self.geographic:
             return self.coordinates
-        radians = np.radians(self.coordinates)
-        return _EARTH_RADIUS * radians * [np.cos(radians[:, 1].mean()), 1]
+        lon, lat = np.radians(self.coordinates).T
+        if np.ptp(lon) > np.pi:  # points on either side of the date line may be neighbours
+            lon = min(lon, lon % (2 * np.pi), (lon + np.pi) % (2 * np.pi), key=_rounded_span)
+        return _EARTH_RADIUS * np.column_stack([lon * np.cos(lat.mean()), lat])
 
 
-def read_positions(
-    path: Path, columns: list[str] | None, labels: Labels | None = None
-) -> Positions:
+def read_positions(path: Path, options: TableOptions, labels: Labels | None = None) -> Positions:
     """Of the given nodes, or else of those that the file lists."""
     if first_bytes(path).startswith(NPY_MAGIC):
+        options.note(f"{path.name}: positions by row order, with distances in their own unit")
         return Positions(*coordinates_of(read_npy(path), labels))
-    table = read_table(path, columns or (), columns=True)
-    axes = [table.find(name) for name in columns] if columns else _find_axes(table)
+    roles = Roles(read_table(path, options, columns=True))
+    coordinate_columns(roles)
+    positions = own_positions(roles)[0] if labels is None else _positions_of(roles, labels)
+    roles.report(describe_positions(roles, positions))
+    return positions
+
+
+def own_positions(roles: Roles, has_values: bool = False) -> tuple[Positions, Numbers]:
+    """The nodes that a table lists, once it has its coordinate columns, and each row's node.
+
+    If it `has_values`, a node may have several rows, each with the same position.
+    """
+    table = roles.table
+    refuse_summaries(table)
+    points, geographic = read_points(table, roles.all(Role.COORDINATE))
+    rows = np.arange(len(points))
+    distinct = [c for c in roles.free if _tells_apart(table, c, points if has_values else None)]
+    key = own_name_column(roles, distinct, has_values)
+    labels: Labels = range(len(points))
+    nodes = rows
+    if key is not None:
+        names = require_names(table, key)
+        first = _first_rows(names)
+        if not (has_values and (points == points[first]).all()):
+            require_distinct(table, key, rows, first)
+        rows, nodes = np.unique(first, return_inverse=True)
+        labels = as_labels([names[row] for row in rows])
+    namings = [Naming(NodeNames(labels), "" if key is None else table.heading(key))]
+    for column in (c for c in distinct if c != key and not has_values):
+        namings.append(Naming(NodeNames(as_labels(table.column(column))), table.heading(column)))
+    return Positions(points[rows], labels, geographic, namings), nodes
+
+
+def read_points(table: Table, axes: list[int]) -> tuple[Floats, bool]:
+    """With whether they are on the globe. The longitude then comes first."""
     points = np.column_stack([table.finite_numbers(axis) for axis in axes])
-    geographic = _headed(table, _GLOBE) in (axes, axes[::-1])
-    if geographic:
-        points = points if _headed(table, _GLOBE) == axes else points[:, ::-1]
-        if len(bad := np.flatnonzero((abs(points) > (360, 90)).any(axis=1))):
-            raise table.fault(bad[0], "this is no longitude and latitude in degrees.")
-
-    free = [c for c in range(table.width) if c not in axes]
-    headed = [c for c in free if NODE_HEADING.fullmatch(table.heading(c))]
-    key = headed[0] if headed else 0 if 0 in free and _holds_names(table) else None
-    if labels is not None and (found := node_column(table, NodeNames(labels), axes)) is not None:
-        key = found
-    if key is None:
-        if labels is not None and len(labels) != len(points):
-            raise InputError(
-                f"{path} names no nodes, and has {len(points):,} rows for {len(labels):,}."
-            )
-        return Positions(points, range(len(points)) if labels is None else labels, geographic)
-    if labels is not None:
-        return Positions(
-            points[row_of_each_node(table, key, labels, others=True)], labels, geographic
-        )
-    names = require_names(table, key)
-    if names[-1].casefold() in ("total", "sum", "average", "mean"):
-        raise table.fault(-1, f"{names[-1]} looks like a spreadsheet's summary, not a node.")
-    require_distinct(table, key, np.arange(len(names)), numbered(names)[1])
-    return Positions(points, as_labels(names), geographic)
+    for patterns in (headings.GLOBE, headings.GLOBE_IN_PART):
+        for order in ([0, 1], [1, 0]) if len(axes) == 2 else ():
+            if not _are_headed(table, [axes[i] for i in order], patterns):
+                continue
+            beyond = np.flatnonzero((abs(points[:, order]) > (360, 90)).any(axis=1))
+            if not len(beyond):
+                return points[:, order], True
+            if patterns is headings.GLOBE or 2 * len(beyond) < len(points):
+                raise table.fault(beyond[0], "this is no longitude and latitude in degrees.")
+    return points, False
 
 
-def has_coordinates(table: Table) -> bool:
-    return bool(_headed(table, _PLANE) or _headed(table, _GLOBE))
-
-
-def _holds_names(table: Table) -> bool:
-    return not table.is_numeric(0) or all(map(is_whole, filter(None, table.column(0))))
-
-
-def _find_axes(table: Table) -> list[int]:
-    if axes := _headed(table, _PLANE) or _headed(table, _GLOBE):
-        return axes
-    if not table.header and table.width == 2:
-        return [0, 1]
-    if not table.header and table.width in (3, 4) and _holds_names(table):
-        return list(range(1, table.width))
-    raise InputError(
-        f"{table.path} has the columns {table.names(range(table.width))}. Head the coordinates x "
-        "and y, or longitude and latitude, or name their columns in `coordinates`."
+def describe_positions(roles: Roles, positions: Positions) -> str:
+    """For the summary."""
+    unit = "km on the globe" if positions.geographic else "their own unit on a plane"
+    names = f"named by {roles.describe(Role.NODE)}" if roles.all(Role.NODE) else "in row order"
+    return (
+        f"{count_of(len(positions.labels), 'position')} from {roles.describe(Role.COORDINATE)}, "
+        f"with distances in {unit}, {names}"
     )
 
 
-def _headed(table: Table, axes: list[re.Pattern]) -> list[int]:
-    """The columns of at least two axes, if there is just one for each."""
-    found = [[c for c in range(table.width) if axis.fullmatch(table.heading(c))] for axis in axes]
-    unique = len(found[0]) == len(found[1]) == 1
-    return [each[0] for each in found if len(each) == 1] if unique else []
+def _positions_of(roles: Roles, labels: Labels) -> Positions:
+    table = roles.table
+    points, geographic = read_points(table, roles.all(Role.COORDINATE))
+    if (key := node_column(roles, Naming(NodeNames(labels)), None)) is not None:
+        points = points[row_of_each_node(table, key, labels, others=True)]
+    elif len(labels) != len(points):
+        raise InputError(
+            f"{table.path} names no nodes, and has {len(points):,} rows for {len(labels):,}."
+        )
+    else:
+        refuse_summaries(table)
+    return Positions(points, labels, geographic)
+
+
+def _tells_apart(table: Table, column: int, points: Floats | None) -> bool:
+    """Whether it has a name for each row, and a different one unless `points` are the same."""
+    cells = table.column(column)
+    if "" in cells or (kinds.holds_numbers(table, column) and not all(map(is_whole, cells))):
+        return False
+    first = _first_rows(cells)
+    if points is None:
+        return len(np.unique(first)) == len(cells)
+    return bool((points == points[first]).all())
+
+
+def _first_rows(names: list[str]) -> Numbers:
+    """For each row, the first that has its name."""
+    nodes = numbered(names)[1]
+    return np.unique(nodes, return_index=True)[1][nodes]
+
+
+def _are_headed(table: Table, axes: list[int], patterns: list[re.Pattern[str]]) -> bool:
+    return all(p.fullmatch(table.heading(c)) for c, p in zip(axes, patterns, strict=True))
+
+
+def _rounded_span(angles: Floats) -> float:
+    """So that rounding alone moves no points."""
+    return round(float(np.ptp(angles)), 9)

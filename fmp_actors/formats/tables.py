@@ -1,28 +1,45 @@
-"""Tables as people save them: any delimiter, with or without a title and a header."""
+"""Tables as people save them: as text, in a workbook or as Parquet, perhaps with a title."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
-from fmp_actors.formats.delimited import SAMPLE, Row, read_cells
-from fmp_actors.formats.headers import find_header, is_numeric
-from fmp_actors.formats.text import at_line, cell_number, quoted
+from fmp_actors.formats.delimited import SAMPLE, Cells, Row, plain_numbers, read_cells
+from fmp_actors.formats.foreign import refuse_foreign
+from fmp_actors.formats.headers import count_footnotes, find_header, is_numeric
+from fmp_actors.formats.numerals import (
+    MARKS,
+    StoredNumber,
+    cell_number,
+    is_ambiguous,
+    proven_mark,
+    read_number,
+)
+from fmp_actors.formats.parquet import is_parquet, read_parquet
+from fmp_actors.formats.table_options import TableOptions
+from fmp_actors.formats.text import quoted
+from fmp_actors.formats.workbooks import is_workbook, read_sheet
 
-_GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}([,.]\d{3})+")
+_HUNDREDS = re.compile(r"[+−-]?[1-9]\d\d?\d?")
 
 
 @dataclass(frozen=True)
 class Table:
+    """Cells as text, with what is needed to read them as numbers and to point at one."""
+
     path: Path
     header: list[str]  # empty if there is none
     rows: list[list[str]]  # all equally wide
     lines: list[int]
-    decimal_commas: bool = False  # as the delimiter suggests
+    options: TableOptions
+    delimiter: str | None = None
+    place: str = "line"  # what `lines` counts
 
     @property
     def width(self) -> int:
@@ -32,18 +49,19 @@ class Table:
         return [row[index] for row in self.rows]
 
     def heading(self, index: int) -> str:
-        return self.header[index].casefold() if self.header else ""
+        return " ".join(self.header[index].casefold().split()) if self.header else ""
 
     def name(self, index: int) -> str:
         """For messages."""
         return quoted(self.header[index]) if self.heading(index) else str(index + 1)
 
-    def names(self, indices: Sequence[int]) -> str:
+    def names(self, indices: Iterable[int]) -> str:
         return ", ".join(map(self.name, indices))
 
     def find(self, wanted: str) -> int:
         """By its heading in any letter case, or by its number from 1."""
-        wanted, columns = wanted.strip(), range(self.width)
+        wanted = wanted.strip()
+        columns = range(self.width)
         found = [c for c in columns if self.header[c : c + 1] == [wanted]]
         found = found or [c for c in columns if self.heading(c) == wanted.casefold()]
         found = found or [c for c in columns if str(c + 1) == wanted]
@@ -61,11 +79,18 @@ class Table:
     def numbers(self, index: int) -> Floats:
         """NaN where a cell is empty, or says that it is."""
         cells = self.column(index)
-        self._refuse_unclear_marks(cells)
-        values = [cell_number(cell) for cell in cells]
+        mark = self._decimal_mark(cells)
+        values = [read_number(cell, mark) for cell in cells]
         if None in values:
             row = values.index(None)
-            raise self.fault(row, f"{quoted(cells[row])} is not a number.")
+            raise self.fault(row, self._why_no_number(cells[row], index, mark))
+        grouping = MARKS.replace(mark, "")
+        grouped = (row for row, cell in enumerate(cells) if grouping in cell and is_ambiguous(cell))
+        if (first := next(grouped, None)) is not None:
+            self.options.note(
+                f"{self.path.name}: '{grouping}' parts thousands in the column {self.name(index)}, "
+                f"so {cells[first]} is {values[first]:.0f}"
+            )
         return np.array(values)
 
     def finite_numbers(self, index: int) -> Floats:
@@ -73,51 +98,124 @@ class Table:
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise self.fault(
-                row, f"the value {quoted(self.rows[row][index])} is missing or not finite."
+                row,
+                f"the value {quoted(self.rows[row][index])} is missing or not finite, in the "
+                f"column {self.name(index)}.",
             )
         return values
 
+    def where(self, row: int) -> str:
+        return f"{self.place} {self.lines[row]}"
+
     def fault(self, row: int, problem: str) -> InputError:
-        return at_line(self.path, self.lines[row], problem)
+        return InputError(f"{self.path}, {self.where(row)}: {problem}")
 
-    def transposed(self) -> "Table":
-        """A single row as a single column."""
-        rows = [[cell] for cell in self.rows[0]]
-        return replace(self, header=[], rows=rows, lines=self.lines * self.width)
-
-    def without_row_names(self) -> "Table":
-        """R and pandas write them in a first column that has no heading."""
-        if self.header[:1] != [""]:
-            return self
-        return replace(self, header=self.header[1:], rows=[row[1:] for row in self.rows])
-
-    def _refuse_unclear_marks(self, cells: list[str]) -> None:
-        commas, points = ([r for r, cell in enumerate(cells) if mark in cell] for mark in ",.")
-        foreign = points if self.decimal_commas else commas
-        if (commas and points) or (foreign and all(_GROUPED.fullmatch(cells[r]) for r in foreign)):
-            raise self.fault(
-                foreign[0],
-                f"the mark in {quoted(cells[foreign[0]])} could part decimals or thousands. Save "
-                "the numbers with decimal points, and without grouping.",
+    def _decimal_mark(self, cells: list[str]) -> str:
+        """A mark is taken to part thousands only if the column itself proves that it does."""
+        marked = [
+            row
+            for row, cell in enumerate(cells)
+            if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
+        ]
+        # One mark is given for all the tables of a run, so it yields where no number is in doubt.
+        if self.options.decimal_mark and any(is_ambiguous(cells[row]) for row in marked):
+            return self.options.decimal_mark
+        if proven := next(filter(None, (proven_mark(cells[row]) for row in marked)), None):
+            doubtful = self._contradictions(cells, marked, proven)
+        else:
+            doubtful = [row for row in marked if is_ambiguous(cells[row])]
+            used = {mark for mark in MARKS for row in doubtful if mark in cells[row]}
+            proven = min(used, default=".")
+            if len(used) == 1 and self._parts_decimals(proven, cells):
+                return proven
+        if doubtful:
+            advice = self.options.advice(
+                "decimal",
+                "Give the decimal mark, '.' or ',', in {}.",
+                "Save the numbers with decimal points, and without grouping.",
             )
+            cell = quoted(cells[doubtful[0]])
+            raise self.fault(
+                doubtful[0], f"the mark in {cell} could part decimals or thousands. {advice}"
+            )
+        return proven
+
+    @staticmethod
+    def _contradictions(cells: list[str], marked: list[int], mark: str) -> list[int]:
+        """The rows like 1,234 beside 2.5. Someone may have typed those with the other mark."""
+        other = MARKS.replace(mark, "")
+        grouped = [row for row in marked if other in cells[row]]
+        if any(proven_mark(cells[row]) == mark for row in grouped):
+            return []
+        return [row for row in grouped if is_ambiguous(cells[row])]
+
+    def _parts_decimals(self, mark: str, cells: list[str]) -> bool:
+        """For a column whose every mark has three digits after it, by the rest of the table."""
+        if self._proven_marks:
+            return self._proven_marks == {mark}
+        # Whoever writes 2.500 for two and a half writes 980.000, not 980.
+        padded = any(cell.endswith("0") and is_ambiguous(cell) for cell in cells)
+        if padded and any(map(_HUNDREDS.fullmatch, cells)):
+            return False
+        return mark == ("," if self.delimiter == ";" else ".")
+
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        cells = (cell for row in self.rows[-SAMPLE:] for cell in row)
+        return set(filter(None, map(proven_mark, cells)))
+
+    def _why_no_number(self, cell: str, index: int, mark: str) -> str:
+        problem = f"{quoted(cell)} is not a number"
+        if cell_number(cell) is not None:
+            return f"{problem} with the decimal mark '{mark}' of its column. Use just one mark."
+        problem += f", in the column {self.name(index)}."
+        if cell.startswith("="):
+            return f"{problem} To give a formula its result, open the workbook and save it."
+        return f"{problem} Write it as a plain number, or leave the cell empty if there is none."
 
 
-def read_table(path: Path, headings: Collection[str | None] = (), columns: bool = False) -> Table:
-    """`headings` are any that the caller expects, and `columns` tells that there are several."""
-    cells = read_cells(path, columns)
+def is_binary_table(path: Path) -> bool:
+    return is_workbook(path) or is_parquet(path)
+
+
+def read_plain(path: Path, kind: type, options: TableOptions) -> np.ndarray | None:
+    """A shortcut past `read_table`, if the file is long and has nothing but numbers."""
+    return None if is_binary_table(path) else plain_numbers(path, kind, options)
+
+
+def read_table(path: Path, options: TableOptions, columns: bool = False) -> Table:
+    """The table in a text file, a workbook or a Parquet file, with at least one row.
+
+    `columns` tells that there must be several. Raises InputError for any other file.
+    """
+    if is_workbook(path):
+        cells, sheet = read_sheet(path, options)
+        return _table_of(path, cells, options, f"sheet {quoted(sheet)}, row")
+    if is_parquet(path):
+        header, rows = read_parquet(path)
+        if not rows:
+            raise InputError(f"{path} has no rows of data.")
+        return Table(path, header, rows, list(range(1, len(rows) + 1)), options, place="row")
+    refuse_foreign(path)
+    return _table_of(path, read_cells(path, options, columns), options, "line")
+
+
+def _table_of(path: Path, cells: Cells, options: TableOptions, place: str) -> Table:
+    if footnotes := count_footnotes(cells.rows):
+        options.note(f"{path.name} has only notes from {place} {cells.rows[-footnotes].line} on")
+        cells = cells._replace(rows=cells.rows[:-footnotes])
     width = _width([row.cells for row in cells.rows[-SAMPLE:]], cells.rows)
-    header, start = find_header(cells, width, {h.casefold() for h in headings if h})
+    header, start = find_header(cells, width, {name.casefold() for name in options.named_columns})
     body = cells.rows[start:]
     if not body:
         raise InputError(f"{path} has no rows of data.")
-    for line, row in body:
-        if len(row) < width or any(row[width:]):
-            raise at_line(path, line, f"there are {len(row)} cells, and {width} on other lines.")
     rows = [row[:width] for _, row in body]
-    commas = cells.delimiter == ";" and any(
-        "," in cell and cell_number(cell) is not None for row in rows[-SAMPLE:] for cell in row
-    )
-    return Table(path, header[:width], rows, [line for line, _ in body], commas)
+    lines = [line for line, _ in body]
+    table = Table(path, header[:width], rows, lines, options, cells.delimiter, place)
+    for index, (_, row) in enumerate(body):
+        if len(row) < width or any(row[width:]):
+            raise table.fault(index, f"there are {len(row)} cells, and {width} on other lines.")
+    return table
 
 
 def _width(sample: list[list[str]], rows: list[Row]) -> int:

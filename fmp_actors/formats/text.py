@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -22,7 +21,6 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.ASCII)
 _SPELLINGS = str.maketrans({"d": "e", "−": "-"})  # Fortran's exponent, and a typeset minus
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _BLANKS = str.maketrans(',;"\x1a', "    ")
 
 
@@ -77,8 +75,7 @@ def is_text(path: Path) -> bool:
 def open_text(path: Path) -> Iterator[TextIO]:
     """With any line ending, and without a byte-order mark."""
     if (encoding := _encoding(first_bytes(path))) is None:
-        hint = " Save a spreadsheet as CSV." if suffix_of(path) in (".xls", ".xlsx", ".ods") else ""
-        raise InputError(f"{path} is neither text nor a binary format that can be read here.{hint}")
+        raise InputError(f"{path} is neither text nor a binary format that can be read here.")
     with open_bytes(path) as file, io.TextIOWrapper(file, encoding, "fmp-windows") as text:
         yield text
 
@@ -101,11 +98,6 @@ def to_number(text: str) -> float | None:
         return float(text)
     text = text.lower().translate(_SPELLINGS)
     return float(text) if _NUMBER.fullmatch(text) else None
-
-
-def cell_number(cell: str) -> float | None:
-    """NaN for a cell that is empty, or says that it is. A comma is a decimal mark."""
-    return math.nan if cell.lower() in _MISSING else to_number(cell.replace(",", "."))
 
 
 def token_lines(path: Path) -> Iterator[tuple[int, list[str]]]:

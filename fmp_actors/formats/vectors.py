@@ -1,26 +1,28 @@
 """Files with one number for each node."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
-from fmp_actors.formats import matlab
-from fmp_actors.formats.columns import node_column, row_of_each_node, value_column
-from fmp_actors.formats.delimited import plain_numbers
-from fmp_actors.formats.headers import NODE_HEADING
+from fmp_actors.formats import headings, matlab
+from fmp_actors.formats.columns import Naming, node_column, value_column
 from fmp_actors.formats.matrix_market import is_matrix_market, read_matrix_market
 from fmp_actors.formats.node_names import NodeNames
+from fmp_actors.formats.node_rows import refuse_summaries, row_of_each_node
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.tables import read_table
+from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
+from fmp_actors.formats.tables import Table, read_plain, read_table
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.checks import real_array
 from fmp_actors.model.names import Labels, name_nodes
 
 
-def read_vector(path: Path, labels: Labels) -> Floats:
-    """From .npy, .mat, Matrix Market, or text: a column, a row, or the columns node and value."""
+def read_vector(path: Path, labels: Labels, options: TableOptions = NO_OPTIONS) -> Floats:
+    """From .npy, .mat, Matrix Market or a table: a column, a row, or columns node and value."""
     if first_bytes(path).startswith(NPY_MAGIC):
         values = read_npy(path)
     elif matlab.is_matlab(path):
@@ -28,7 +30,7 @@ def read_vector(path: Path, labels: Labels) -> Floats:
     elif is_matrix_market(path):
         values = read_matrix_market(path)
     else:
-        values = _read_text(path, labels)
+        values = _read_table(path, labels, options)
     n = len(labels)
     if values.shape not in ((n,), (n, 1), (1, n)):
         found = f"{len(values):,} values" if values.ndim == 1 else f"the shape {values.shape}"
@@ -40,19 +42,36 @@ def read_vector(path: Path, labels: Labels) -> Floats:
     return vector
 
 
-def _read_text(path: Path, labels: Labels) -> Floats:
-    if (plain := plain_numbers(path, float)) is not None and plain.shape == (len(labels), 1):
+def _read_table(path: Path, labels: Labels, options: TableOptions) -> Floats:
+    plain = read_plain(path, float, options)
+    if plain is not None and plain.shape == (len(labels), 1):
         return plain
-    table = read_table(path)
-    if len(table.rows) == 1 and (table.width, len(labels)) != (2, 1):
-        table = table.transposed()
-    if table.width == 1 and not NODE_HEADING.fullmatch(table.heading(0)):
-        return table.finite_numbers(0)
-    key = node_column(table, NodeNames(labels))
-    values = table.finite_numbers(value_column(table, {key}, "Keep just one of them"))
-    if key is None:
+    names = NodeNames(labels)
+    table = _as_columns(read_table(path, options, columns=options.node is not None), names)
+    roles = Roles(table)
+    key = node_column(roles, Naming(names), headings.POTENTIAL)
+    values = table.finite_numbers(value_column(roles, headings.POTENTIAL))
+    matched = "row order" if key is None else roles.describe(Role.NODE)
+    roles.report(f"values from {roles.describe(Role.VALUE)}, matched by {matched}")
+    if key is not None:
+        return values[row_of_each_node(table, key, labels)]
+    if table.width > 1 and not options.by_row:
+        advice = options.advice("by_row", " If the rows are in the nodes' order, give {}.", "")
         raise InputError(
             f"No column of {path} names the nodes, which go from {labels[0]} to {labels[-1]}. "
-            "Give one column of values, or the columns node and value."
+            f"Give one column of values, or the columns node and value.{advice}"
         )
-    return values[row_of_each_node(table, key, labels)]
+    refuse_summaries(table)
+    return values
+
+
+def _as_columns(table: Table, names: NodeNames) -> Table:
+    """A single row of values as a column, beside their headings if those name nodes."""
+    headed = any(headings.NODE.fullmatch(table.heading(c)) for c in range(table.width))
+    if len(table.rows) > 1 or headed or (table.width, len(names.labels)) == (2, 1):
+        return table
+    lines = table.lines * table.width
+    if table.header and names.find(table.header).max() >= 0:
+        rows = [list(pair) for pair in zip(table.header, table.rows[0], strict=True)]
+        return replace(table, header=["node", "value"], rows=rows, lines=lines)
+    return replace(table, header=[], rows=[[cell] for cell in table.rows[0]], lines=lines)

@@ -12,8 +12,9 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.link_tables import read_link_table
 from fmp_actors.formats.models import load
 from fmp_actors.formats.node_names import NodeNames
-from fmp_actors.formats.positions import read_positions
-from fmp_actors.formats.readings import Wishes, read_readings
+from fmp_actors.formats.positions import Positions, read_positions
+from fmp_actors.formats.readings import read_readings
+from fmp_actors.formats.table_options import TableOptions, as_keywords
 from fmp_actors.model.amounts import require_amount, require_choice, require_count
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
@@ -24,7 +25,13 @@ from fmp_actors.model.smoothing import smoothing_form
 from fmp_actors.sensors.choices import Choices
 from fmp_actors.sensors.network import Network
 from fmp_actors.sensors.path_loss import path_loss_graph
-from fmp_actors.sensors.scenario import NETWORK_KEYS, PATH_LOSS_KEYS, READING_KEYS, Case
+from fmp_actors.sensors.scenario import (
+    LAYOUT_TABLE_KEYS,
+    NETWORK_KEYS,
+    PATH_LOSS_KEYS,
+    READING_KEYS,
+    Case,
+)
 
 _MOST_MOTES = 2**16  # an address has two bytes
 _SPACING = 10.0  # metres between generated motes, unless an extent is given
@@ -43,9 +50,11 @@ def deploy(case: Case, seed: int, trace: bool = False) -> Deployment:
     with _within("model"):
         model = _stored_model(case)
     with _within("layout"):
-        positions, labels = _layout(case, model.labels if model else None)
+        positions, labels, listed = _layout(case, model.labels if model else None)
     with _within("model"):
-        model, notes = (model, []) if model else _smooth_field(case, positions, labels, seed)
+        model, notes = (
+            (model, []) if model else _smooth_field(case, positions, labels, listed, seed)
+        )
     with _within("radio"):
         network = _network(case, positions, labels, seed)
     with _within("protocol"):
@@ -84,23 +93,29 @@ def _stored_model(case: Case) -> Model | None:
     return model
 
 
-def _layout(case: Case, labels: Labels | None) -> tuple[Floats, Labels]:
+def _layout(case: Case, labels: Labels | None) -> tuple[Floats, Labels, Positions | None]:
+    """The points in metres, their names, and the table that lists them, if one does."""
     given = case.layout
+    read = None
     if (path := case.path("layout.file")) is None:
         points = _generated_layout(given, labels)
         labels = labels or range(len(points))
     else:
         _refuse_beside(given, "beside file", {"motes", "shape", "seed"})
-        columns = given["coordinates"].split(",") if "coordinates" in given else None
-        read = read_positions(path, columns, labels)
+        options = {key: given[key] for key in LAYOUT_TABLE_KEYS & set(given)}
+        if "coordinates" in options:
+            options["coordinates"] = options["coordinates"].split(",")
+        read = read_positions(
+            path, TableOptions(**options, flags=as_keywords(*LAYOUT_TABLE_KEYS)), labels
+        )
         points, labels = read.on_a_plane() * (1000 if read.geographic else 1), read.labels
     if "extent" in given and (span := np.ptp(points, axis=0).max()):
         points = (points - points.min(axis=0)) * require_amount("extent", given["extent"]) / span
-    return points, labels
+    return points, labels, read
 
 
 def _generated_layout(given: dict[str, Any], labels: Labels | None) -> Floats:
-    _refuse_beside(given, "without file", {"coordinates"})
+    _refuse_beside(given, "without file", LAYOUT_TABLE_KEYS)
     if labels is None and "motes" not in given:
         raise InputError("give motes, or a file of positions.")
     require_count("motes", n := given.get("motes", len(labels or ())), 1)
@@ -116,7 +131,9 @@ def _generated_layout(given: dict[str, Any], labels: Labels | None) -> Floats:
     return np.random.default_rng(seed).uniform(0, _SPACING * side, (n, 2))
 
 
-def _smooth_field(case: Case, points: Floats, labels: Labels, seed: int) -> tuple[Model, list[str]]:
+def _smooth_field(
+    case: Case, points: Floats, labels: Labels, listed: Positions | None, seed: int
+) -> tuple[Model, list[str]]:
     given = case.model
     neighbours = given.get("neighbours", None if "radius" in given else 4)
     graph = from_points(points, labels, neighbours, given.get("radius"))
@@ -130,8 +147,10 @@ def _smooth_field(case: Case, points: Floats, labels: Labels, seed: int) -> tupl
         field = np.sin(points @ waves + random.uniform(0, 2 * np.pi, 4)).sum(axis=1)
         readings, notes = readings_of(random.normal(field, noise), noise, labels), list[str]()
     else:
-        wishes = Wishes(**{key: given[key] for key in READING_KEYS & set(given)}, as_flags=False)
-        readings, notes = read_readings(path, labels, wishes)
+        notes = []
+        options = {key: given[key] for key in READING_KEYS & set(given)}
+        table = TableOptions(**options, flags=as_keywords(*READING_KEYS), note=notes.append)
+        readings = read_readings(path, labels, table, positions=listed)[0]
     return Model(*smoothing_form(graph, readings, given.get("coupling", 1.0)), labels), notes
 
 

@@ -19,9 +19,11 @@ from fmp_actors.sensors.path_loss import path_loss_graph
 FORMAT_VERSION = 1
 PATH_LOSS_KEYS = set(inspect.signature(path_loss_graph).parameters) - {"positions", "seed"}
 NETWORK_KEYS = {field.name for field in fields(Network)} - {"graph"}
-READING_KEYS = {"node", "value", "noise", "noise_column", "shift", "by_row", "drop_unknown"}
+_TABLE_KEYS = {"sheet", "decimal", "node", "by_row"}
+LAYOUT_TABLE_KEYS = _TABLE_KEYS | {"coordinates"}
+READING_KEYS = _TABLE_KEYS | {"value", "noise", "noise_column", "shift", "drop_unknown", "nodata"}
 _KEYS = {
-    "layout": {"motes", "shape", "extent", "seed", "file", "coordinates"},
+    "layout": {"motes", "shape", "extent", "seed", "file", *LAYOUT_TABLE_KEYS},
     "model": {"neighbours", "radius", "coupling", "readings", "matrix", "potential", *READING_KEYS},
     "radio": {"links", "range", "table", *PATH_LOSS_KEYS, *NETWORK_KEYS},
     "protocol": {field.name for field in fields(Choices)} - {"seed", "trace"},

@@ -46,7 +46,6 @@ def smoothed(fmp_command):
         "# node value\n001\t1.5\n3.0\t−2\n",
         "1 1,5\n3 -2,0\n",
         "t\n1.5\nNA\n-2\n",
-        "town,t\nBrest,1.5\nArzal,\nAuray,-2\n",
         "node,2014\n1,1.5\n3,-2\n",
     ],
 )
@@ -81,6 +80,7 @@ def test_names_stay_text_and_never_become_formulas(smoothed, saved):
         ("node,t,sd\n1,1,0\n", [], "line 2: the noise must be above 0"),
         ("t\n1\n2\n", [], "2 rows and no column of the graph's 3 nodes"),
         ("count,t\n1,.5\n1,.5\n2,.5\n", [], "--node or --by-row"),
+        ("town,t\nBrest,1.5\nArzal,\nAuray,-2\n", [], "--by-row"),
         ("region,t\na,1\nb,1\nc,1\n", [], "--by-row"),
         ("node,t\n1,NA\n", [], "No reading reaches nodes 1, 2 and 3"),
     ],
@@ -139,13 +139,15 @@ def test_scotlands_islands_are_named_when_they_have_no_reading(fmp_command, save
     assert "No reading reaches nodes 6, 8 and 11" in errors
 
 
-def test_mexico_is_matched_by_row_order(smoothed, data):
+def test_mexico_is_matched_by_row_order(smoothed, fmp_command, data):
     graph, table = data / "regions/mexico.gal", data / "regions/mexico.csv"
     lines = [list(map(int, line.split())) for line in graph.read_text().splitlines()]
     records = sorted(zip(lines[1::2], lines[2::2], strict=True))  # four are out of order
     G = nx.Graph({node: neighbours for (node, _), neighbours in records})
     values = np.loadtxt(table, delimiter=",", skiprows=1, usecols=7)
-    summary = smoothed(expected(G, enumerate(values)), graph, table, "--value", "pcgdp2000")
+    arguments = [graph, table, "--value", "pcgdp2000"]
+    assert "--by-row" in fmp_command("smooth", *arguments)[2]  # the graph has no states' names
+    summary = smoothed(expected(G, enumerate(values)), *arguments, "--by-row")
     assert "matched by row order" in summary
 
 

@@ -1,0 +1,57 @@
+"""The cells of a Parquet file."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fmp_actors.errors import InputError
+from fmp_actors.formats.extras import require_extra
+from fmp_actors.formats.numerals import as_cell
+from fmp_actors.formats.text import first_bytes, open_seekable, suffix_of
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_MAGIC = b"PAR1"  # at both ends
+_UNNAMED_INDEX = "__index_level_0__"  # as pandas stores one
+
+
+def is_parquet(path: Path) -> bool:
+    """Whether the file is Parquet, whatever its name. It needs no pyarrow."""
+    if not first_bytes(path).startswith(_MAGIC):
+        return False
+    with open_seekable(path) as (file, _):
+        file.seek(-len(_MAGIC), io.SEEK_END)
+        return file.read() == _MAGIC or suffix_of(path) == ".parquet"
+
+
+def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
+    """The headings and the rows. An index that pandas stored comes first, as it does in CSV.
+
+    Raises InputError if the file is damaged.
+    """
+    arrow = require_extra("pyarrow", "parquet", f"Reading the Parquet file {path}")
+    from pyarrow import parquet
+
+    with open_seekable(path) as (file, _):
+        try:
+            table = parquet.ParquetFile(file).read()
+            columns = _with_index_first(table)
+        except (arrow.ArrowException, OSError, LookupError, ValueError) as error:
+            raise InputError(f"{path} is a damaged Parquet file: {error}") from error
+    header = ["" if name == _UNNAMED_INDEX else name.strip() for name, _ in columns]
+    rows = zip(*(map(as_cell, values) for _, values in columns), strict=True)
+    return header, list(map(list, rows))
+
+
+def _with_index_first(table: "pyarrow.Table") -> list[tuple[str, list[object]]]:
+    columns = [(name, table[c].to_pylist()) for c, name in enumerate(table.column_names)]
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    columns.sort(key=lambda column: column[0] not in index)
+    # Evenly spaced numbers are not stored as a column, but described.
+    for described in (each for each in index if isinstance(each, dict)):
+        numbers = range(described["start"], described["stop"], described["step"])
+        is_default = described["name"] is None and numbers == range(len(numbers))
+        if not is_default and len(numbers) == table.num_rows:
+            columns.insert(0, (str(described["name"] or _UNNAMED_INDEX), list(numbers)))
+    return columns
