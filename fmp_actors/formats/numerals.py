@@ -47,7 +47,7 @@ def read_number(cell: str, mark: str) -> float | None:
 
 def cell_number(cell: str) -> float | None:
     """With whichever decimal mark makes it a number. A lone mark parts decimals."""
-    first, second = reversed(MARKS) if "," in cell else MARKS
+    first, second = (",", ".") if "," in cell else (".", ",")
     number = read_number(cell, first)
     return read_number(cell, second) if number is None else number
 
