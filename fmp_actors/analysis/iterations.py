@@ -12,8 +12,9 @@ from fmp_actors.analysis.walks import system_of
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
-from fmp_actors.model.checks import real_array
+from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
+from fmp_actors.model.names import Labels
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.coupling import corrected_means, corrected_variances
 from fmp_actors.protocol.messages import Snapshot
@@ -53,7 +54,7 @@ def history(model: Model, reference: Any = None, **options: Any) -> History:
     with closing(InlineRuntime()) as runtime, phases.shown():
         driver = Driver(runtime, phases.iterated)
         source = MemorySource(model, system, settings, driver)
-        driver.watcher = watcher = _Watcher(system, source, _truth(reference, model.n))
+        driver.watcher = watcher = _Watcher(system, source, _truth(reference, model.labels))
         try:
             result = Run(source, settings, driver, phases).marginals()
         except ConvergenceError as failure:
@@ -71,11 +72,12 @@ def history(model: Model, reference: Any = None, **options: Any) -> History:
     )
 
 
-def _truth(reference: Any, n: int) -> Floats | None:
+def _truth(reference: Any, labels: Labels) -> Floats | None:
     if reference is None:
         return None
     pair = (reference.mean, reference.variance) if isinstance(reference, Result) else reference
-    if (truth := real_array(pair, "reference")).shape != (2, n):
+    n = len(labels)
+    if (truth := by_node(pair, labels, "reference", axis=-1)).shape != (2, n):
         raise InputError(f"reference must be a Result, or the means and variances of {n:,} nodes.")
     return truth
 

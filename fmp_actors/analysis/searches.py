@@ -14,7 +14,7 @@ from fmp_actors.graph.selection import picks
 from fmp_actors.graph.spectrum import spectral_radius
 from fmp_actors.graph.subgraphs import flags_of, induced, where
 from fmp_actors.model.amounts import require_choice, require_count
-from fmp_actors.model.checks import real_array
+from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import name_nodes
 from fmp_actors.solver.choices import CHOICES
@@ -24,7 +24,7 @@ def feedback_vertex_set(model: Model, weights: Any = None) -> Numbers:
     """Nodes that break every cycle, with at most twice the least weight. The default is 1 each."""
     graph = system_of(model).graph
     if weights is not None:
-        weights = real_array(weights, "weights").astype(float)
+        weights = by_node(weights, model.labels, "weights").astype(float)
         if weights.shape != (model.n,):
             raise InputError(
                 f"weights has the shape {weights.shape}, but there are {model.n:,} nodes."

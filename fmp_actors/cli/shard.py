@@ -52,9 +52,7 @@ def shard(
         raise fmp.InputError(f"Only coordinate Matrix Market can be streamed, not {model_file}.")
     if header and (stream or _BYTES_PER_ENTRY * header.entries > budget):
         labels = range(1, header.shape[0] + 1)
-        owner = Options(partitions=tables.partition_numbers(partitions, labels)).assignment(
-            len(labels)
-        )
+        owner = Options(partitions=tables.partition_numbers(partitions, labels)).assignment(labels)
         h = None if potential is None else read_vector(potential, labels, columns)
         sharded = stream_matrix_market(model_file, output, 1 if owner is None else owner, h)
     else:

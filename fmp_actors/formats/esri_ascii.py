@@ -30,12 +30,12 @@ def is_esri_ascii(path: Path) -> bool:
         return False
     with open_text(path) as file:
         lines = file.read(1024).lower().splitlines()
-    return {"ncols", "nrows"} <= {word for line in lines for word in line.split()[:1]}
+    return {"ncols", "nrows"} <= {word for line in lines for word in _words(line)[:1]}
 
 
 def read_esri_ascii(path: Path, nodata: NoData) -> RasterFile:
     with open_text(path) as file:
-        words = ((number, line.strip("\x1a").split()) for number, line in enumerate(file, 1))
+        words = ((number, _words(line)) for number, line in enumerate(file, 1))
         header, body = _read_header(path, (line for line in words if line[1]))
         lines = [(number, _cells(path, number, cells)) for number, cells in body]
     _refuse_thousands(path)
@@ -45,6 +45,11 @@ def read_esri_ascii(path: Path, nodata: NoData) -> RasterFile:
     notes = [f"{path.name} declares {holes:,} of its {values.size:,} cells missing"] * bool(holes)
     georeference = Georeference(_coordinate_system(path), _transform(path, header))
     return RasterFile(blank_markers(values, nodata), "an ESRI ASCII grid", georeference, notes)
+
+
+def _words(line: str) -> list[str]:
+    """Without the quotes and the last separator that a spreadsheet adds."""
+    return line.replace('"', " ").rstrip("\x1a,; \t\n").split()
 
 
 def _read_header(path: Path, lines: _Lines) -> tuple[dict[str, float], _Lines]:
@@ -77,7 +82,7 @@ def _refuse_thousands(path: Path) -> None:
     doubt = None
     with open_text(path) as file:
         for number, line in enumerate(file, 1):
-            for word in re.findall(r"\S*,\S*", line) if "," in line else ():
+            for word in (word for word in _words(line) if "," in word) if "," in line else ():
                 if not _THOUSANDS.fullmatch(word):
                     return
                 doubt = doubt or (number, word)

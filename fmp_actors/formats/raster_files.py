@@ -37,6 +37,8 @@ def read_raster(path: Path, nodata: NoData = None, band: int | str | None = None
     if geotiff.is_tiff(path):
         return geotiff.read_geotiff(path, nodata, band)
     if not is_raster(path):
+        if not first_bytes(path).strip():
+            raise InputError(f"{path} is empty.")
         refuse_foreign(path)
         raise InputError(f"{path} is no raster: neither .npy, GeoTIFF nor an ESRI ASCII grid.")
     if band not in (None, 1, "1"):

@@ -128,7 +128,8 @@ def _numbers(given: Any, name: str) -> np.ndarray:
         if array.dtype == object:
             if pandas := sys.modules.get("pandas"):
                 array = np.where(pandas.isna(array), np.nan, array)
-            array = array.astype(np.float64)
+            whole = all(type(item) is int and abs(item) < 2**63 for item in array.flat)
+            array = array.astype(np.int64 if whole else np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
     require_real(array.dtype, name)

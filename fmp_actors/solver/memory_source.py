@@ -42,7 +42,7 @@ class MemorySource:
         self.labels, self.size = system.labels, Size(system.graph.size, len(system.graph.indices))
         given = options.feedback_nodes(system.labels)
         self._given: Indices | None = None if given is None else given.astype(np.int32)
-        assignment = options.assignment(self.size.nodes)
+        assignment = options.assignment(model.labels)
         if isinstance(assignment, np.ndarray):
             self._division = Division(int(assignment.max()) + 1, assignment)
         elif assignment is None and driver.runtime.name == "ray":

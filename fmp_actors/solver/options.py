@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,7 +12,8 @@ import numpy as np
 
 from fmp_actors.arrays import Indices, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.model.amounts import require_choice, require_count
+from fmp_actors.model.amounts import plain, require_choice, require_count
+from fmp_actors.model.checks import by_node, real_array
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.solver.choices import CHOICES
 
@@ -44,6 +45,8 @@ class Options:
     progress: bool | Callable[[Any], object] | None = False
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, plain(value))
         for name, choices in CHOICES.items():
             require_choice(name, getattr(self, name), choices)
         for name, least in (("max_iter", 1), ("seed", 0), ("check", 0)):
@@ -115,14 +118,20 @@ class Options:
             raise InputError(f"feedback lists {name_nodes(labels, distinct[counts > 1])} twice.")
         return nodes
 
-    def assignment(self, n: int) -> Indices | int | None:
+    def assignment(self, labels: Labels) -> Indices | int | None:
         """Each node's partition, numbered from 0 without gaps; or a count; or no wish."""
         if self.partitions is None:
             return None
+        n = len(labels)
         if np.isscalar(self.partitions):
             require_count("partitions", self.partitions, 1)
             return min(int(self.partitions), n)  # type: ignore[arg-type]
-        numbers = _whole_numbers("partitions", self.partitions)
+        numbers = self.partitions
+        if isinstance(numbers, Mapping):
+            numbers = [numbers.get(label) for label in labels]
+        elif hasattr(numbers, "shape"):  # an array, which may have labels, and no mere iterable
+            numbers = by_node(numbers, labels, "partitions")
+        numbers = _whole_numbers("partitions", numbers)
         if len(numbers) != n:
             raise InputError(f"partitions has {len(numbers):,} entries, but there are {n:,} nodes.")
         _require("each partition number", int(numbers.min()), numbers.min() >= 0, "0 or more")
@@ -139,7 +148,7 @@ def node_indices(name: str, nodes: Any, n: int) -> Numbers:
 
 def _whole_numbers(name: str, values: Any) -> np.ndarray:
     try:
-        array = np.array(list(values) if not isinstance(values, np.ndarray) else values)
+        array = real_array(values if hasattr(values, "shape") else list(values), name).copy()
     except (TypeError, ValueError):
         array = np.array(None)
     if array.ndim != 1 or (len(array) and array.dtype.kind not in "iu"):

@@ -19,7 +19,7 @@ from fmp_actors.errors import (
     InputError,
     ResourceError,
 )
-from fmp_actors.model.amounts import require_count
+from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import potentials
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
@@ -119,8 +119,8 @@ class Solver:
 
     def sample(self, count: int, seed: int = 0) -> Floats:
         """Independent draws from the model, shaped (count, n)."""
-        require_count("count", count, 0)
-        require_count("seed", seed, 0)
+        require_count("count", plain(count), 0)
+        require_count("seed", plain(seed), 0)
         with self._asking("A sample") as run, self._phases.phase("query"):
             return run.queries.samples(int(count), int(seed))
 

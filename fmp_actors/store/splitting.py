@@ -32,7 +32,8 @@ def shard(model: Any, folder: Location, partitions: Any = 8) -> ShardedModel:
     if isinstance(model, ShardedModel):
         raise InputError("That model is in shards already.")
     model = model if isinstance(model, Model) else Model(model)
-    J, labels, owner = model.J, model.labels, Options(partitions=partitions).assignment(model.n)
+    J, labels = model.J, model.labels
+    owner = Options(partitions=partitions).assignment(labels)
     count = int(np.max(owner)) + 1 if isinstance(owner, np.ndarray) else owner or 1
     if not isinstance(owner, np.ndarray):
         owner = keep_neighbours_together(from_scipy(J - sp.diags_array(J.diagonal())), count)

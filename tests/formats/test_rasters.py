@@ -63,6 +63,7 @@ def test_one_of_several_bands_must_be_chosen(tiff):
     "content",
     [
         GRID,
+        GRID.replace("\n", ",\n").replace("ncols 3", '"ncols" "3"'),
         GRID.upper().replace("\n", "\r\n").encode("utf-16"),
         gzip.compress(GRID.encode("utf-8-sig")),
         GRID.replace("30\n40 ", "30 40\n\n").replace("50 60", "50\n60"),
@@ -88,6 +89,7 @@ def test_an_esri_grid_is_read_as_gdal_reads_its_plain_form(saved, content):
         (GRID.replace("cellsize 25\n", ""), "a cellsize above 0"),
         (b"II*\0\x08\0\0\0\xff\xff", "damaged TIFF"),
         (b"CDF\x01\0\0\0\0", "netCDF.*gdal_translate"),
+        ("", "is empty"),
         ("a,b\n1,2\n", "no raster"),
     ],
 )

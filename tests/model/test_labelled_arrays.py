@@ -257,6 +257,26 @@ def test_an_array_of_no_axes_is_a_number(number):
     assert_close(means(fmp.Model.from_raster(READINGS, number(1.0), number(1))), MEANS)
 
 
+def test_options_take_labelled_arrays_and_arrays_of_no_axes(tmp_path):
+    model = fmp.Model(J, READINGS, NAMES)
+    parts = pd.Series({"d": 1, "a": 0, "b": 0, "c": 0})
+    expected = fmp.solve(model, method="lbp", partitions=[0, 0, 0, 1]).traffic
+    for form in (parts, parts.astype(object), parts.to_dict()):
+        assert fmp.solve(model, method="lbp", partitions=form).traffic == expected
+    fmp.shard(model, tmp_path, as_data_array(parts))
+    held = [np.load(path)["labels"].tolist() for path in sorted(tmp_path.glob("*.npz"))]
+    assert held == [["a", "b", "c"], ["d"]]
+    with fmp.Solver(model, partitions=np.array(2), tol=xr.DataArray(1e-9)) as solver:
+        assert solver.sample(np.array(3)).shape == (3, 4)
+    with pytest.raises(fmp.InputError, match="masked"):
+        fmp.solve(model, partitions=np.ma.masked_equal([0, 0, 9, 1], 9))
+
+
+def test_the_weights_of_a_feedback_set_are_matched_by_label():
+    ring = fmp.Model.from_graph(nx.cycle_graph(NAMES), READINGS)
+    assert fmp.analysis.feedback_vertex_set(ring, BACKWARDS).tolist() == [0]
+
+
 def test_no_library_of_frames_is_imported():
     program = (
         "import sys, fmp_actors as fmp; fmp.Model.from_raster([[1, None]]);"
