@@ -52,6 +52,8 @@ def nodes_of(keys: Labels | None, labels: Labels, name: str) -> Numbers | None:
     if keys is None:
         return None
     nodes = find_nodes(keys, labels)
+    if isinstance(labels, IndexedLabels) and labels.only_numbers:
+        _refuse_default_beside_shuffle(keys, labels.frame_index, name, "the nodes' frame")
     if nodes is None and not _counts(keys):
         raise unknown_nodes(keys, labels, name, _BY_POSITION)
     return nodes
@@ -84,6 +86,7 @@ def order_along(
     """The place among `keys` of each of `wanted`, which are as many. None means by position."""
     if keys is None or wanted is None or list(keys) == list(wanted):
         return None
+    _refuse_default_beside_shuffle(keys, wanted, name, other_name)
     for find in (places_in, _places_as_text, _places_as_coordinates):
         order = find(wanted, keys)
         if order is not None and len(np.unique(order)) == len(keys):
@@ -116,8 +119,9 @@ def unknown_nodes(keys: Labels, labels: Labels, name: str, advice: str = "") -> 
     known = set(names)
     if not (unknown := [repr(key) for key in keys if key not in known]):
         return InputError(f"The nodes' index repeats itself, and {name} has another. {advice}")
+    strangers = name_nodes(unknown, range(len(unknown)))
     return InputError(
-        f"There is no {name_nodes(unknown, range(len(unknown)))}, named in {name}. The nodes "
+        f"There {'is' if len(unknown) == 1 else 'are'} no {strangers}, named in {name}. The nodes "
         f"are named like {names[0]!r}. {advice}".strip()
     )
 
@@ -133,10 +137,16 @@ def _counts(keys: Labels) -> bool:
     return all(isinstance(key, int | np.integer) and key == i for i, key in enumerate(keys))
 
 
+def _refuse_default_beside_shuffle(keys: Labels, other: Labels, name: str, other_name: str) -> None:
+    """After a sort, a default index may be the old one, or a new one."""
+    if isinstance(keys, range) and not _counts(other) and set(keys) == set(other):
+        raise _either(name, f"it has a default index, and {other_name} a shuffled one")
+
+
 def _either(name: str, reason: str) -> InputError:
     return InputError(
-        f"{name} could be matched by label or by position, since {reason}. Put it in the order "
-        "of the nodes, as .loc[list(model.labels)] does by label, and pass its .to_numpy()."
+        f"{name} could be matched by label or by position, since {reason}. If it is in the same "
+        "order as the other, pass its .to_numpy(). If not, put it so with .loc[labels] first."
     )
 
 

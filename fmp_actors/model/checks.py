@@ -17,6 +17,7 @@ from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
 from fmp_actors.model.names import Labels, name_nodes
 
 MOST_NODES = 2**31 - 1
+_SYMMETRIC = 1e-5  # relative: a hundred roundings of float32
 _ASYMMETRY = 1e-10  # relative to √(J_ii J_jj): what a computed inverse or product may be left with
 
 
@@ -52,10 +53,25 @@ def square_with_index(J: Any, name: str) -> tuple[Any, Labels | None]:
     rows, columns = axes
     if rows is None or columns is None:
         return values, rows or columns
-    order = order_if_related(columns, rows, f"A column of {name}", "its index")
+    default = isinstance(rows, range) or isinstance(columns, range)
+    order = order_if_related(list(columns), rows, f"A column of {name}", "its index")
+    if order is not None and default and _could_be_meant(values):  # given labels on one side only
+        if _could_be_meant(values[:, order]) and (values != values[:, order]).any():
+            raise InputError(
+                f"The columns of {name} could be matched to its rows by label or by position. "
+                "Give both the same labels."
+            )
+        order = None
     if order is not None:
         return values[:, order], rows
     return values, columns if isinstance(rows, range) else rows
+
+
+def _could_be_meant(matrix: np.ndarray) -> bool:
+    """As J, with a positive diagonal, or as an adjacency matrix, with an empty one."""
+    diagonal = matrix.diagonal()
+    uniform = (diagonal > 0).all() or not diagonal.any()
+    return bool(uniform and np.allclose(matrix, matrix.T, rtol=_SYMMETRIC, atol=0))
 
 
 def labelled_precision(J: Any, labels: Any) -> tuple[sp.csr_array, float, Labels]:

@@ -78,7 +78,7 @@ def labelled(given: Any, name: str, nodata: NoData = "none") -> Labelled:
         return Labelled(_numbers(given.to_numpy(), name), tuple(map(_labels_of, given.axes)))
     if _is(given, "xarray", "DataArray") or _is(given, "xarray", "Variable"):
         indexes = getattr(given, "indexes", {})
-        axes = tuple(_labels_of(indexes[each]) if each in indexes else None for each in given.dims)
+        axes = tuple(indexes[each].tolist() if each in indexes else None for each in given.dims)
         return Labelled(_decoded(given.values, given.attrs, name, nodata), axes, given.dims)
     if _is(given, "netCDF4", "Variable"):
         return _from_netcdf(given, name)
@@ -178,6 +178,6 @@ def _is_scalar(kind: type) -> bool:
 
 def _stacked(layers: list[Labelled], name: str) -> Labelled:
     first = layers[0]
-    values = np.stack([layer.like(first, f"A part of {name}", "the first") for layer in layers])
+    values = np.stack([layer.like(first, f"{name}, in one part,", "the first") for layer in layers])
     dimensions = (None, *first.dimensions) if first.dimensions else ()
     return Labelled(values, (None, *first.axes), dimensions)

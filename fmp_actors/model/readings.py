@@ -131,12 +131,14 @@ def _with_a_row_for_each_node(table: Labelled, labels: Labels, name: str) -> Lab
         return table
     down = _evidence(rows, len(table.values), labels)
     across = _evidence(columns, len(columns), labels)
+    if table.dimensions and across == down == 1 and len(columns) < len(labels):
+        return table  # a few days or members, whose numbers happen to be nodes too
     if across > down and find_nodes(columns, labels) is not None:
         return table.transposed((1, 0))
     if across == down > 0 and find_nodes(columns, labels) is not None and len(labels) > 1:
         raise InputError(
-            f"The nodes could be the rows of {name}, or its columns. Pass a mapping from nodes: "
-            "frame.T.to_dict('list') for the rows, or frame.to_dict('list') for the columns."
+            f"The nodes could be the rows of {name}, or its columns. Pass a mapping from nodes, "
+            "such as frame.to_dict('list') for the columns, or a plain array with a row for each."
         )
     others = [key for key in columns if _OTHER_HEADING.fullmatch(str(key).strip().lower())]
     if others and len(columns) > 1:

@@ -111,6 +111,14 @@ def test_row_standardised_weights_are_named_and_their_pattern_is_usable(saved, w
     assert weights(fmp.load_graph(path, weights="none")) == CHAIN
 
 
+def test_a_row_standardised_table_is_refused_by_its_own_names(saved):
+    path = saved(",p,q,r,s\np,0,1,0,0\nq,0.33,0,0.33,0.33\nr,0,1,0,0\ns,0,1,0,0\n", "W.csv")
+    with pytest.raises(fmp.InputError, match=r"nodes q and p .*row-standardised"):
+        fmp.load_graph(path)
+    star = weights(nx.star_graph("qprs"))
+    assert weights(fmp.load_graph(path, weights="none")) == star
+
+
 @pytest.mark.parametrize(
     ("content", "option", "cause"),
     [

@@ -52,6 +52,8 @@ FORMS = [pd.Series.copy, pd.Series.to_frame, as_data_array, lambda series: serie
         (PATH, as_data_array(BACKWARDS).expand_dims(day=[7])),
         (PATH, BACKWARDS.map(lambda value: [value, NAN])),
         (nx.to_pandas_adjacency(PATH)[list("cadb")], BACKWARDS),
+        (nx.path_graph(4), xr.DataArray(READINGS).expand_dims(day=[1], axis=1)),
+        (pd.DataFrame(nx.to_numpy_array(PATH))[[3, 2, 1, 0]], READINGS),
         (nx.to_numpy_array(PATH).tolist(), READINGS),
     ],
 )
@@ -79,6 +81,8 @@ def test_what_was_right_by_position_still_is():
     for model in (
         fmp.Model(J, table.h),
         fmp.Model(J, SERIES),
+        fmp.Model(pd.DataFrame(J, [1, 3, 0, 2]), READINGS),
+        fmp.Model(pd.DataFrame(J)[[1, 3, 0, 2]], READINGS),
         fmp.Model(J, plain.h, NAMES),
         fmp.Model(J, table.h, table.name),
         fmp.Model(J, plain.h, plain.id),
@@ -125,7 +129,12 @@ def test_each_point_of_a_sorted_frame_keeps_its_reading(index):
     G = fmp.neighbour_graph(ranked[["x", "y"]], radius=1.5)
     assert list(G) == [0, 1, 2, 3]
     sources = [ranked.v, ranked.v.to_numpy(), dict(enumerate(ranked.v))]
-    for readings in sources + [table.v] * table.index.is_unique:
+    if isinstance(index, range):
+        with pytest.raises(fmp.InputError, match="by label or by position"):
+            fmp.Model.from_graph(G, table.v)  # or ranked.v, with its index reset
+    elif table.index.is_unique:
+        sources.append(table.v)
+    for readings in sources:
         assert_close(means(fmp.Model.from_graph(G.copy(), readings)), MEANS[::-1])
 
 
@@ -141,7 +150,8 @@ def test_any_order_of_any_index_gives_the_clean_model_or_a_refusal(seed, form, n
     }[naming]
 
     def shuffled(table):
-        return table.iloc[random.permutation(n)]
+        order = random.permutation(n)
+        return table.iloc[order[::-1] if (order == np.arange(n)).all() else order]
 
     values = pd.Series(random.normal(size=n), index)
     noise = pd.Series(random.uniform(1, 2, n), index)
