@@ -81,7 +81,7 @@ def labelled(given: Any, name: str, nodata: NoData = "none") -> Labelled:
         axes = tuple(indexes[each].tolist() if each in indexes else None for each in given.dims)
         return Labelled(_decoded(given.values, given.attrs, name, nodata), axes, given.dims)
     if _is(given, "netCDF4", "Variable"):
-        return _from_netcdf(given, name)
+        return _from_netcdf(given, name, nodata)
     if isinstance(given, list | tuple) and _holds_objects(given):
         return _stacked([labelled(layer, name, nodata) for layer in given], name)
     if _is(given, "scipy.io._netcdf", "netcdf_variable"):
@@ -147,13 +147,18 @@ def _decoded(given: Any, attributes: Mapping, name: str, nodata: NoData) -> np.n
     return values if (scale, offset) == (1, 0) else unpacked(values, scale, offset, nodata, name)
 
 
-def _from_netcdf(variable: Any, name: str) -> Labelled:
-    masking = variable.mask
+def _from_netcdf(variable: Any, name: str, nodata: NoData) -> Labelled:
+    """netCDF4 masks it. It is unpacked here, if the library would, so that markers can be seen."""
+    masking, scaling = variable.mask, variable.scale
+    attributes = {key: variable.getncattr(key) for key in variable.ncattrs()}
+    ours = scaling and "_Unsigned" not in attributes  # which the library applies only as it scales
     variable.set_auto_mask(True)
+    variable.set_auto_scale(scaling and not ours)
     try:
-        values = _numbers(variable[...], name)
+        values = _decoded(variable[...], attributes if ours else {}, name, nodata)
     finally:
         variable.set_auto_mask(masking)
+        variable.set_auto_scale(scaling)
     coordinates = (variable.group().variables.get(each) for each in variable.dimensions)
     axes = tuple(
         each[:].tolist() if each is not None and each.ndim == 1 else None for each in coordinates

@@ -9,6 +9,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import fmp_actors as fmp
+from fmp_actors.formats.matrices import read_matrix
 
 J = [[5, -2, 0], [-2, 6, 0], [0, 0, 3]]
 
@@ -98,6 +99,16 @@ def test_matlab_7_3_keeps_rows_and_columns_apart_and_says_what_it_lacks(tmp_path
 def test_unsigned_matrix_market_is_read(tmp_path, form, dtype):
     scipy.io.mmwrite(tmp_path / "J.mtx", form(np.abs(J).astype(dtype)), field="unsigned-integer")
     assert (fmp.load(tmp_path / "J.mtx").J.toarray() == np.abs(J)).all()
+
+
+def test_a_stored_zero_survives_the_readers(saved, tmp_path):
+    stored = sp.csc_array(([2.0, 0, 0, 2], ([0, 0, 1, 1], [0, 1, 0, 1])))
+    scipy.io.mmwrite(tmp_path / "J.mtx", stored, symmetry="symmetric")
+    boeing = saved(
+        "t\n 3 1 1 1\nrsa 2 2 3 0\n(3I2) (3I2) (3F3.0)\n 1 3 4\n 1 2 2\n 2. 0. 2.\n", "rb"
+    )
+    for path in (tmp_path / "J.mtx", boeing, version_7_3(tmp_path / "m.mat", {"J": stored})):
+        assert read_matrix(path).J.nnz >= 3
 
 
 def rutherford_boeing(format, values):

@@ -239,6 +239,7 @@ def test_variables_of_open_files_are_decoded(tmp_path):
         variable.scale_factor = 0.5
         variable[:] = np.ma.masked_equal([[2, 0], [4, 6]], 0)
         assert_has_one_hole(variable)
+        assert fmp.Model.from_raster(variable, nodata=12).h.tolist() == [2, 0, 4, 0]  # as stored
         variable.set_auto_mask(False)
         assert_has_one_hole(variable)
     with scipy.io.netcdf_file(tmp_path / "a.nc", mmap=False) as file:
