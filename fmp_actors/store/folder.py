@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,10 @@ from fmp_actors.formats.numpy_files import readable
 
 MANIFEST = "manifest.json"
 
+# fsspec's names for the local disk, and for the caches that a URL may put in front of a store.
+_LOCAL_SCHEMES = ("file://", "local://")
+_CACHES = re.compile(r"((simplecache|filecache|blockcache|cached)(://)?::)+")
+
 Location: TypeAlias = str | os.PathLike[str]
 Record: TypeAlias = dict[str, Any]  # a manifest's entry for one file
 
@@ -31,9 +36,15 @@ class Folder:
         if not isinstance(location, str | os.PathLike):
             raise InputError(f"A folder must be a path or a URL, not {location!r}.")
         location = os.fspath(location)
-        self._local = "://" not in location
-        # Actors have working folders of their own.
-        self.url = str(Path(location).expanduser().absolute()) if self._local else location
+        caches = _CACHES.match(location) if "://" in location else None
+        self._caches = caches[0] if caches else ""
+        store = location.removeprefix(self._caches)
+        self._local = "://" not in store or store.startswith(_LOCAL_SCHEMES)
+        if self._local:  # actors have working folders of their own
+            store = str(Path(store.split("://", 1)[-1]).expanduser().absolute())
+            self._caches = ""
+        self._store = store
+        self.url = self._caches + store
 
     def __str__(self) -> str:
         return self.url
@@ -43,6 +54,14 @@ class Folder:
 
     def create(self) -> None:
         with self._access("", "create") as (files, path):
+            # The libraries of stores with buckets have this method, and would create the bucket.
+            if hasattr(files, "split_path") and not files.exists(path):
+                bucket = files.split_path(path)[0]
+                if not files.exists(bucket):
+                    raise InputError(
+                        f"Cannot create {self}: there is no bucket {bucket}, or these credentials "
+                        "cannot see it. Check its name, or create it first."
+                    )
             files.makedirs(path, exist_ok=True)
 
     def names(self) -> list[str]:
@@ -66,7 +85,9 @@ class Folder:
                 files.pipe_file(path, bytes(content))
 
     def read(self, name: str) -> bytes:
+        """What the store holds now, whatever a cache remembers."""
         with self._access(name, "read") as (files, path):
+            files.invalidate_cache()  # a remembered listing has the earlier file's size
             return files.cat_file(path)
 
     def write_arrays(self, name: str, arrays: dict[str, Any]) -> Record:
@@ -77,7 +98,8 @@ class Folder:
         return {"file": name, "bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()}
 
     def read_arrays(self, record: Record) -> dict[str, np.ndarray]:
-        content, place = self.read(record["file"]), self.place_of(record["file"])
+        content = self._cached(record) or self.read(record["file"])
+        place = self.place_of(record["file"])
         if len(content) != record.get("bytes", len(content)):
             raise InputError(
                 f"{place} has {len(content):,} bytes, not the {record['bytes']:,} in the manifest: "
@@ -108,21 +130,34 @@ class Folder:
         require_version(place, version, newest)
         return manifest
 
+    def _cached(self, record: Record) -> bytes | None:
+        """The file from the URL's caches, but only if its checksum shows that it is current."""
+        if not self._caches or "sha256" not in record:
+            return None
+        access = self._access(record["file"], "read", self._caches)
+        with suppress(InputError), access as (files, path), files.open(path, "rb") as file:
+            content = file.read()
+            if hashlib.sha256(content).hexdigest() == record["sha256"].lower():
+                return content
+        return None
+
     @contextmanager
-    def _access(self, name: str, verb: str) -> Iterator[tuple[Any, str]]:
+    def _access(self, name: str, verb: str, caches: str = "") -> Iterator[tuple[Any, str]]:
         import fsspec  # slow to import, and most runs never need it
 
         try:
-            files, root = (
-                (fsspec.filesystem("file"), self.url) if self._local else fsspec.url_to_fs(self.url)
-            )
+            if self._local:
+                files = fsspec.filesystem("file")
+                root = self._store
+            else:
+                files, root = fsspec.url_to_fs(caches + self._store)
             yield files, f"{root}/{name}" if name else root
         except FileNotFoundError:
             raise InputError(
                 f"Cannot {verb} {self.place_of(name)}: it is missing. Every machine of a run must "
                 "see the whole folder, at the same location."
             ) from None
-        except MemoryError:
+        except (InputError, MemoryError):
             raise
         except Exception as error:  # each store's library has errors of its own
             cause = getattr(error, "strerror", None) or error
