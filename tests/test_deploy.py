@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -50,6 +51,21 @@ def test_the_launcher_file_fits_rays_schema():
         distribution("ray").locate_file("ray/autoscaler/ray-schema.json").read_text()
     )
     jsonschema.validate(load("cluster.yaml"), schema)
+
+
+def test_the_launcher_gives_the_head_a_key_for_the_workers():
+    """It copies a key to the head only if the file names one."""
+    assert load("cluster.yaml")["auth"]["ssh_private_key"].startswith("~/.ssh/")
+
+
+@pytest.mark.parametrize("node", ["head", "worker"])
+def test_the_launchers_own_thread_limit_does_not_reach_ray(tmp_path, node):
+    stand_in = tmp_path / "ray"
+    stand_in.write_text('#!/bin/sh\necho "$1 ${OMP_NUM_THREADS-unset}"\n')
+    stand_in.chmod(0o755)
+    (start,) = (c for c in load("cluster.yaml")[f"{node}_start_ray_commands"] if "ray start" in c)
+    environment = {"PATH": f"{tmp_path}:{os.defpath}", "OMP_NUM_THREADS": "1"}
+    assert subprocess.check_output(start, shell=True, env=environment) == b"start unset\n"
 
 
 def test_tokens_are_on_and_no_port_is_published():
