@@ -32,7 +32,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def _off_the_cluster(request, monkeypatch):
-    """Once this process has joined Ray, `backend="auto"` would use it in every later test."""
+    """Once this process has joined Ray, later tests would use it in place of a private one."""
     if "cluster" not in request.fixturenames:
         monkeypatch.setattr("fmp_actors.runtime.on_ray.connected", lambda: False)
 

@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +13,11 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from fmp_actors.errors import ClusterError, FmpError
 from fmp_actors.protocol.messages import COORDINATOR
-from fmp_actors.runtime.base import Capacity, PartyLostError
+from fmp_actors.runtime.base import PartyLostError
+from fmp_actors.runtime.machine import Capacity, machine_capacity, node_capacity, within_node
 from fmp_actors.runtime.parcels import Parcel
 from fmp_actors.runtime.party_actor import PartyActor, loss_of, name_of
+from fmp_actors.runtime.worker import run_task
 
 _PLACEMENT_SECONDS = 120  # without any further actor coming up
 
@@ -31,26 +34,34 @@ class Actors:
         self._actors: dict[int, Any] = {}
         self._calls: dict[Any, int] = {}  # the open calls of `collect` and `deliver`
         self._installing: dict[Any, int] = {}
+        self._measured: dict[str, Capacity] = {}  # by node, before any party took its memory
+        self._homes: dict[int, str] = {}  # each actor's node
+        self._cpus: dict[int, int] = {}  # and its share of that node's
 
     def capacity(self) -> Capacity:
-        machines = _machines()
-        memory = [_memory(machine) for machine in machines]
-        cpus = sum(machine["Resources"]["CPU"] for machine in machines)
-        return Capacity(max(1, int(cpus)), sum(memory), max(memory))
+        machines = self._machines().values()
+        memory = [machine.memory for machine in machines]
+        return Capacity(sum(machine.cpus for machine in machines), sum(memory), max(memory))
 
     def place(self, partitions: int) -> None:
         """Begin an epoch. Each machine gets a run of partitions, in proportion to its memory."""
         self._epoch += 1
         if not self._actors:
             self._suffix = secrets.token_hex(4)
-        machines = sorted(_machines(), key=_memory)
-        ends = np.cumsum([_memory(machine) + 1.0 for machine in machines])
-        homes = np.searchsorted(ends / ends[-1], (np.arange(partitions) + 0.5) / partitions)
+        machines = self._machines()
+        nodes = sorted(machines, key=lambda node: machines[node].memory)
+        ends = np.cumsum([machines[node].memory + 1.0 for node in nodes])
+        places = np.searchsorted(ends / ends[-1], (np.arange(partitions) + 0.5) / partitions)
         # The coordinator goes to the largest machine, and works while the others wait.
-        self._shares = dict(enumerate(1 / np.bincount(homes)[homes])) | {COORDINATOR: 1.0}
-        for address, home in [*enumerate(homes), (COORDINATOR, -1)]:
+        homes = {address: nodes[place] for address, place in enumerate(places)}
+        for address, node in (homes | {COORDINATOR: nodes[-1]}).items():
             if address not in self._actors:
-                self._start(address, machines[home])
+                self._start(address, node)
+        neighbours = Counter(self._homes[address] for address in range(partitions))
+        for address in [*range(partitions), COORDINATOR]:
+            node = self._homes[address]
+            sharing = 1 if address == COORDINATOR else neighbours[node]
+            self._cpus[address] = max(1, self._measured[node].cpus // sharing)
 
     def warm_up(self, work: Parcel) -> None:
         for address, actor in self._actors.items():
@@ -58,8 +69,8 @@ class Actors:
         self._await_installation()
 
     def install(self, address: int, party: Parcel) -> None:
-        share = float(self._shares[address])
-        call = self._actors[address].install.remote(self._epoch, party, self._actors, share)
+        cpus = self._cpus[address]
+        call = self._actors[address].install.remote(self._epoch, party, self._actors, cpus)
         self._installing[call] = address
 
     def send(self, messages: list[tuple[int, Parcel]]) -> None:
@@ -84,10 +95,10 @@ class Actors:
 
     def run_tasks(self, function: Callable, jobs: list[tuple]) -> list[Any]:
         """Ray runs a task again if its worker is lost."""
-        _machines()
-        task = ray.remote(function)
+        _working_nodes()
+        task = ray.remote(run_task)
         try:
-            return ray.get([task.remote(*job) for job in jobs])
+            return ray.get([task.remote(function, *job) for job in jobs])
         except RayError as error:
             if isinstance(cause := getattr(error, "cause", None), FmpError):
                 raise cause from None
@@ -109,14 +120,20 @@ class Actors:
                 )
             self._result(ready[0], self._installing.pop(ready[0]))
 
-    def _start(self, address: int, machine: dict) -> None:
+    def _machines(self) -> dict[str, Capacity]:
+        nodes = _working_nodes()
+        self._measured |= _measure([node for node in nodes if node["NodeID"] not in self._measured])
+        return {node["NodeID"]: self._measured[node["NodeID"]] for node in nodes}
+
+    def _start(self, address: int, node: str) -> None:
+        self._homes[address] = node
         self._actors[address] = (
             ray.remote(PartyActor)
             .options(
                 name=f"{name_of(address)}-{self._suffix}",
                 num_cpus=0,  # one that reserved a CPU would wait for ever when there are too few
                 # Ray ignores a soft wish from an actor that reserves nothing.
-                scheduling_strategy=NodeAffinitySchedulingStrategy(machine["NodeID"], soft=False),
+                scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
             )
             .remote()
         )
@@ -133,7 +150,7 @@ class Actors:
             raise loss_of(address, error) from None
 
 
-def _machines() -> list[dict]:
+def _working_nodes() -> list[dict]:
     """A node without CPUs, as a head often is, is not meant for work."""
     end = time.monotonic() + _PLACEMENT_SECONDS
     while not (found := [n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]):
@@ -146,5 +163,24 @@ def _machines() -> list[dict]:
     return found
 
 
-def _memory(machine: dict) -> int:
-    return int(sum(machine["Resources"].get(kind, 0) for kind in ("memory", "object_store_memory")))
+def _measure(nodes: list[dict]) -> dict[str, Capacity]:
+    """Ask each node for its own limits, since Ray overlooks those of nested control groups."""
+    calls = [
+        ray.remote(machine_capacity)
+        .options(
+            num_cpus=0,
+            max_retries=0,
+            scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
+        )
+        .remote()
+        for node in nodes
+    ]
+    if calls:
+        ray.wait(calls, num_returns=len(calls), timeout=_PLACEMENT_SECONDS)
+    measured = {}
+    for node, call in zip(nodes, calls, strict=True):
+        try:
+            measured[node["NodeID"]] = within_node(ray.get(call, timeout=0), node)
+        except RayError:  # placing an actor there reports what is wrong, or recovers from it
+            measured[node["NodeID"]] = node_capacity(node)
+    return measured

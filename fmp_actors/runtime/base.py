@@ -1,17 +1,12 @@
 """What a driver needs of a runtime."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from fmp_actors.errors import ClusterError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
-
-
-class Capacity(NamedTuple):
-    cpus: int
-    memory: int  # bytes
-    largest_machine: int  # likewise
+from fmp_actors.runtime.machine import Capacity
 
 
 class PartyLostError(ClusterError):

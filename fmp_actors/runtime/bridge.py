@@ -14,7 +14,9 @@ import subprocess
 import sys
 from contextlib import suppress
 from functools import partial
+from importlib.machinery import PathFinder
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from fmp_actors.errors import ClusterError
@@ -23,6 +25,14 @@ from fmp_actors.runtime.embedded import loopback_environment, private_folder
 _START_SECONDS = 120
 _CONNECT_SECONDS = 30
 _GOODBYE_SECONDS = 5
+# These are read while the private folder is the working folder, so they must not be relative.
+_PATH_VARIABLES = (
+    "NUMBA_CACHE_DIR",
+    "RAY_AUTH_TOKEN_PATH",
+    "RAY_TLS_CA_CERT",
+    "RAY_TLS_SERVER_CERT",
+    "RAY_TLS_SERVER_KEY",
+)
 
 
 class Bridge:
@@ -33,7 +43,7 @@ class Bridge:
             raise ClusterError("On Windows, call ray.init first, or use the inline backend.")
         self._address, self._folder = address, private_folder()
         self._started = self._idle = False
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, _import_paths()))}
+        environment = _inherited_environment()
         if address is None:
             environment |= loopback_environment(self._folder)
         ours, theirs = socket.socketpair()
@@ -96,6 +106,31 @@ class Bridge:
         return f"The Ray cluster at {self._address} {what} ({cause}). Check it with `ray status`."
 
 
+def _inherited_environment() -> dict[str, str]:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(_import_paths())}
+    if is_for_jobs(environment.get("RAY_ADDRESS", "")):  # Ray would put it in the place of "auto"
+        del environment["RAY_ADDRESS"]
+    for name in _PATH_VARIABLES:
+        if environment.get(name):
+            environment[name] = str(Path(environment[name]).absolute())
+    return environment
+
+
 def _import_paths() -> list[str]:
-    """So that the other processes import the very package that this one did."""
-    return [os.path.dirname(sys.modules["fmp_actors"].__path__[0]), *sys.path]  # noqa: PTH120
+    """So that the other processes import the very package that this one did, and no stray module.
+
+    The working folder and the script's are left out, unless the package itself lies there.
+    """
+    script = getattr(sys.modules.get("__main__"), "__file__", None)
+    users = {Path.cwd(), Path(script).resolve().parent} if script else {Path.cwd()}
+    paths = [str(Path(path).absolute()) for path in sys.path if Path(path).resolve() not in users]
+    package = sys.modules["fmp_actors"]
+    root = str(Path(package.__path__[0]).parent)
+    found = PathFinder.find_spec("fmp_actors", paths)
+    shadowed = found is not None and found.origin != package.__file__
+    return [root, *paths] if shadowed else [*paths, root]
+
+
+def is_for_jobs(address: str) -> bool:
+    """Whether this is the address of Ray's job server, to which no driver can connect."""
+    return address.lower().startswith(("http://", "https://"))

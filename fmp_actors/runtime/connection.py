@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import chdir
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -16,7 +17,8 @@ def serve(folder: str, descriptor: str, address: str) -> None:
     os.set_inheritable(int(descriptor), False)
     caller = Connection(int(descriptor))
     where = {"address": address} if address else loopback_arguments(Path(folder))
-    ray.init(log_to_driver=False, **where)
+    with chdir(folder):  # Ray has every worker import from the driver's working folder first
+        ray.init(log_to_driver=False, **where)
     actors = Actors()
     caller.send(None)
     while True:

@@ -3,10 +3,15 @@
 import os
 import site
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from fmp_actors.kernels.cpus import machine_cpus
+
 _LONGEST_TEMPORARY_ROOT = 24  # Ray's socket paths add about 80 bytes, of the 107 allowed
+_CALLERS_HOME = "FMP_CALLERS_HOME"
+_CALLERS_FOLDER = "FMP_CALLERS_FOLDER"
 
 
 def private_folder() -> Path:
@@ -21,6 +26,8 @@ def loopback_environment(folder: Path) -> dict[str, str]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     return {
         "HOME": str(folder),
+        _CALLERS_HOME: os.path.expanduser("~"),  # noqa: PTH111  (never raises)
+        _CALLERS_FOLDER: str(Path.cwd()),
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),  # noqa: PTH111
         # Without this, Ray finds its own address by opening a socket toward a public DNS server.
@@ -30,10 +37,22 @@ def loopback_environment(folder: Path) -> dict[str, str]:
     }
 
 
+def return_to_the_callers_folders() -> None:
+    """Give a worker of our own Ray the user's home, with its credentials, and working folder.
+
+    By now Ray has read all that it wants from the private home. On another Ray this does nothing.
+    """
+    if _CALLERS_HOME in os.environ:
+        os.environ["HOME"] = os.environ[_CALLERS_HOME]
+        with suppress(OSError):  # it may have been removed since
+            os.chdir(os.environ[_CALLERS_FOLDER])
+
+
 def loopback_arguments(folder: Path) -> dict[str, Any]:
     """For `ray.init`."""
     return {
         "address": "local",
+        "num_cpus": machine_cpus(),
         "include_dashboard": False,
         "_node_ip_address": "127.0.0.1",
         "_temp_dir": str(folder),

@@ -1,29 +1,63 @@
-"""What this machine, or the container that we are in, has to offer."""
+"""What this machine has to offer, within the limits of our container, job or Ray node."""
 
-from pathlib import Path
+import sys
+from functools import cache
+from typing import Any, NamedTuple
 
 import psutil
 
-from fmp_actors.kernels.threads import cpu_count
-from fmp_actors.runtime.base import Capacity
+from fmp_actors.kernels.control_groups import memory_headrooms
+from fmp_actors.kernels.cpus import cpu_count, machine_cpus
 
-_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+
+class Capacity(NamedTuple):
+    cpus: int
+    memory: int  # bytes
+    largest_machine: int  # likewise
 
 
 def local_capacity() -> Capacity:
-    memory = min([psutil.virtual_memory().available, *_container_headroom()])
-    return Capacity(cpu_count(), memory, memory)
+    """For work in this process, which may be one of the caller's own Ray tasks."""
+    capacity = machine_capacity()._replace(cpus=cpu_count())
+    return within_node(capacity, _own_node()) if _in_a_ray_worker() else capacity
 
 
-def _container_headroom() -> list[int]:
-    """The control group's limit less what cannot be reclaimed, in either layout, if it has one."""
-    for folder, limit, used in (
-        (_CONTROL_GROUPS, "memory.max", "anon"),
-        (_CONTROL_GROUPS / "memory", "memory.limit_in_bytes", "total_rss"),
-    ):
-        try:
-            usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            return [int((folder / limit).read_text()) - int(usage[used])]
-        except (OSError, KeyError, ValueError):
-            continue
-    return []
+def machine_capacity() -> Capacity:
+    """For several processes. Thread variables limit each of those, and not their number."""
+    memory = min([psutil.virtual_memory().available, *memory_headrooms()])
+    return Capacity(machine_cpus(), memory, memory)
+
+
+def node_capacity(node: dict[str, Any]) -> Capacity:
+    """What an entry of `ray.nodes()` declares.
+
+    The object store is not counted. It holds messages and not the parties' arrays, and KubeRay
+    declares the whole pod as `memory` and the store on top of that.
+    """
+    resources = node["Resources"]
+    memory = int(resources.get("memory", 0))
+    return Capacity(max(1, int(resources.get("CPU", 0))), memory, memory)
+
+
+def within_node(capacity: Capacity, node: dict[str, Any]) -> Capacity:
+    return Capacity(*map(min, capacity, node_capacity(node)))
+
+
+def connected() -> bool:
+    """Whether this process has joined a Ray. Asking does not import it."""
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _in_a_ray_worker() -> bool:
+    if not connected():
+        return False
+    ray = sys.modules["ray"]
+    worker = ray.get_runtime_context().worker
+    return getattr(worker, "mode", None) == ray.WORKER_MODE  # a Ray Client has no mode
+
+
+@cache
+def _own_node() -> dict[str, Any]:
+    ray = sys.modules["ray"]
+    own = ray.get_runtime_context().get_node_id()
+    return next(node for node in ray.nodes() if node["NodeID"] == own)

@@ -1,28 +1,23 @@
 """The runtime on Ray actors: the caller's own Ray, a cluster at an address, or an embedded one."""
 
 import os
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from fmp_actors.cost import format_bytes
-from fmp_actors.errors import ResourceError
+from fmp_actors.errors import ClusterError, ResourceError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
-from fmp_actors.runtime.base import Capacity
-from fmp_actors.runtime.bridge import Bridge
-from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.bridge import Bridge, is_for_jobs
+from fmp_actors.runtime.machine import Capacity, connected, machine_capacity
 from fmp_actors.runtime.parcels import pack, unpack
 
 BYTES_PER_ACTOR = 200_000_000  # Python, Ray, numba and scipy
 
 
-def connected() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
-
-
-def ray_is_at_hand(address: str | None) -> bool:
-    return bool(address or connected() or os.environ.get("RAY_ADDRESS"))
+def ray_is_ambient() -> bool:
+    """Whether there is a Ray that the call did not name: one joined already, or in RAY_ADDRESS."""
+    return connected() or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
 
 
 class RayRuntime:
@@ -38,7 +33,15 @@ class RayRuntime:
             return
         address = address or os.environ.get("RAY_ADDRESS")
         if address in (None, "", "local"):  # Ray's own word for starting a new one
-            address, self._capacity = None, local_capacity()
+            address = None
+            self._capacity = machine_capacity()
+        elif is_for_jobs(address):
+            raise ClusterError(
+                f"This run is for a Ray cluster, but {address} is the address of a job server. "
+                "Give the head's own address, as in --address HOST:6379, or --address auto on one "
+                "of the cluster's nodes. Or submit the run with `ray job submit`, or keep it in "
+                "this process with the inline backend."
+            )
         self._actors = Bridge(address)
 
     def capacity(self) -> Capacity:

@@ -5,14 +5,17 @@ import gc
 import traceback
 from typing import Any
 
+import scipy.linalg  # noqa: F401  (its BLAS must load under Ray's limit, or it starts every thread)
 from ray.exceptions import RayError
 from threadpoolctl import threadpool_limits
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
+from fmp_actors.kernels.cpus import cpu_count
 from fmp_actors.protocol.messages import COORDINATOR, DRIVER
 from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.worker import drop_rays_thread_limit
 
 
 def name_of(address: int) -> str:
@@ -27,6 +30,8 @@ class PartyActor:
     """A new party starts a new epoch, and older messages are dropped."""
 
     def __init__(self) -> None:
+        return_to_the_callers_folders()
+        drop_rays_thread_limit()
         self._party: Any = None
         self._for_driver: list[tuple[int, Parcel | FmpError]] = []
         self._has_mail = asyncio.Event()
@@ -36,12 +41,12 @@ class PartyActor:
         unpack(work)()
         gc.freeze()  # or each full collection would walk all of numba, in mid-run
 
-    async def install(self, epoch: int, party: Parcel, peers: dict[int, Any], share: float) -> None:
-        """`share` is the part of this machine's CPUs that the party may keep busy."""
+    async def install(self, epoch: int, party: Parcel, peers: dict[int, Any], cpus: int) -> None:
+        """`cpus` is the party's share of this machine's."""
         if self._party is not None:
             self._party.retire()
         self._epoch, self._party, self._peers = epoch, unpack(party), peers
-        threadpool_limits(max(1, int(share * local_capacity().cpus)))
+        threadpool_limits(min(cpus, cpu_count()))
 
     async def deliver(self, epoch: int, message: Parcel) -> None:
         if epoch != self._epoch:

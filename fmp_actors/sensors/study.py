@@ -8,8 +8,8 @@ from typing import NamedTuple
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_choice
-from fmp_actors.runtime.machine import local_capacity
-from fmp_actors.runtime.on_ray import RayRuntime, ray_is_at_hand
+from fmp_actors.runtime.machine import machine_capacity
+from fmp_actors.runtime.on_ray import RayRuntime, ray_is_ambient
 from fmp_actors.sensors.deployment import deploy
 from fmp_actors.sensors.run import Run
 from fmp_actors.sensors.scenario import Case, Scenario
@@ -58,11 +58,11 @@ def run_study(
 def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: int) -> bool:
     if backend != "auto":
         return backend == "ray"
-    if ray_is_at_hand(address):
+    if address:
         return jobs > 1
     timed, left = seconds[1:], jobs - len(seconds)  # the first run also loads the kernels
     slow = bool(timed) and left * sum(timed) / len(timed) > _SECONDS_FOR_RAY
-    return slow and left > 1 and local_capacity().cpus > 1
+    return slow and left > 1 and (ray_is_ambient() or machine_capacity().cpus > 1)
 
 
 def _check(case: Case, seed: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Choosing the runtime, and bringing a model onto it."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
 from fmp_actors.runtime.machine import local_capacity
-from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_at_hand
+from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
+from fmp_actors.solver import ambient
 from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.progress import Phases
@@ -29,7 +31,8 @@ class Start(NamedTuple):
 
     source: Callable[[Driver], Source]
     nodes: int
-    wants_ray: bool = False
+    large_shards: bool = False
+    wants_ray: bool = False  # even a private one
 
 
 def check_start(model: Model | ShardedModel, options: Options) -> Start:
@@ -37,16 +40,32 @@ def check_start(model: Model | ShardedModel, options: Options) -> Start:
     if isinstance(model, Model):
         return Start(partial(MemorySource, model, scale_to_unit_diagonal(model), options), model.n)
     affordable = 4 * BYTES_PER_ACTOR * model.partitions < local_capacity().memory
-    large = model.n >= _NODES_FOR_EMBEDDING and model.partitions > 1
-    return Start(partial(ShardSource, model, options), model.n, wants_ray=large and affordable)
+    large = model.n >= _NODES_FOR_EMBEDDING
+    wants_ray = large and affordable and model.partitions > 1
+    return Start(partial(ShardSource, model, options), model.n, large, wants_ray)
 
 
 def open_runtime(options: Options, start: Start) -> Runtime:
-    """Ray takes seconds to start and copies every message, so `auto` seldom embeds one."""
-    auto = options.backend == "auto" and (start.wants_ray or ray_is_at_hand(options.address))
-    if auto or options.backend == "ray":
+    """Actors take seconds to start and copy every message, so `auto` uses them for large runs."""
+    auto = options.backend == "auto"
+    if options.backend == "ray" or options.address or (auto and start.wants_ray):
         return RayRuntime(options.address)
+    if auto and ray_is_ambient() and (cluster := _cluster_if_it_pays(options, start)):
+        return cluster
     return ThreadedRuntime() if start.nodes >= 2 * NODES_PER_THREAD else InlineRuntime()
+
+
+def _cluster_if_it_pays(options: Options, start: Start) -> Runtime | None:
+    if start.large_shards:  # planning them here would read them all
+        return RayRuntime(None)
+    if not ambient.is_heavy(start.source, start.nodes, options):
+        return None
+    with ExitStack() as unless_used:
+        cluster = unless_used.enter_context(closing(RayRuntime(None)))
+        if not ambient.offers_more(cluster.capacity()):
+            return None
+        unless_used.pop_all()
+        return cluster
 
 
 def start_actors(driver: Driver, phases: Phases, settings: Settings) -> None:

@@ -25,7 +25,7 @@ def test_ray_sends_the_same_messages_and_gives_the_same_answer(kept_actors, meth
 
 def test_a_solver_uses_the_callers_ray_and_frees_its_actors_when_closed(cluster):
     others = cluster.living_actors().keys()
-    with fmp.Solver(MODEL, partitions=2) as solver:
+    with fmp.Solver(MODEL, partitions=2, backend="ray") as solver:
         names = cluster.living_actors().keys() - others
         roles = sorted(name.rpartition("-")[0] for name in names)
         assert roles == ["coordinator", "partition-0", "partition-1"]

@@ -13,7 +13,12 @@ import psutil
 import pytest
 from matplotlib.image import imread
 
+import fmp_actors as fmp
+from fmp_actors.kernels.cpus import THREAD_VARIABLES, machine_cpus
+from fmp_actors.runtime.embedded import loopback_environment, private_folder
 from tests.cluster import eventually
+from tests.mock_s3 import KEY, mock_s3
+from tests.oracle import assert_close, inverse
 
 ENDLESS = """
 import fmp_actors as fmp
@@ -31,19 +36,41 @@ try:
 except fmp.NotPositiveDefiniteError:
     print("refused", dict(os.environ) == before)
 """
+FROM_A_STORE = """
+import fmp_actors as fmp
+shards = fmp.shard(fmp.gallery.grid(6), "s3://models/shards", 1)
+result = fmp.solve(shards, backend="ray", method="nested", output="s3://models/results")
+print(*result.variance)
+"""
+THREADS = """
+import os, ray, threadpoolctl, fmp_actors as fmp
+from pathlib import Path
+from fmp_actors.runtime.embedded import loopback_arguments
+ray.init(log_to_driver=False, **loopback_arguments(Path.home()))
+with fmp.Solver(fmp.gallery.grid(4), backend="ray", method="nested", partitions=1):
+    def count(_):
+        from fmp_actors.kernels.threads import thread_count
+        return thread_count(), max(p["num_threads"] for p in threadpoolctl.threadpool_info())
+    actor = ray.get_actor(min(ray.util.list_named_actors()))
+    print(*ray.get(actor.__ray_call__.remote(count)))
+ray.shutdown()
+"""
 
 
 class Program:
     """Its descendants are known by a mark in their environment."""
 
-    def __init__(self, folder, *command):
+    def __init__(self, folder, *command, **variables):
         self.home, self._mark = folder / "home", uuid.uuid4().hex
-        self.home.mkdir()
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("RAY_")} | {
+        self.home.mkdir(exist_ok=True)
+        self._at_home = set(self.home.rglob("*"))
+        ours = ("RAY_", "AWS_", "FSSPEC_", "FMP_CALLERS_", *THREAD_VARIABLES)
+        environment = {k: v for k, v in os.environ.items() if not k.startswith(ours)} | {
             "HOME": str(self.home),
             "MPLCONFIGDIR": str(folder / "matplotlib"),
             "FMP_TEST_MARK": self._mark,
             "SPT_NOENV": "1",  # or Ray's process titles overwrite the environment
+            **variables,
         }
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         self.process = subprocess.Popen(command, cwd=folder, env=environment, **pipes)
@@ -59,7 +86,7 @@ class Program:
     def finish(self):
         output, errors = self.process.communicate(timeout=300)
         assert self.survivors() == []
-        assert list(self.home.iterdir()) == []
+        assert set(self.home.rglob("*")) == self._at_home
         return output, errors
 
 
@@ -74,8 +101,40 @@ def test_the_demo_is_exact_and_silent_and_draws_its_picture(tmp_path):
     assert imread(tmp_path / "fmp-demo.png").std() > 0.1
 
 
-def test_an_error_leaves_nothing_behind(tmp_path):
-    assert Program(tmp_path, sys.executable, "-c", FAILING).finish() == ("refused True\n", "")
+def test_an_error_leaves_nothing_behind_and_stray_modules_are_not_imported(tmp_path):
+    """The caller never imports `ray`, so it may even have such a file beside its script."""
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/failing.py").write_text(FAILING)
+    for stray in ("threadpoolctl.py", "scripts/ray.py"):
+        (tmp_path / stray).write_text("raise ImportError('a stray module was imported')")
+    program = Program(tmp_path, sys.executable, "scripts/failing.py")
+    assert program.finish() == ("refused True\n", "")
+
+
+def test_actors_have_the_users_credentials_and_working_folder(tmp_path):
+    (tmp_path / "home/.aws").mkdir(parents=True)
+    credentials = f"[mine]\naws_access_key_id = {KEY}\naws_secret_access_key = anything\n"
+    (tmp_path / "home/.aws/credentials").write_text(credentials)
+    (tmp_path / "settings").mkdir()
+    (tmp_path / "settings/s3.json").write_text('{"s3": {"profile": "mine"}}')
+    with mock_s3() as (_, environment):
+        environment["FSSPEC_CONFIG_DIR"] = "settings"
+        program = Program(tmp_path, sys.executable, "-c", FROM_A_STORE, **environment)
+        output, errors = program.finish()
+    assert program.process.returncode == 0, errors
+    assert_close(list(map(float, output.split())), inverse(fmp.gallery.grid(6)).diagonal())
+
+
+@pytest.mark.skipif(machine_cpus() < 2, reason="needs two CPUs")
+def test_actors_obey_the_users_thread_limit(tmp_path):
+    folder = private_folder()
+    try:
+        environment = loopback_environment(folder) | {"OMP_NUM_THREADS": "1"}
+        program = Program(tmp_path, sys.executable, "-c", THREADS, **environment)
+        output, errors = program.process.communicate(timeout=300)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    assert output == "1 1\n", errors
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")

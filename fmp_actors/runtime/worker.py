@@ -1,0 +1,37 @@
+"""Undoing what Ray's start did to the surroundings of a worker process."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import psutil
+import ray
+
+from fmp_actors.kernels.cpus import THREAD_VARIABLES
+from fmp_actors.runtime.embedded import return_to_the_callers_folders
+
+
+def run_task(function: Callable[..., Any], *arguments: Any) -> Any:
+    return_to_the_callers_folders()
+    return function(*arguments)
+
+
+def drop_rays_thread_limit() -> None:
+    """Ray sets OMP_NUM_THREADS=1 in an actor that reserves no CPU, unless the user has set it.
+
+    The user's own value comes from the job's runtime environment or from the node's.
+    """
+    users = set(ray.get_runtime_context().runtime_env.env_vars()) | _variables_of_the_node()
+    for name in set(THREAD_VARIABLES) - users:
+        if os.environ.get(name) == "1":
+            del os.environ[name]
+
+
+def _variables_of_the_node() -> set[str]:
+    """The raylet's. This process's own first environment is overwritten by Ray's process title."""
+    with suppress(psutil.Error):
+        for ancestor in psutil.Process().parents():
+            if ancestor.name().startswith("raylet"):
+                return set(ancestor.environ())
+    return set(THREAD_VARIABLES)  # who set them is unknown, so they stay
