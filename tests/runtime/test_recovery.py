@@ -84,7 +84,8 @@ def test_a_run_on_three_nodes_survives_a_kill(cluster, shards, tmp_path, method,
 
     options = {"method": method, "check": 0, "tol": 1e-7}
     options |= {"damping": 0.7} if when == 1 else {}  # or the sweeps could end before the kill
-    result = fmp.solve(shards, output=tmp_path / "results", progress=kill_once, **options)
+    output = tmp_path / "results"
+    result = fmp.solve(shards, backend="ray", output=output, progress=kill_once, **options)
     if victim == "node":
         cluster.replace_the_worker()
     assert len(set(homes)) == 3
@@ -95,7 +96,7 @@ def test_a_run_on_three_nodes_survives_a_kill(cluster, shards, tmp_path, method,
 
 def test_a_kept_solver_survives_a_kill_between_questions(cluster):
     others = cluster.living_actors().keys()
-    with fmp.Solver(MODEL, partitions=1) as solver:
+    with fmp.Solver(MODEL, partitions=1, backend="ray") as solver:
         os.kill(actors_of_this_run(cluster, others)["partition-0"]["Pid"], signal.SIGKILL)
         assert_close(solver.mean(MODEL.h), inverse(MODEL) @ MODEL.h)
         assert solver.marginals().restarts == 1
@@ -104,7 +105,9 @@ def test_a_kept_solver_survives_a_kill_between_questions(cluster):
 def test_two_runs_on_one_cluster_do_not_disturb_each_other(cluster):
     models = [fmp.gallery.grid(12, seed=seed) for seed in (1, 2)]
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda model: fmp.solve(model, partitions=2), models))
+        results = list(
+            pool.map(lambda model: fmp.solve(model, partitions=2, backend="ray"), models)
+        )
     for result, model in zip(results, models, strict=True):
         assert_exact(result, model)
 
@@ -113,7 +116,7 @@ def test_an_actor_names_its_damaged_shard(kept_actors, shards, tmp_path):
     (path,) = tmp_path.glob("shards/shard-00002*")
     path.unlink()
     with pytest.raises(fmp.InputError, match=f"{path.name}: it is missing"):
-        fmp.solve(shards)
+        fmp.solve(shards, backend="ray")
 
 
 def test_actors_that_cannot_be_placed_give_an_error(cluster, monkeypatch):
@@ -127,4 +130,4 @@ def test_actors_that_cannot_be_placed_give_an_error(cluster, monkeypatch):
 
     monkeypatch.setattr("ray.remote", Unplaceable)
     with pytest.raises(fmp.ClusterError, match="did not start 2 of the actors"):
-        fmp.solve(MODEL, partitions=1)
+        fmp.solve(MODEL, partitions=1, backend="ray")
