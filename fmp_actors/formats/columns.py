@@ -33,21 +33,19 @@ class Naming(NamedTuple):
     heading: str = ""
 
 
-def node_column(
-    roles: Roles, naming: Naming, values: re.Pattern[str] | None, placed: bool = False
-) -> int | None:
+def node_column(roles: Roles, naming: Naming, has_values: bool, placed: bool = False) -> int | None:
     """The column that names known nodes, or None if the rows are to be matched some other way.
 
-    `values` is the heading of values, if the table must have those too. `placed` tells that the
-    rows can be matched by their coordinates, so that no doubt needs raising.
+    A table that `has_values` must keep a column for those. `placed` tells that the rows can be
+    matched by their coordinates, so that no doubt needs raising.
     """
     table = roles.table
     if roles.all(Role.NODE) or table.options.by_row:
         return roles.one(Role.NODE)
-    known = _known_cells(roles, naming, values)
+    known = _known_cells(roles, naming, has_values)
     found = _by_heading(roles, naming, known) or _by_names(table, naming, known)
     if not found and not placed:
-        found = _by_numbers(roles, list(known))
+        found = _by_numbers(roles, naming, list(known))
     if len({naming.names.find(table.column(c)).tobytes() for c in found}) > 1:
         raise _question(table, "the nodes could be named by", found, "node")
     roles.give(Role.NODE, *found[:1])
@@ -90,13 +88,13 @@ def own_name_column(roles: Roles, distinct: Sequence[int], has_values: bool) -> 
         serial = [c for c in first if c in distinct and headings.SERIAL.fullmatch(table.heading(c))]
         found += [c for c in roles.headed(headings.NAME) if c in distinct] + serial
         found += [c for c in distinct if not table.is_numeric(c)]
-        if not roles.all(Role.VALUE) and not roles.headed(headings.READING):
+        if not roles.all(Role.VALUE) and not roles.headed(headings.VALUE):
             first = [c for c in first if not table.is_numeric(c)]  # they could be the values
     roles.give(Role.NODE, *(found or headed or first)[:1])
     return roles.one(Role.NODE)
 
 
-def value_column(roles: Roles, heading: re.Pattern[str]) -> int:
+def value_column(roles: Roles, heading: re.Pattern[str] = headings.VALUE) -> int:
     """The column with that heading, or else the only one that could hold the values."""
     table = roles.table
     if (given := roles.one(Role.VALUE)) is not None:
@@ -227,13 +225,13 @@ def weight_column(roles: Roles, wanted: bool) -> int | None:
     return roles.one(Role.WEIGHT)
 
 
-def _known_cells(roles: Roles, naming: Naming, values: re.Pattern[str] | None) -> dict[int, int]:
+def _known_cells(roles: Roles, naming: Naming, has_values: bool) -> dict[int, int]:
     """For each column that could name the nodes, how many of its cells do."""
     table = roles.table
     needed = roles.headed(*headings.NOISE)
-    if values is not None and not roles.all(Role.VALUE):
+    if has_values and not roles.all(Role.VALUE):
         others = [c for c in _could_be_values(roles) if not _is_time(table, c)]
-        headed = roles.headed(values)
+        headed = roles.headed(headings.VALUE)
         needed += headed or (others if len(others) == 1 and table.is_numeric(others[0]) else [])
     columns = [c for c in roles.free if c not in needed] if table.width > 1 else []
     known = {c: count for c in columns if (count := kinds.count_known(table, c, naming.names))}
@@ -261,10 +259,10 @@ def _by_names(table: Table, naming: Naming, known: dict[int, int]) -> list[int]:
     return [c for c in found if known[c] == most and _is_name_heading(table, c)] or found
 
 
-def _by_numbers(roles: Roles, found: list[int]) -> list[int]:
+def _by_numbers(roles: Roles, naming: Naming, found: list[int]) -> list[int]:
     """Small whole numbers may be nodes, but may as well be ranks, counts or coordinates."""
     table = roles.table
-    first = roles.free[:1] if not table.header and table.width > 1 and 0 in roles.free else []
+    first = [0] if not table.header and table.width > 1 and 0 in roles.free else []
     named = [c for c in found if _is_name_heading(table, c)]
     found = named or [c for c in found if c == 0 or not kinds.repeats(table, c)]
     found = first if first and (0 in found or not found) else found
@@ -276,31 +274,13 @@ def _by_numbers(roles: Roles, found: list[int]) -> list[int]:
     ]
     if words and not named:
         raise _nodes_or_order(table, sorted(found + words))
-    if not named and table.header and any(_has_another_use(roles, c) for c in found):
+    if not named and set(found) & set(headed_axes(roles)):
+        raise _nodes_or_order(table, found)
+    # With a row for each node, numbers that repeat may be counts.
+    one_each = bool(table.header) and len(table.rows) == len(naming.names.labels)
+    if one_each and len(found) == 1 and len(set(table.column(found[0]))) < len(table.rows):
         raise _nodes_or_order(table, found)
     return found
-
-
-def _has_another_use(roles: Roles, column: int) -> bool:
-    table = roles.table
-    if column in headed_axes(roles):
-        return True
-    others = [c for c in _could_be_values(roles) if c != column]
-    undecided = not roles.all(Role.VALUE) and not roles.headed(headings.POTENTIAL)
-    return undecided and column > 0 and any(kinds.holds_whole_numbers(table, c) for c in others)
-
-
-def require_no_doubt_of_order(roles: Roles, naming: Naming) -> None:
-    """Refuse guessed numbers that repeat where there is a row for each node: they may be counts."""
-    table = roles.table
-    key = roles.one(Role.NODE)
-    if key is None or table.options.node is not None or not table.header:
-        return
-    said = headings.NODE.fullmatch(table.heading(key)) or table.heading(key) == naming.heading
-    if said or not (table.is_numeric(key) and naming.names.are_counted):
-        return
-    if len(set(table.column(key))) < len(table.rows) == len(naming.names.labels):
-        raise _nodes_or_order(table, [key])
 
 
 def _could_be_values(roles: Roles) -> list[int]:

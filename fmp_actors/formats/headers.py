@@ -54,6 +54,10 @@ def _header(
 
     start = next((r for r, cells in enumerate(rows[:_LONGEST_TITLE]) if could_be_data(cells)), 0)
     lead = range(min(start + 1, len(rows)))
+    if width == 1:  # a word above the first number would otherwise pass for the header
+        expected = expected | {
+            rows[r][0].casefold() for r in lead if headings.VALUE.fullmatch(rows[r][0].casefold())
+        }
     if known := [r for r in lead if _is_known(rows[r], width, expected)]:
         # Where words may be parted by spaces, a title can look like a header too.
         row = known[-1] if known[-1] < start or len(known) == 1 else known[-2]
@@ -61,14 +65,15 @@ def _header(
     if worded := [r for r in range(start) if _fits(rows[r], width) and _names(rows[r], numeric)]:
         # A row of group names, above the header, has gaps where its cells were merged.
         whole = [r for r in worded if all(rows[r][1:width])] or worded
-        row = worded[-1] if table.delimiter in (None, " ") else whole[0]
+        row = worded[-1] if width == 1 or table.delimiter in (None, " ") else whole[0]
         return rows[row], row + 1
     if start and len(rows[start - 1]) == width - 1 and table.quoted and _numbered(rows[start:]):
         return ["", *rows[start - 1]], start  # R gives its row names no heading
     if rows and width > 1 and not rows[start][0] and all(cells[0] for cells in rows[start + 1 :]):
         return rows[start], start + 1  # pandas numbers its columns, and leaves the corner empty
     if rows and (
-        _heads_years(rows[start][:width])
+        _heads_nothing(rows, width)
+        or _heads_years(rows[start][:width])
         or _heads_edges(rows[start:], width)
         or _heads_spoilt_numbers(rows[start : start + SAMPLE], width)
     ):
@@ -111,6 +116,13 @@ def _heads_rows(cells: list[str], width: int, numeric: list[int]) -> bool:
     )
 
 
+def _heads_nothing(rows: list[list[str]], width: int) -> bool:
+    """A header alone, as a failed export leaves it."""
+    words = [cell.casefold() for cell in rows[0][:width] if _kind(cell) == "word"]
+    known = any(headings.NAME.fullmatch(word) or headings.VALUE.fullmatch(word) for word in words)
+    return len(rows) == 1 and len(words) == width and (known or width == 1)
+
+
 def _heads_years(cells: list[str]) -> bool:
     """As `district,2019,2020` does."""
     words = [cell.casefold() for cell in cells if not _YEAR.fullmatch(cell)]
@@ -128,10 +140,14 @@ def _heads_edges(rows: list[list[str]], width: int) -> bool:
 
 def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
     """As `district,rate` does above `north,6.1%`, so that the message can name the right cell."""
-    columns = ([cells[c] for cells in rows if _fits(cells, width)] for c in range(width))
-    return any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]) and any(
-        0 < count_spoilt(cells[1:]) == len(cells) - 1 for cells in columns
-    )
+    if not any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]):
+        return False
+    for column in range(width):
+        below = [cells[column] for cells in rows[1:] if _fits(cells, width) and _kind(cells[column])]
+        numbers = count_spoilt(below) + sum(_kind(cell) == "number" for cell in below)
+        if 0 < len(below) <= 2 * numbers:
+            return all(_kind(cell) != "number" for cell in rows[0]) and not count_spoilt(rows[0])
+    return False
 
 
 def _kind(cell: str) -> str | None:

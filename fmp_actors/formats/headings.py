@@ -12,15 +12,14 @@ _PLACE = (
 )
 _TAG = "(name|id|code|no|nr|number|label|key)"
 _UNIT = r"([ _]?[(\[].*[)\]]|_k?m)?"
-_PARTED = "[ _.-]?"
+_PARTED = "[ _.-]{0,2}"
 
 NODE = re.compile(f"{_NODE}|{_NODE}?[ _.]?id")
 #: These say that a column holds names, though perhaps not those that the graph uses.
 NAME = re.compile(f"({_NODE}|{_PLACE})({_PARTED}{_TAG})?|name|label|code|fips(no)?|geoid")
 #: A first column of numbers that are the rows' own.
 SERIAL = re.compile(rf"|#|n[o°r]\.?|num[eé]ro|nummer|index|(.*[ _.])?{_TAG}|f?id|objectid")
-READING = re.compile("values?|readings?")
-POTENTIAL = re.compile("values?|readings?|h|potential")
+VALUE = re.compile("values?|readings?|h|potential")
 _ERROR = f"(s\\.?e\\.?|sem|(std?|standard){_PARTED}(err|error|dev|deviation))"
 NOISE = (re.compile("noise|sd|std|sigma"), re.compile(f"({_ERROR}|noise|sd|std|sigma){_UNIT}"))
 #: When a row was recorded, which is hardly what is to be smoothed.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats import headings
-from fmp_actors.formats.column_kinds import is_row_numbers
+from fmp_actors.formats.column_kinds import holds_names, is_row_numbers
 from fmp_actors.formats.columns import end_columns
 from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, numbered
 from fmp_actors.formats.node_rows import require_names
@@ -55,17 +55,18 @@ def dense_matrix(table: Table) -> Stored | None:
     """None unless the table is square, but for the nodes' names above it or beside it."""
     n = len(table.rows)
     width = table.width
+    if stored := _by_headings(table):
+        return stored
+    if any(holds_names(table, column) for column in range(1, width)):
+        return None
     if width == n + 1 and (table.header[:1] == [""] or not table.is_numeric(0)):
-        labels = as_labels(table.column(0))
-        values = _values(table, 1)
-        above = NodeNames(labels).find(table.header[1:])
-        if sorted(above) == list(range(n)):  # the columns may be in another order than the rows
-            values = values[:, np.argsort(above)]
-        return Stored(values, labels=labels)
+        return Stored(_values(table, range(1, width)), labels=as_labels(table.column(0)))
     if width == n:
-        return Stored(_values(table, 0), labels=as_labels(table.header) if table.header else None)
+        return Stored(
+            _values(table, range(n)), labels=as_labels(table.header) if table.header else None
+        )
     if width == n - 1 and table.rows[0] == [str(c) for c in range(width)]:  # as pandas heads them
-        values = _values(table, 0)[1:]
+        values = _values(table, range(width))[1:]
         return Stored(values) if width != 3 or np.allclose(values, values.T) else None
     return None
 
@@ -94,8 +95,26 @@ def _are_indices(roles: Roles) -> bool:
     return set(i) == set(j)
 
 
-def _values(table: Table, first: int) -> Floats:
-    return np.column_stack([table.finite_numbers(c) for c in range(first, table.width)])
+def _by_headings(table: Table) -> Stored | None:
+    """If a column names the rows, and each of them heads a column, their order does not matter."""
+    n = len(table.rows)
+    for key in range(table.width) if table.header and n < table.width else ():
+        if table.heading(key) and table.is_numeric(key):
+            continue
+        labels = as_labels(table.column(key))
+        nodes = NodeNames(labels).find(table.header)
+        nodes[key] = -1
+        if sorted(nodes[nodes >= 0]) == list(range(n)):
+            roles = Roles(table)
+            roles.give(Role.NODE, key)
+            roles.give(Role.VALUE, *np.argsort(nodes)[-n:].tolist())
+            roles.report(f"a square matrix, whose rows are named by {roles.describe(Role.NODE)}")
+            return Stored(_values(table, roles.all(Role.VALUE)), labels=labels)
+    return None
+
+
+def _values(table: Table, columns: Sequence[int]) -> Floats:
+    return np.column_stack([table.finite_numbers(column) for column in columns])
 
 
 def _sparse(path: Path, labels: Labels, ends: Numbers, values: Floats) -> Stored:

@@ -120,7 +120,7 @@ def describe_positions(roles: Roles, positions: Positions) -> str:
 def _positions_of(roles: Roles, labels: Labels) -> Positions:
     table = roles.table
     points, geographic = read_points(table, roles.all(Role.COORDINATE))
-    if (key := node_column(roles, Naming(NodeNames(labels)), None)) is not None:
+    if (key := node_column(roles, Naming(NodeNames(labels)), has_values=False)) is not None:
         points = points[row_of_each_node(table, key, labels, others=True)]
     elif len(labels) != len(points):
         raise InputError(

@@ -42,8 +42,7 @@ def read_readings(
     namings = (positions and positions.namings) or [Naming(NodeNames(labels))]
     naming = columns.best_naming(roles, namings)
     placed = None if positions is None else _by_position(roles, positions)
-    key = columns.node_column(roles, naming, headings.READING, placed is not None)
-    columns.require_no_doubt_of_order(roles, naming)
+    key = columns.node_column(roles, naming, has_values=True, placed=placed is not None)
     if key is not None:
         values = _values(roles)
         nodes = _by_name(table, key, naming.names, values)
@@ -92,7 +91,7 @@ def _one_noise(options: TableOptions) -> float:
 
 def _values(roles: Roles) -> Floats:
     table = roles.table
-    column = columns.value_column(roles, headings.READING)
+    column = columns.value_column(roles)
     name = f"In {table.path}, the column {table.name(column)}"
     values = without_markers(table.numbers(column), table.options.nodata, name, table.where)
     if np.isinf(values).any():

@@ -12,6 +12,8 @@ from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.delimited import SAMPLE, Cells, Row, plain_numbers, read_cells
 from fmp_actors.formats.foreign import refuse_foreign
+from fmp_actors.formats.esri_ascii import is_esri_ascii
+from fmp_actors.formats.geotiff import is_tiff
 from fmp_actors.formats.headers import count_footnotes, find_header, is_numeric
 from fmp_actors.formats.numerals import (
     MARKS,
@@ -83,7 +85,7 @@ class Table:
         values = [read_number(cell, mark) for cell in cells]
         if None in values:
             row = values.index(None)
-            raise self.fault(row, self._why_no_number(cells[row], index, mark))
+            raise self.fault(row, self._why_no_number(row, index, mark))
         grouping = MARKS.replace(mark, "")
         grouped = (row for row, cell in enumerate(cells) if grouping in cell and is_ambiguous(cell))
         if (first := next(grouped, None)) is not None:
@@ -164,13 +166,16 @@ class Table:
         cells = (cell for row in self.rows[-SAMPLE:] for cell in row)
         return set(filter(None, map(proven_mark, cells)))
 
-    def _why_no_number(self, cell: str, index: int, mark: str) -> str:
+    def _why_no_number(self, row: int, index: int, mark: str) -> str:
+        cell = self.rows[row][index]
         problem = f"{quoted(cell)} is not a number"
         if cell_number(cell) is not None:
             return f"{problem} with the decimal mark '{mark}' of its column. Use just one mark."
         problem += f", in the column {self.name(index)}."
         if cell.startswith("="):
             return f"{problem} To give a formula its result, open the workbook and save it."
+        if row == 0 and self.header and not any(map(str.isdigit, "".join(self.rows[0]))):
+            return f"{problem} Write a plain number there, or delete the row if it gives units."
         return f"{problem} Write it as a plain number, or leave the cell empty if there is none."
 
 
@@ -196,6 +201,8 @@ def read_table(path: Path, options: TableOptions, columns: bool = False) -> Tabl
         if not rows:
             raise InputError(f"{path} has no rows of data.")
         return Table(path, header, rows, list(range(1, len(rows) + 1)), options, place="row")
+    if is_tiff(path) or is_esri_ascii(path):
+        raise InputError(f"{path} is a raster, not a table. Give it to `fmp smooth` by itself.")
     refuse_foreign(path)
     return _table_of(path, read_cells(path, options, columns), options, "line")
 

@@ -8,6 +8,7 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats import headings, matlab
+from fmp_actors.formats.column_kinds import holds_whole_numbers
 from fmp_actors.formats.columns import Naming, node_column, value_column
 from fmp_actors.formats.matrix_market import is_matrix_market, read_matrix_market
 from fmp_actors.formats.node_names import NodeNames
@@ -49,13 +50,13 @@ def _read_table(path: Path, labels: Labels, options: TableOptions) -> Floats:
     names = NodeNames(labels)
     table = _as_columns(read_table(path, options, columns=options.node is not None), names)
     roles = Roles(table)
-    key = node_column(roles, Naming(names), headings.POTENTIAL)
-    values = table.finite_numbers(value_column(roles, headings.POTENTIAL))
+    key = node_column(roles, Naming(names), has_values=True)
+    values = table.finite_numbers(value_column(roles))
     matched = "row order" if key is None else roles.describe(Role.NODE)
     roles.report(f"values from {roles.describe(Role.VALUE)}, matched by {matched}")
     if key is not None:
         return values[row_of_each_node(table, key, labels)]
-    if table.width > 1 and not options.by_row:
+    if not options.by_row and any(holds_whole_numbers(table, c) for c in roles.free):
         advice = options.advice("by_row", " If the rows are in the nodes' order, give {}.", "")
         raise InputError(
             f"No column of {path} names the nodes, which go from {labels[0]} to {labels[-1]}. "

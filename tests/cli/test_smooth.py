@@ -1,39 +1,13 @@
 import csv
-import io
 
 import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from tests.oracle import assert_close
+from tests.cli.fields import expected
 
 CHAIN = "3\n1 1 2\n2 2 1 3\n3 1 2\n"
-
-
-def expected(G, readings, noise=1.0):
-    """By a dense inverse. `readings` are pairs of a node and a value."""
-    J, h, nodes = nx.laplacian_matrix(G).toarray().astype(float), np.zeros(len(G)), list(G)
-    for node, value in readings:
-        J[nodes.index(node), nodes.index(node)] += 1 / noise**2
-        h[nodes.index(node)] += value / noise**2
-    return [str(node) for node in G], np.linalg.solve(J, h), np.diag(np.linalg.inv(J))
-
-
-@pytest.fixture
-def smoothed(fmp_command):
-    """Runs `fmp smooth`, holds its table against the given one, and returns its summary."""
-
-    def check(truth, *arguments):
-        status, output, summary = fmp_command("smooth", *arguments)
-        assert status == 0, summary
-        names, *columns = zip(*list(csv.reader(io.StringIO(output)))[1:], strict=True)
-        assert list(names) == truth[0]
-        for found, true in zip(columns, truth[1:], strict=True):
-            assert_close(np.array(found, float), true)
-        return summary
-
-    return check
 
 
 @pytest.mark.parametrize(
