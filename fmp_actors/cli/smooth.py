@@ -114,6 +114,7 @@ def smooth(
     J = coupling·L + diag(count / noise²) and h = (sum of readings) / noise², with L the Laplacian.
     """
     from fmp_actors.formats.node_names import look_alikes
+    from fmp_actors.model.names import count_of
     from fmp_actors.model.smoothing import smoothing_form
 
     from_positions = neighbours is not None or radius is not None
@@ -151,7 +152,9 @@ def smooth(
         field = _read_at_positions(graph_file, placing, readings_file, options, neighbours, radius)
     graph = field.graph
     model = fmp.Model(*smoothing_form(graph, field.readings, coupling, prior), graph.labels)
-    size = f"{graph.weights.nnz // 2:,} edges, from {graph_file.name} read as {field.kind}"
+    size = (
+        f"{count_of(graph.weights.nnz // 2, 'edge')}, from {graph_file.name} read as {field.kind}"
+    )
     tables.notes[:] = [size, *tables.notes, *look_alikes(graph.labels)]
     solving.run(model, tables, field.positions)
 

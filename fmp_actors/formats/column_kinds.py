@@ -1,5 +1,6 @@
 """What a column could be, going by its cells. `columns` decides what it is."""
 
+import itertools
 import re
 
 from fmp_actors.formats.delimited import SAMPLE
@@ -66,4 +67,4 @@ def first_non_number(table: Table, column: int) -> int | None:
 def _different(table: Table, column: int) -> list[str]:
     """A sample of the different cells that are not missing."""
     cells = dict.fromkeys(table.column(column))
-    return [cell for cell in cells if not is_missing(cell)][:SAMPLE]
+    return list(itertools.islice(itertools.filterfalse(is_missing, cells), SAMPLE))

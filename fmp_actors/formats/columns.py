@@ -27,10 +27,11 @@ _PART_OF_HEADING = " _.-"
 
 
 class Naming(NamedTuple):
-    """Names for the nodes, with their heading if they come from a table of positions."""
+    """Names for the nodes, with their heading and column if they are in a table of positions."""
 
     names: NodeNames
     heading: str = ""
+    column: int | None = None
 
 
 def node_column(roles: Roles, naming: Naming, has_values: bool, placed: bool = False) -> int | None:
@@ -46,7 +47,7 @@ def node_column(roles: Roles, naming: Naming, has_values: bool, placed: bool = F
     found = _by_heading(roles, naming, known) or _by_names(table, naming, known)
     if not found and not placed:
         found = _by_numbers(roles, naming, list(known))
-    if len({naming.names.find(table.column(c)).tobytes() for c in found}) > 1:
+    if len(found) > 1 and len({naming.names.find(table.column(c)).tobytes() for c in found}) > 1:
         raise _question(table, "the nodes could be named by", found, "node")
     roles.give(Role.NODE, *found[:1])
     return roles.one(Role.NODE)
@@ -57,10 +58,10 @@ def best_naming(roles: Roles, namings: Sequence[Naming]) -> Naming:
     table = roles.table
 
     def evidence(naming: Naming, column: int) -> tuple[bool, bool, int]:
-        known = kinds.count_known(table, column, naming.names)
         numbers = table.is_numeric(column)
         alike = bool(naming.heading) and table.heading(column) == naming.heading
-        if not known or (numbers and not alike and naming is not namings[0]):
+        by_chance = numbers and not alike and naming is not namings[0]
+        if by_chance or not (known := kinds.count_known(table, column, naming.names)):
             return False, False, 0
         said = column in (*roles.all(Role.NODE), *roles.headed(headings.NODE))
         return alike or said or not naming.names.are_counted, alike and numbers, known
@@ -273,13 +274,13 @@ def _by_numbers(roles: Roles, naming: Naming, found: list[int]) -> list[int]:
         if kinds.holds_names(table, c) or (not found and _has_heading_of_names(table, c))
     ]
     if words and not named:
-        raise _nodes_or_order(table, sorted(found + words))
+        raise _nodes_or_order(table, naming, sorted(found + words))
     if not named and set(found) & set(headed_axes(roles)):
-        raise _nodes_or_order(table, found)
+        raise _nodes_or_order(table, naming, found)
     # With a row for each node, numbers that repeat may be counts.
     one_each = bool(table.header) and len(table.rows) == len(naming.names.labels)
     if one_each and len(found) == 1 and len(set(table.column(found[0]))) < len(table.rows):
-        raise _nodes_or_order(table, found)
+        raise _nodes_or_order(table, naming, found)
     return found
 
 
@@ -383,13 +384,14 @@ def _question(
     )
 
 
-def _nodes_or_order(table: Table, columns: Sequence[int]) -> InputError:
+def _nodes_or_order(table: Table, naming: Naming, columns: Sequence[int]) -> InputError:
     options = table.options
+    labels = naming.names.labels
     examples = " or ".join(f"{table.name(c)} (with {quoted(table.rows[0][c])})" for c in columns)
     advice = "Head the right one 'node', or keep only the columns that are needed"
     if "node" in options.flags:
         advice = f"Give {options.flag('node')} or {options.flag('by_row')}"
     return InputError(
         f"In {table.path}, the column {examples} could name the nodes, or the rows could be in "
-        f"the nodes' own order, and the names do not show which. {advice}."
+        f"the nodes' own order, which goes from {labels[0]} to {labels[-1]}. {advice}."
     )

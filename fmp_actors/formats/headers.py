@@ -143,7 +143,9 @@ def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
     if not any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]):
         return False
     for column in range(width):
-        below = [cells[column] for cells in rows[1:] if _fits(cells, width) and _kind(cells[column])]
+        below = [
+            cells[column] for cells in rows[1:] if _fits(cells, width) and _kind(cells[column])
+        ]
         numbers = count_spoilt(below) + sum(_kind(cell) == "number" for cell in below)
         if 0 < len(below) <= 2 * numbers:
             return all(_kind(cell) != "number" for cell in rows[0]) and not count_spoilt(rows[0])

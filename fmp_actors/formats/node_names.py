@@ -29,7 +29,8 @@ class NodeNames:
 
     def find(self, names: Sequence[str], shift: int = 0) -> Numbers:
         """Each one's node, or -1. `shift` is added to those that are whole numbers."""
-        return np.array([self._find(name, shift) for name in names], np.int64)
+        node_of = {name: self._find(name, shift) for name in set(names)}
+        return np.array([node_of[name] for name in names], np.int64)
 
     @cached_property
     def are_counted(self) -> bool:

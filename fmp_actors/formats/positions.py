@@ -1,7 +1,7 @@
 """Tables of coordinates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats import column_kinds as kinds
 from fmp_actors.formats import headings
 from fmp_actors.formats.columns import Naming, coordinate_columns, node_column, own_name_column
-from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, numbered
+from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole
 from fmp_actors.formats.node_rows import (
     refuse_summaries,
     require_distinct,
@@ -35,6 +35,7 @@ class Positions(NamedTuple):
     labels: Labels
     geographic: bool = False  # longitude and latitude, in degrees
     namings: Sequence[Naming] = ()  # each way in which their table names them, `labels` first
+    source: Roles | None = None  # that table
 
     def in_space(self) -> Floats:
         """Where straight lines give the distances. On the globe they are in kilometres."""
@@ -55,15 +56,28 @@ class Positions(NamedTuple):
 
 
 def read_positions(path: Path, options: TableOptions, labels: Labels | None = None) -> Positions:
-    """Of the given nodes, or else of those that the file lists."""
+    """Of the given nodes, or else of those that the file lists.
+
+    Those may go by several names, so their note waits for `report_positions`.
+    """
     if first_bytes(path).startswith(NPY_MAGIC):
         options.note(f"{path.name}: positions by row order, with distances in their own unit")
         return Positions(*coordinates_of(read_npy(path), labels))
     roles = Roles(read_table(path, options, columns=True))
     coordinate_columns(roles)
-    positions = own_positions(roles)[0] if labels is None else _positions_of(roles, labels)
+    if labels is None:
+        return own_positions(roles)[0]._replace(source=roles)
+    positions = _positions_of(roles, labels)
     roles.report(describe_positions(roles, positions))
     return positions
+
+
+def report_positions(positions: Positions, naming: Naming) -> None:
+    """The note on a table of positions, now that the readings have chosen among its names."""
+    if (roles := positions.source) is not None:
+        if naming.column is not None and naming.column in roles.free:
+            roles.give(Role.NODE, naming.column)
+        roles.report(describe_positions(roles, positions))
 
 
 def own_positions(roles: Roles, has_values: bool = False) -> tuple[Positions, Numbers]:
@@ -88,7 +102,8 @@ def own_positions(roles: Roles, has_values: bool = False) -> tuple[Positions, Nu
         labels = as_labels([names[row] for row in rows])
     namings = [Naming(NodeNames(labels), "" if key is None else table.heading(key))]
     for column in (c for c in distinct if c != key and not has_values):
-        namings.append(Naming(NodeNames(as_labels(table.column(column))), table.heading(column)))
+        others = NodeNames(as_labels(table.column(column)))
+        namings.append(Naming(others, table.heading(column), column))
     return Positions(points[rows], labels, geographic, namings), nodes
 
 
@@ -110,7 +125,9 @@ def read_points(table: Table, axes: list[int]) -> tuple[Floats, bool]:
 def describe_positions(roles: Roles, positions: Positions) -> str:
     """For the summary."""
     unit = "km on the globe" if positions.geographic else "their own unit on a plane"
-    names = f"named by {roles.describe(Role.NODE)}" if roles.all(Role.NODE) else "in row order"
+    names = (
+        f"named by {roles.describe(Role.NODE)}" if roles.all(Role.NODE) else "numbered in row order"
+    )
     return (
         f"{count_of(len(positions.labels), 'position')} from {roles.describe(Role.COORDINATE)}, "
         f"with distances in {unit}, {names}"
@@ -144,8 +161,8 @@ def _tells_apart(table: Table, column: int, points: Floats | None) -> bool:
 
 def _first_rows(names: list[str]) -> Numbers:
     """For each row, the first that has its name."""
-    nodes = numbered(names)[1]
-    return np.unique(nodes, return_index=True)[1][nodes]
+    first: dict[Hashable, int] = {}
+    return np.array([first.setdefault(label, row) for row, label in enumerate(as_labels(names))])
 
 
 def _are_headed(table: Table, axes: list[int], patterns: list[re.Pattern[str]]) -> bool:

@@ -11,7 +11,13 @@ from fmp_actors.formats.columns import Naming
 from fmp_actors.formats.node_names import NodeNames
 from fmp_actors.formats.node_rows import refuse_summaries, require_names
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.positions import Positions, describe_positions, own_positions, read_points
+from fmp_actors.formats.positions import (
+    Positions,
+    describe_positions,
+    own_positions,
+    read_points,
+    report_positions,
+)
 from fmp_actors.formats.roles import Role, Roles
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.tables import Table, read_table
@@ -34,13 +40,16 @@ def read_readings(
     `ordered` tells that the nodes' order is meant. If the nodes come from `positions`, the table
     may use any of the names that they have there, or their coordinates.
     """
+    namings = (positions and positions.namings) or [Naming(NodeNames(labels))]
     if first_bytes(path).startswith(NPY_MAGIC):
+        if positions is not None:
+            report_positions(positions, namings[0])
         options.note(f"{path} was matched by row order")
         return readings_of(read_npy(path), _one_noise(options), labels, options.nodata), labels
-    table = read_table(path, options, columns=options.node is not None)
-    roles = Roles(table)
-    namings = (positions and positions.namings) or [Naming(NodeNames(labels))]
+    roles = Roles(table := read_table(path, options, columns=options.node is not None))
     naming = columns.best_naming(roles, namings)
+    if positions is not None:
+        report_positions(positions, naming)
     placed = None if positions is None else _by_position(roles, positions)
     key = columns.node_column(roles, naming, has_values=True, placed=placed is not None)
     if key is not None:

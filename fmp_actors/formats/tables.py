@@ -11,8 +11,8 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.delimited import SAMPLE, Cells, Row, plain_numbers, read_cells
-from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.esri_ascii import is_esri_ascii
+from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.geotiff import is_tiff
 from fmp_actors.formats.headers import count_footnotes, find_header, is_numeric
 from fmp_actors.formats.numerals import (
@@ -48,7 +48,7 @@ class Table:
         return len(self.rows[0])
 
     def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
+        return list(self._columns[index])
 
     def heading(self, index: int) -> str:
         return " ".join(self.header[index].casefold().split()) if self.header else ""
@@ -160,6 +160,10 @@ class Table:
         if padded and any(map(_HUNDREDS.fullmatch, cells)):
             return False
         return mark == ("," if self.delimiter == ";" else ".")
+
+    @cached_property
+    def _columns(self) -> list[list[str]]:
+        return [[row[index] for row in self.rows] for index in range(self.width)]
 
     @cached_property
     def _proven_marks(self) -> set[str]:

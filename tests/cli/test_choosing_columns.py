@@ -12,8 +12,10 @@ from tests.oracle import assert_close
 TOWNS = ["Aven", "Belon", "Conleau", "Doëlan"]
 ROAD = nx.path_graph(TOWNS)
 ROAD_EDGES = "Aven Belon\nBelon Conleau\nConleau Doëlan\n"
-ROAD_GAL = ("0 4 road NAME\nAven 1\nBelon\nBelon 2\nAven Conleau\n"
-"Conleau 2\nBelon Doëlan\nDoëlan 1\nConleau\n")
+ROAD_GAL = (
+    "0 4 road NAME\nAven 1\nBelon\nBelon 2\nAven Conleau\n"
+    "Conleau 2\nBelon Doëlan\nDoëlan 1\nConleau\n"
+)
 CHAIN = nx.path_graph([1, 2, 3, 4])
 CHAIN_EDGES = "1 2\n2 3\n3 4\n"
 DEPTHS = list(zip(TOWNS, (7, 11, 2, 30), strict=True))
@@ -42,7 +44,7 @@ def test_letter_case_never_merges_two_nodes(smoothed, refused, saved):
 )
 def test_positions_keep_their_names_in_any_column(smoothed, saved, places):
     arguments = [saved(places, "p.csv"), saved(SHUFFLED, "t.csv"), "--neighbours", 1]
-    smoothed(expected(ROAD, DEPTHS), *arguments)
+    assert "named by the column" in smoothed(expected(ROAD, DEPTHS), *arguments)
 
 
 def test_readings_may_use_either_of_the_positions_numbers(smoothed, saved):
