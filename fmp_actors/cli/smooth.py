@@ -148,7 +148,9 @@ def smooth(
             "positions."
         )
     else:
-        placing = tables.options("graph", coordinates=column_list(solving.coordinates))
+        placing = tables.options(
+            "graph", coordinates=column_list(solving.coordinates), nodata=nodata
+        )
         field = _read_at_positions(graph_file, placing, readings_file, options, neighbours, radius)
     graph = field.graph
     model = fmp.Model(*smoothing_form(graph, field.readings, coupling, prior), graph.labels)

@@ -185,8 +185,7 @@ def end_columns(roles: Roles, third: Sequence[re.Pattern[str]], first_two: bool)
         found = pairs[:1]
     if len(found) > 1:
         found = [pair for pair in found if _share_names(table, *pair)] or found
-    # Further numbers are weights, or are refused as such, so they hide no other reading.
-    if len(found) > 1 and found[0] == pairs[0] and (first_two or _are_numbers(table, free[2:])):
+    if len(found) > 1 and found[0] == pairs[0] and (first_two or _has_no_rival(table, free)):
         found = found[:1]
     if len(found) > 1:
         columns = table.names(sorted(set(itertools.chain(*found))))
@@ -360,8 +359,10 @@ def _share_names(table: Table, one: int, other: int) -> bool:
     return bool(set(table.column(one)) & set(table.column(other)) - {""})
 
 
-def _are_numbers(table: Table, columns: Sequence[int]) -> bool:
-    return all(table.is_numeric(c) and not _names_rows(table, c) for c in columns)
+def _has_no_rival(table: Table, columns: Sequence[int]) -> bool:
+    """Whether only the first two could be ends: they alone are numbers, or the rest are weights."""
+    numeric = [table.is_numeric(c) and not _names_rows(table, c) for c in columns]
+    return all(numeric[2:]) or (all(numeric[:2]) and not any(numeric[2:]))
 
 
 def _dirt(table: Table, columns: Sequence[int]) -> str:

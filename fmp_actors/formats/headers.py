@@ -90,7 +90,8 @@ def _end_of_title(rows: list[Row], width: int, numeric: list[int], expected: set
         labelled = r > 0 and rows[r - 1].cells[0].endswith(":") and not cells[0].endswith(":")
         worded = _fits(cells, width) and all(_kind(cell) == "word" for cell in cells[:width])
         sure = _is_known(cells, width, expected) or _heads_rows(cells, width, numeric)
-        if worded and ((after_gap and sure) or (labelled and numeric)):
+        titled = any(all(_kind(cell) != "number" for cell in row.cells) for row in rows[:r])
+        if worded and ((after_gap and sure and titled) or (labelled and numeric)):
             return r
         ends = sum(bool(headings.END.fullmatch(cell.casefold())) for cell in cells)
         if sure and ends != 1:  # `Source,Met Office` is one of the details
@@ -133,14 +134,21 @@ def _heads_edges(rows: list[list[str]], width: int) -> bool:
     """As `district,neighbour` does, unless those are nodes that other rows name too."""
     first = rows[0][:width]
     pairs = itertools.permutations(first, 2) if all(_kind(c) == "word" for c in first) else ()
-    return any(headings.PAIR_OF_ENDS.fullmatch("|".join(pair).casefold()) for pair in pairs) and (
-        len(rows) > 1 and set(first).isdisjoint(itertools.chain.from_iterable(rows[1:]))
-    )
+    paired = any(headings.PAIR_OF_ENDS.fullmatch("|".join(pair).casefold()) for pair in pairs)
+    return paired and _stands_apart(rows)
+
+
+def _stands_apart(rows: list[list[str]]) -> bool:
+    """Whether no word of the first row comes up again, as the name of a node would."""
+    words = set(rows[0]) - {""}
+    return len(rows) > 1 and words.isdisjoint(itertools.chain.from_iterable(rows[1:]))
 
 
 def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
     """As `district,rate` does above `north,6.1%`, so that the message can name the right cell."""
     if not any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]):
+        return False
+    if not _stands_apart(rows):
         return False
     for column in range(width):
         below = [

@@ -92,7 +92,7 @@ def refuse_stray_names(table: Table, columns: Sequence[int], hint: str) -> None:
 def _are_indices(roles: Roles) -> bool:
     """The columns headed i and j: those of a dense matrix with such nodes hold other numbers."""
     i, j = (roles.table.column(roles.headed(each)[0]) for each in (headings.ROW, headings.COLUMN))
-    return set(i) == set(j)
+    return set(i) == set(j) == {row for row, column in zip(i, j, strict=True) if row == column}
 
 
 def _by_headings(table: Table) -> Stored | None:

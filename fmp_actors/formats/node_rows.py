@@ -6,14 +6,16 @@ import numpy as np
 
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
+from fmp_actors.formats.column_kinds import holds_names
 from fmp_actors.formats.node_names import NodeNames
+from fmp_actors.formats.numerals import cell_number
 from fmp_actors.formats.tables import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels, name_nodes
 
-_TOTAL = r"(grand |sub-?)?totals?( .*)?|totale?|gesamt|insgesamt|summe"
+_TOTAL = r"(grand |sub-?)?total[se]?( (for|of|\d+)\b.*| ?\(.*)?|gesamt|insgesamt|summe"
 _TOTAL_ROW = re.compile(f"({_TOTAL}):?", re.IGNORECASE)
-_LAST_ROW = re.compile(f"({_TOTAL}|sum|average|avg|mean|median|overall|all):?", re.IGNORECASE)
+_LAST_ROW = re.compile(f"({_TOTAL}|sum|average|avg|mean|median|overall):?", re.IGNORECASE)
 
 
 def row_of_each_node(table: Table, column: int, labels: Labels, others: bool = False) -> Numbers:
@@ -77,9 +79,8 @@ def refuse_summaries(table: Table) -> None:
 
 
 def _names_its_row(table: Table, row: int, column: int) -> bool:
-    """Not a remark such as `average` beside a name, in a column that is mostly empty."""
-    return (
-        column == 0
-        or not table.rows[row][0]
-        or 2 * len(set(table.column(column))) > len(table.rows)
-    )
+    """Not a remark such as `average`, which stands beside a name or in a column of few words."""
+    first = table.rows[row][0]
+    if column == 0 or not first:
+        return True
+    return cell_number(first) is not None and holds_names(table, column)

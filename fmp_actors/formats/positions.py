@@ -26,6 +26,7 @@ from fmp_actors.formats.tables import Table, read_table
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.names import Labels, count_of
 from fmp_actors.model.neighbourhoods import coordinates_of
+from fmp_actors.model.nodata import blank_markers, refuse_stray_markers
 
 _EARTH_RADIUS = 6371.0  # km, the mean
 
@@ -110,6 +111,9 @@ def own_positions(roles: Roles, has_values: bool = False) -> tuple[Positions, Nu
 def read_points(table: Table, axes: list[int]) -> tuple[Floats, bool]:
     """With whether they are on the globe. The longitude then comes first."""
     points = np.column_stack([table.finite_numbers(axis) for axis in axes])
+    if "nodata" in table.options.flags:
+        for axis, values in zip(axes, points.T, strict=True):
+            _refuse_markers(table, axis, values)
     for patterns in (headings.GLOBE, headings.GLOBE_IN_PART):
         for order in ([0, 1], [1, 0]) if len(axes) == 2 else ():
             if not _are_headed(table, [axes[i] for i in order], patterns):
@@ -146,6 +150,22 @@ def _positions_of(roles: Roles, labels: Labels) -> Positions:
     else:
         refuse_summaries(table)
     return Positions(points, labels, geographic)
+
+
+def _refuse_markers(table: Table, axis: int, values: Floats) -> None:
+    """Unlike a reading, a coordinate cannot be missing, so naming its marker would not help."""
+    nodata = table.options.nodata
+    blank_markers([], nodata)  # a fault in `nodata` itself keeps its own message
+    try:
+        refuse_stray_markers(values, nodata, "")
+    except InputError:
+        row = int(np.argmax(abs(values - np.median(values))))
+        raise table.fault(
+            row,
+            f"{table.rows[row][axis]}, in the column {table.name(axis)}, looks like a marker for "
+            "missing data, but every node needs a position. Delete the row, or give "
+            f"{table.options.flag('nodata')} none if it is a true coordinate.",
+        ) from None
 
 
 def _tells_apart(table: Table, column: int, points: Floats | None) -> bool:

@@ -87,8 +87,11 @@ def _stored_model(case: Case) -> Model | None:
     if (path := case.path("model.matrix")) is None:
         _refuse_beside(case.model, "without matrix", {"potential"})
         return None
-    _refuse_beside(case.model, "beside matrix", set(case.model) - {"matrix", "potential"})
-    if not isinstance(model := load(path, case.path("model.potential")), Model):
+    _refuse_beside(
+        case.model, "beside matrix", set(case.model) - {"matrix", "potential", "sheet", "decimal"}
+    )
+    tables = {key: case.model.get(key) for key in ("sheet", "decimal")}
+    if not isinstance(model := load(path, case.path("model.potential"), **tables), Model):
         raise InputError("matrix must be a file, not a folder of shards.")
     return model
 

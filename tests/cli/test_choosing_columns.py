@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import fmp_actors as fmp
 from tests.cli.fields import expected, means, moments_by_name
 from tests.oracle import assert_close
 
@@ -292,3 +293,15 @@ def test_a_shuffled_table_gives_the_clean_result_or_a_question(fmp_command, save
         assert_close(np.array([found[name] for name in names]), np.column_stack(truth))
         answered += 1
     assert answered >= 15  # refusing everything is no way to pass
+
+
+@pytest.mark.parametrize(
+    ("edges", "nodes"),
+    [
+        ("town a\na 2B\n", ["town", "a", "2B"]),
+        ("i j\nj k\n", ["i", "j", "k"]),
+        ("a,b,kind\n1,2,road\n1,3,rail\n1,4,road\n1,5,road\n", [1, 2, 3, 4, 5]),
+    ],
+)
+def test_nodes_that_resemble_headings_stay_nodes(saved, edges, nodes):
+    assert list(fmp.load_graph(saved(edges, "g.txt"))) == nodes

@@ -75,6 +75,13 @@ def test_a_marker_in_a_table_is_refused_until_it_is_named(smoothed, refused, cha
     smoothed(expected(CHAIN, enumerate([12, float(marker), 15], 1)), *files, "--nodata", "none")
 
 
+def test_a_marker_is_no_coordinate(smoothed, refused, saved):
+    table = saved("x,y,t\n0,0,1\n1,0,2\n-9999,0,6\n", "t.csv")
+    assert "line 4: -9999" in refused("smooth", table, "--neighbours", 1, "--nodata", -9999)
+    truth = expected(nx.star_graph(2), enumerate([1, 2, 6]))
+    smoothed(truth, table, "--neighbours", 1, "--nodata", "none")
+
+
 def test_several_markers_may_be_named(smoothed, chain):
     flags = ["--nodata", "99", "--nodata", "-1"]
     smoothed(expected(CHAIN, [(3, 15)]), *chain(["99", "-1", "15"]), *flags)

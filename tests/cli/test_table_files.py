@@ -200,6 +200,7 @@ def test_text_is_read_as_spreadsheets_export_it(smoothed, road, saved, table):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
+        ("Aven,1\n\ntown,depth\nBelon,2\n", "line 3: 'depth' is not a number"),
         ("town,depth\n", "no rows of data"),
         ("town,depth\n,m\nAven,1\nBelon,2\n", "line 2.*units"),
         ('town,depth\n"Aven,1\nBelon,2\n', "line 2: a quotation mark"),
@@ -213,3 +214,18 @@ def test_no_row_of_data_is_lost_without_a_word(refused, road, saved, table, caus
 def test_a_square_matrix_is_put_in_the_order_of_its_rows(saved):
     model = fmp.load(saved("b,name,remark,A\n-1,a,old,2\n3,b,,-1\n", "J.csv"))
     assert (model.J.toarray().tolist(), list(model.labels)) == ([[2, -1], [-1, 3]], ["a", "b"])
+
+
+def test_a_scenario_takes_the_same_tables(fmp_command, saved):
+    links = [["prr", "rssi", "to", "from"]]
+    links += [[1, -60, *pair] for a, b in ROAD.edges for pair in ((a, b), (b, a))]
+    workbook("site.xlsx", places=PLACES, depths=[*DEPTHS, ["Belon", -9999]])
+    scenario = (
+        '[layout]\nfile = "site.xlsx"\nsheet = "places"\nnode = "town"\n'
+        f'[radio]\ntable = "{as_parquet("links", links)}"\n'
+        '[model]\nneighbours = 1\nreadings = "site.xlsx"\nsheet = "depths"\n'
+    )
+    assert "nodata" in fmp_command("simulate", saved(scenario, "s.toml"))[2]
+    status, _, notes = fmp_command("simulate", saved(scenario + "nodata = -9999\n", "s.toml"))
+    assert status == 0, notes
+    assert "2 readings from the column 'depth', matched by the column 'town'" in notes
