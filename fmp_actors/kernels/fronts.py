@@ -25,14 +25,23 @@ def eliminate_front(front: Floats, width: int, size: int, floor: float, info: In
     if width * size * size <= _LOOP_WORK:
         return _eliminate_by_loops(front, width, size, floor)
     border = size - width
-    dpotrf((_L, width, front, size, info))
-    for r in range(width):
-        if r == info[0] - 1 or not front[r * size + r] ** 2 > floor:
-            return r
+    broken = factor_block(front, width, size, floor, info)
+    if broken >= 0:
+        return broken
     if border:
         W, J_BB = front[width:], front[width * size + width :]
         dtrsm((_R, _L, _T, _N, border, width, 1.0, front, size, W, size))
         dsyrk((_L, _N, border, width, -1.0, W, size, 1.0, J_BB, size))
+    return -1
+
+
+@bare_kernel
+def factor_block(front: Floats, width: int, size: int, floor: float, info: Indices) -> int:
+    """UᵀU = J_SS, in place. Returns the first pivot not above `floor`, or -1."""
+    dpotrf((_L, width, front, size, info))
+    for r in range(width):
+        if r == info[0] - 1 or not front[r * size + r] ** 2 > floor:
+            return r
     return -1
 
 

@@ -1,43 +1,103 @@
-"""Running kernels side by side. They release the interpreter's lock."""
+"""Running kernels side by side. They release the interpreter's lock.
 
+All the parallel work is ours, and BLAS is held to one thread meanwhile. Its own threads spin while
+they wait, which ruins a machine that is shared, and those of OpenBLAS crash on large matrices.
+"""
+
+import contextvars
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
+import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
 from threadpoolctl import ThreadpoolController
 
 from fmp_actors.kernels.cpus import cpu_count
 
+Item = TypeVar("Item")
 T = TypeVar("T")
 
 _ROWS_PER_PIECE = 2**15  # fixed, so that sums over pieces do not depend on the number of threads
-_in_a_worker = threading.local()
+
+
+class _Team:
+    """The threads of this process. BLAS's limit is the whole process's, so callers share it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._release = ExitStack()
+        self.member = threading.local()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._assemble()
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._release.close()
+
+    def _assemble(self) -> None:
+        self.size = min([cpu_count(), *(each.num_threads for each in _blas().lib_controllers)])
+        self._release.enter_context(_blas().limit(limits=1))
+        pool = ThreadPoolExecutor(self.size, initializer=setattr, initargs=(self.member, "on", 1))
+        self.pool = self._release.enter_context(pool)
+
+
+_TEAM = _Team()
+
+#: A context in which BLAS has one thread, and the threads of `in_threads` are kept between calls.
+serial_blas = _TEAM.held
 
 
 def thread_count() -> int:
-    """As many as BLAS may use, so OMP_NUM_THREADS and threadpoolctl limit both."""
-    if getattr(_in_a_worker, "flag", False):
-        return 1
-    return min([cpu_count(), *(library.num_threads for library in _blas().lib_controllers)])
+    """As many as BLAS was allowed, so OMP_NUM_THREADS and threadpoolctl set a limit."""
+    with _TEAM.held():
+        return _TEAM.size
 
 
-def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """The results in order. Meanwhile BLAS keeps to one thread for each."""
-    threads = min(len(items), thread_count()) if len(items) > 1 else 1
-    if threads == 1:
-        return [work(item) for item in items]
-    with _SERIAL_BLAS.held():
-        pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_in_a_worker, "flag", True))
+def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """The results, in order. `work` may call this too, and is then helped by any idle threads."""
+    with _TEAM.held():
+        threads = min(len(items), _TEAM.size)
+        if threads < 2:
+            return [work(item) for item in items]
+        waiting = iter(range(len(items)))
+        results: dict[int, T] = {}
+
+        def take_turns() -> None:
+            try:
+                for index in waiting:
+                    results[index] = work(items[index])
+            finally:
+                list(waiting)  # after a failure, nobody starts another item
+
+        joining = getattr(_TEAM.member, "on", 0)  # a member of the team must not just wait
+        helpers = [
+            _TEAM.pool.submit(contextvars.copy_context().run, take_turns)
+            for _ in range(threads - joining)
+        ]
         try:
-            return list(pool.map(work, items))
+            take_turns() if joining else wait(helpers, return_when="FIRST_COMPLETED")
         finally:
-            pool.shutdown(cancel_futures=True)
+            list(waiting)
+            started = [helper for helper in helpers if not helper.cancel()]
+            wait(started)
+        for helper in started:
+            helper.result()
+        return [results[index] for index in range(len(items))]
 
 
-def over_rows(kernel: Callable[..., T], rows: int, *arguments: Any) -> list[T]:
+def over_rows(kernel: Callable[..., T], rows: int, *arguments: object) -> list[T]:
     """kernel(start, stop, *arguments) for stretches that cover the rows."""
     starts = range(0, max(rows, 1), _ROWS_PER_PIECE)
     return in_threads(lambda at: kernel(at, min(at + _ROWS_PER_PIECE, rows), *arguments), starts)
@@ -46,27 +106,3 @@ def over_rows(kernel: Callable[..., T], rows: int, *arguments: Any) -> list[T]:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas:
-    """The limit is the whole process's, so the last of several callers lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._limit.enter_context(_blas().limit(limits=1))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limit.close()
-
-
-_SERIAL_BLAS = _SerialBlas()
