@@ -13,6 +13,7 @@ from fmp_actors.errors import (
     FmpError,
     InputError,
     NotPositiveDefiniteError,
+    PrecisionWarning,
     ResourceError,
 )
 
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "Model",
     "NotPositiveDefiniteError",
+    "PrecisionWarning",
     "ResourceError",
     "Result",
     "Solver",

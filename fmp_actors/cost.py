@@ -2,15 +2,10 @@
 
 from typing import NamedTuple
 
-FLOPS_PER_SECOND = 5e10  # of dense kernels. Only the ratios between predictions decide anything
-
 
 class Cost(NamedTuple):
     seconds: float
     memory: int  # bytes
-
-    def plus(self, other: "Cost") -> "Cost":
-        return Cost(self.seconds + other.seconds, self.memory + other.memory)
 
 
 def format_bytes(count: float) -> str:

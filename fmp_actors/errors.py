@@ -1,10 +1,7 @@
 """The errors. Each gives the cause, the place and what to do next."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from fmp_actors.solver.result import Result
+from typing import Any
 
 
 class FmpError(Exception):
@@ -24,9 +21,12 @@ class NotPositiveDefiniteError(InputError):
 
 
 class ConvergenceError(FmpError):
-    """Loopy sweeps did not converge. `result` holds the last iterate, which is not an answer."""
+    """Loopy sweeps did not converge. `result` is the last iterate as a `Result`, or None.
 
-    def __init__(self, message: str, result: "Result | None" = None) -> None:
+    It is not an answer.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 
@@ -41,3 +41,10 @@ class ClusterError(FmpError):
 
 class ApproximationWarning(UserWarning):
     """`auto` could afford no exact method, so the variances are estimates."""
+
+
+class PrecisionWarning(UserWarning):
+    """J is so ill-conditioned that rounding may have cost more than a millionth of an answer.
+
+    The message says how many digits hold, and `Result.condition` estimates the condition number.
+    """

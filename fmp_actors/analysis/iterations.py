@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from fmp_actors.analysis.walks import system_of
+from fmp_actors.analysis.walks import in_memory
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
+from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
-from fmp_actors.model.scaling import System
+from fmp_actors.model.scaling import System, scale_to_unit_diagonal
 from fmp_actors.protocol.coupling import corrected_means, corrected_variances
 from fmp_actors.protocol.messages import Snapshot
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
+from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.progress import Phases
-from fmp_actors.solver.result import Result
-from fmp_actors.solver.run import Run
+from fmp_actors.solver.result import Result, details_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,17 +47,22 @@ def history(model: Model, reference: Any = None, **options: Any) -> History:
     """
     defaults: dict[str, Any] = {"method": "approx", "backend": "inline", "check": 0}
     settings = Options(**defaults | options)
-    if settings.method not in ("approx", "lbp"):
+    if (method := settings.named_method()) is None or method.factors:
         raise InputError(f"{settings.method} may have no iterations. Use the method approx or lbp.")
     if settings.backend == "ray" or settings.checkpoint or settings.output:
         raise InputError("A history is taken in this process, with no checkpoint and no output.")
-    system, phases = system_of(model), Phases(settings.progress, settings.tol)
-    with closing(InlineRuntime()) as runtime, phases.shown():
+    scaled = scale_to_unit_diagonal(in_memory(model))
+    phases = Phases(settings.progress, settings.tol)
+    with closing(InlineRuntime()) as runtime, phases.shown(), serial_blas():
         driver = Driver(runtime, phases.iterated)
-        source = MemorySource(model, system, settings, driver)
-        driver.watcher = watcher = _Watcher(system, source, _truth(reference, model.labels))
+        computation = Computation(MemorySource(scaled, settings, driver), settings, driver, phases)
+        by_party, _ = computation.source.describe(computation.plan.layout)
+        driver.watcher = watcher = _Watcher(
+            scaled.system, by_party, _truth(reference, model.labels)
+        )
         try:
-            result = Run(source, settings, driver, phases).marginals()
+            computation.start()
+            result = computation.marginals()
         except ConvergenceError as failure:
             if failure.result is None:
                 raise
@@ -67,7 +73,7 @@ def history(model: Model, reference: Any = None, **options: Any) -> History:
         mean_error=errors[0],
         variance_error=errors[1],
         first_pass=watcher.first_pass,
-        converged=result._converged,
+        converged=details_of(result).converged,
         result=result,
     )
 
@@ -85,8 +91,10 @@ def _truth(reference: Any, labels: Labels) -> Floats | None:
 class _Watcher:
     """Completes feedback message passing from the gains of each iteration."""
 
-    def __init__(self, system: System, source: MemorySource, truth: Floats | None) -> None:
-        self._system, self._source, self._truth = system, source, truth
+    def __init__(self, system: System, by_party: list[np.ndarray], truth: Floats | None) -> None:
+        self._system = system
+        self._by_party = by_party
+        self._truth = truth
         self._waiting: dict[tuple[bool, int], list[Snapshot]] = defaultdict(list)
         self._mean, self._variance = np.zeros((2, system.graph.size))  # scaled
         self.errors: list[Floats] = []
@@ -99,7 +107,7 @@ class _Watcher:
             return
         key = snapshot.variance is None, snapshot.iteration
         self._waiting[key].append(snapshot)
-        if len(self._waiting[key]) < self._source.partitions:
+        if len(self._waiting[key]) < len(self._by_party) - 1:
             return
         with np.errstate(all="ignore"):
             self._absorb(sorted(self._waiting.pop(key), key=lambda each: each.partition))
@@ -125,6 +133,6 @@ class _Watcher:
 
     @cached_property
     def _blocks(self) -> tuple[np.ndarray, np.ndarray, Any, Floats]:
-        *parts, F = self._source.by_party
+        *parts, F = self._by_party
         T, rows = np.concatenate(parts), to_scipy(self._system.graph)[F]
         return T, F, rows[:, T], np.eye(len(F)) + rows[:, F].toarray()

@@ -17,10 +17,14 @@ from fmp_actors.model.scaling import System, scale_to_unit_diagonal
 from fmp_actors.solver.options import node_indices
 
 
-def system_of(model: Any) -> System:
+def in_memory(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"The analysis takes a Model in memory, not {type(model).__name__}.")
-    return scale_to_unit_diagonal(model)
+    return model
+
+
+def system_of(model: Model) -> System:
+    return scale_to_unit_diagonal(in_memory(model)).system
 
 
 class Walks:

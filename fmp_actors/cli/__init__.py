@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, solve
-from fmp_actors.errors import ApproximationWarning, FmpError, InputError
+from fmp_actors.errors import ApproximationWarning, FmpError, InputError, PrecisionWarning
 from fmp_actors.kernels import compiler_notice
 
 BAD_INPUT, NO_ANSWER = 2, 3
@@ -57,6 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.catch_warnings(action="default", category=ApproximationWarning),
         compiler_notice.shown(),
     ):
+        warnings.simplefilter("default", PrecisionWarning)
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr
         )

@@ -5,43 +5,56 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
+from fmp_actors.elimination import sweeps
 from fmp_actors.elimination.analysis import Analysis
-from fmp_actors.graph.subgraphs import where
+from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution
 from fmp_actors.kernels.heap import make_room
+from fmp_actors.kernels.multifrontal import Entries, Rows
+from fmp_actors.kernels.sparse import Graph
+
+_NO_EDGES = Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
+
+
+class Edges(NamedTuple):
+    """Both ends of each edge, once, and a value for it."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: Floats
 
 
 class Inverse(NamedTuple):
-    """The entries of J⁻¹ that the sweep down finds, in the order of elimination."""
+    """The entries of J⁻¹ that the sweep down finds."""
 
     variance: Floats
-    core_edges: Floats
-    cliques: Floats
+    cliques: Floats  # packed triangles, as they were given
+    edges: Edges  # none, unless they were asked for
 
 
 class Factor:
-    """Arguments and results are in the numbering of the graph that was analysed.
+    """Of I + graph + cliques, whose pattern was analysed. All is in the graph's own numbering.
 
     `broken` lists the nodes whose pivot was not above `floor`; if there are any, ask nothing more.
     """
 
-    def __init__(self, analysis: Analysis, clique_values: Floats, floor: float) -> None:
+    def __init__(self, analysis: Analysis, graph: Graph, cliques: Floats, floor: float) -> None:
         self._analysis = analysis
-        self._nodes, self._core = analysis.order[: analysis.size], analysis.fringe_size
-        self._fringe = analysis.fringe._replace(precision=np.ones(analysis.size))
+        self._nodes = analysis.order[: analysis.size]
+        self._core = analysis.fringe_size
+        place = positions_of(analysis.order, len(analysis.order))
+        fringe_rows = take_rows(graph, self._nodes[: self._core], place)
+        self._fringe = forest.root_forest(fringe_rows, self._core, np.zeros(graph.size, np.int32))
         make_room(8 * int(analysis.fronts.panel[-1]))
         self._values = np.empty(analysis.fronts.panel[-1])
-        work = analysis.workspace()
+        work = sweeps.workspace(analysis)
 
         forest.pass_precisions_up(self._fringe, 0, self._core, floor)
         broken = where(np.isinf(self._fringe.precision))
         if not len(broken):
-            diagonal = self._fringe.precision[self._core :]
-            guests = np.empty_like(clique_values)
-            self._reorder(clique_values, guests, restore=False)
-            failed = multifrontal.eliminate(
-                analysis.fronts, analysis.core, diagonal, guests, floor, self._values, work
-            )
+            J = Entries(self._fringe.precision[self._core :], graph.weights, np.empty_like(cliques))
+            self._reorder(cliques, J.shares, restore=False)
+            failed = sweeps.sweep_up(analysis, self._rows(graph), J, floor, self._values, work)
             broken = np.array([self._core + failed] if failed >= 0 else [], np.int32)
         self.broken: Indices = self._nodes[broken]
         self._share = work.stack[: analysis.shared.packed.sum()].copy()
@@ -83,44 +96,49 @@ class Factor:
         fringe = np.log(self._fringe.precision[: self._core]).sum()
         return float(fringe + substitution.log_determinant(self._analysis.fronts, self._values))
 
-    def invert(self, shared_covariance: Floats, with_edges: bool = True) -> Inverse:
-        """Sweep covariances down from P_F on the cliques of `analysis.shared`."""
+    def invert(self, shared_covariance: Floats, graph: Graph = _NO_EDGES) -> Inverse:
+        """Sweep covariances down from P_F on the cliques of `analysis.shared`.
+
+        Given the graph that was eliminated, it finds those on its edges too.
+        """
         make_room(self._values.nbytes)
-        analysis, work = self._analysis, self._analysis.workspace()
+        analysis = self._analysis
+        work = sweeps.workspace(analysis)
         work.stack[: len(shared_covariance)] = shared_covariance
-        variance, edges = np.empty(analysis.size), np.empty(len(analysis.core.indices) * with_edges)
-        cliques = np.empty(analysis.guest_entries)
-        multifrontal.invert(
-            analysis.fronts,
-            analysis.core,
-            self._values,
-            work,
-            variance[self._core :],
-            edges,
-            cliques,
+        ordered = np.empty(analysis.size)
+        P = Entries(
+            diagonal=ordered[self._core :],
+            edges=np.empty(len(graph.indices)),
+            shares=np.empty(analysis.fronts.shares.offset[-1]),
         )
-        forest.pass_variances_down(self._fringe, 0, self._core, variance)
-        self._reorder(given_order := np.empty_like(cliques), cliques, restore=True)
-        return Inverse(variance, edges, given_order)
+        rows = self._rows(graph)
+        sweeps.sweep_down(analysis, rows, self._values, P, work)
+        del work
+        forest.pass_variances_down(self._fringe, 0, self._core, ordered)
+        variance = np.empty_like(ordered)
+        variance[self._nodes] = ordered
+        cliques = np.empty_like(P.shares)
+        self._reorder(cliques, P.shares, restore=True)
+        return Inverse(variance, cliques, self._edges(rows, P.edges, ordered))
+
+    def _edges(self, rows: Rows, by_entry: Floats, ordered_variance: Floats) -> Edges:
+        starts = rows.graph.rows
+        ends = rows.graph.indices
+        if not len(ends):
+            return Edges(starts, ends, by_entry)
+        onward = (rows.place[starts] >= 0) & (rows.place[starts] < rows.place[ends])
+        children, parents, fringe = forest.parent_covariances(self._fringe, ordered_variance)
+        return Edges(
+            np.concatenate([self._nodes[children], starts[onward]]),
+            np.concatenate([self._nodes[parents], ends[onward]]),
+            np.concatenate([fringe, by_entry[onward]]),
+        )
+
+    def _rows(self, graph: Graph) -> Rows:
+        order = self._analysis.order
+        return Rows(graph, self._nodes[self._core :], positions_of(order[self._core :], len(order)))
 
     def _reorder(self, given: Floats, rising: Floats, restore: bool) -> None:
         if len(given):
             analysis = self._analysis
-            multifrontal.reorder(
-                analysis.fronts.guests, analysis.guest_order, given, rising, restore
-            )
-
-    def variances(self, inverse: Inverse) -> Floats:
-        variance = np.empty_like(inverse.variance)
-        variance[self._nodes] = inverse.variance
-        return variance
-
-    def edge_covariances(self, inverse: Inverse) -> tuple[Indices, Indices, Floats]:
-        """Both ends of each edge, once, and their covariance."""
-        core, order = self._analysis.core, self._analysis.order
-        children, parents, fringe = forest.parent_covariances(self._fringe, inverse.variance)
-        return (
-            order[np.concatenate([children, core.rows + self._core])],
-            order[np.concatenate([parents, core.indices + self._core])],
-            np.concatenate([fringe, inverse.core_edges]),
-        )
+            multifrontal.reorder(analysis.fronts.shares, analysis.given_at, given, rising, restore)

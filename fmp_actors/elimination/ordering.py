@@ -6,20 +6,28 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.cost import FLOPS_PER_SECOND
+from fmp_actors.cost_model import (
+    FLOPS_PER_SECOND,
+    METIS_SECONDS_PER_ENTRY,
+    SECONDS_PER_FACTOR_ENTRY,
+)
 from fmp_actors.graph import supernodes
 from fmp_actors.graph.bisection import cut_by_clusters, cut_by_level
 from fmp_actors.graph.coarsening import coarsen
 from fmp_actors.graph.dissection import dissect_by_clusters, dissect_by_levels, dissect_by_metis
-from fmp_actors.graph.subgraphs import from_scipy, induced, positions_of, take_rows, to_scipy
+from fmp_actors.graph.subgraphs import (
+    adjacency_of,
+    from_adjacency,
+    induced,
+    positions_of,
+    take_rows,
+)
 from fmp_actors.graph.trees import postorder
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
 _FEWEST_FOR_CLUSTERS = 20_000
 _TANGLED = 0.1  # the share of the nodes in a separator
-_METIS_SECONDS_PER_ENTRY = 8e-7
-_SECONDS_PER_FACTOR_ENTRY = 2e-8
 
 
 class NodeSets(NamedTuple):
@@ -48,7 +56,6 @@ class Ordering(NamedTuple):
     """A postorder of the elimination tree. All but `order` is in the new numbering."""
 
     order: Indices
-    graph: Graph
     cliques: NodeSets
     pattern: Graph  # the graph, and edges that stand in for the cliques
     parent: Indices
@@ -59,7 +66,7 @@ class Ordering(NamedTuple):
         """To eliminate, and to find the variances, which takes twice the operations."""
         sizes = self.border_size + 1.0
         return float(
-            3 * (sizes @ sizes) / FLOPS_PER_SECOND + _SECONDS_PER_FACTOR_ENTRY * sizes.sum()
+            3 * (sizes @ sizes) / FLOPS_PER_SECOND + SECONDS_PER_FACTOR_ENTRY * sizes.sum()
         )
 
 
@@ -72,7 +79,7 @@ def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool)
         own = induced(graph, np.arange(graph.size, dtype=np.int32), columns)
     order, trusted = _dissect_quickly(own)
     quick = _arrange(graph, columns, cliques, order)
-    metis_seconds = _METIS_SECONDS_PER_ENTRY * (own.size + len(own.indices))
+    metis_seconds = METIS_SECONDS_PER_ENTRY * (own.size + len(own.indices))
     if quick.seconds <= (20 if trusted else 2) * metis_seconds and not thorough:
         return quick
     careful = _arrange(graph, columns, cliques, dissect_by_metis(own))
@@ -99,7 +106,7 @@ def _arrange(graph: Graph, columns: int, cliques: NodeSets, order: Indices) -> O
     graph, cliques = _renumber(graph, columns, cliques, order)
     pattern = _pattern(graph, cliques)
     border_size = supernodes.border_sizes(pattern, parent, columns)
-    return Ordering(order, graph, cliques, pattern, parent, border_size)
+    return Ordering(order, cliques, pattern, parent, border_size)
 
 
 def _renumber(
@@ -116,21 +123,23 @@ def _pattern(graph: Graph, cliques: NodeSets) -> Graph:
         return graph
     centres = np.repeat(cliques.smallest(), cliques.sizes)
     shape = (graph.size, graph.size)
-    stars = sp.csr_array((np.ones(len(centres)), (centres, cliques.nodes)), shape=shape)
-    return from_scipy(abs(to_scipy(graph)) + stars + stars.T)
+    stars = sp.csr_array((np.ones(len(centres), bool), (centres, cliques.nodes)), shape=shape)
+    return from_adjacency(adjacency_of(graph) + stars + stars.T)
 
 
 def _dissect_cliques(graph: Graph, cliques: NodeSets) -> Indices:
     """Nodes that lie in the same cliques are ordered as one, so no clique is written out."""
     n, count = graph.size, len(cliques.sizes)
-    member = sp.csr_array((np.ones(len(cliques.nodes)), cliques.nodes, cliques.indptr), (count, n))
+    member = sp.csr_array(
+        (np.ones(len(cliques.nodes), bool), cliques.nodes, cliques.indptr), (count, n)
+    )
     signature = member.T @ uniform_by_node(np.arange(count), seed=0)
     _, group = np.unique(np.where(signature > 0, signature, -np.arange(n)), return_inverse=True)
-    merge = sp.csr_array((np.ones(n), (np.arange(n), group)))
+    merge = sp.csr_array((np.ones(n, bool), (np.arange(n), group)))
     shared = member @ merge
-    quotient = sp.csr_array(merge.T @ abs(to_scipy(graph)) @ merge + shared.T @ shared)
+    quotient = sp.csr_array(merge.T @ adjacency_of(graph) @ merge + shared.T @ shared)
     quotient = sp.csr_array(sp.triu(quotient, 1) + sp.tril(quotient, -1))
-    group_order = dissect_by_metis(from_scipy(quotient), np.bincount(group))
+    group_order = dissect_by_metis(from_adjacency(quotient), np.bincount(group))
     return np.argsort(positions_of(group_order, len(group_order))[group], stable=True).astype(
         np.int32
     )

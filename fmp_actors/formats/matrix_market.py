@@ -74,7 +74,8 @@ def read_matrix_market(path: Path, as_graph: bool = False) -> sp.coo_array:
     if header.dense:  # by columns
         n, m = header.shape
         ends = np.triu_indices(n) if header.symmetric else np.indices((m, n)).reshape(2, -1)
-        columns, rows = ends
+        columns, rows = (each[values != 0] for each in ends)  # its zeros are no stored entries
+        values = values[values != 0]
     matrix = sp.coo_array((values, (rows.astype(np.int32), columns.astype(np.int32))), header.shape)
     return _mirrored(path, header, matrix) if header.symmetric and not as_graph else matrix
 
@@ -205,6 +206,6 @@ def _mirrored(path: Path, header: Header, matrix: sp.coo_array) -> sp.coo_array:
                 body = itertools.islice(enumerate(file, 1), header.line, None)
                 line, _ = next(itertools.islice(_parse(path, body, header), twice[0], None))
             raise at_line(path, line, f"this entry {COUNTED_TWICE}")
-    off = upper | lower
+    off = upper | lower  # a stored zero counts on both sides without being mirrored
     ends = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
     return sp.coo_array((np.concatenate([values, values[off]]), ends), shape=header.shape)

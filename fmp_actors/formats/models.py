@@ -15,7 +15,7 @@ from fmp_actors.formats.matrices import read_matrix
 from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions, as_keywords
 from fmp_actors.formats.vectors import read_vector
 from fmp_actors.formats.workbooks import sheet_of_each
-from fmp_actors.model.model import Model
+from fmp_actors.model.model import Model, with_potential
 from fmp_actors.store.shards import ShardedModel
 
 SUFFIXES = (".npz", ".mtx")
@@ -70,7 +70,7 @@ def read_model(
         raise InputError(f"{path}: {error}") from None
     if potential is None:
         return model
-    return model._with_potential(read_vector(Path(potential), model.labels, potential_options))
+    return with_potential(model, read_vector(Path(potential), model.labels, potential_options))
 
 
 def is_folder(location: str | os.PathLike[str]) -> bool:

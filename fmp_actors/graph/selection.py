@@ -13,6 +13,7 @@ from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 
 EIGENVALUE_TOLERANCE = 1e-4  # only the largest entry of the eigenvector matters
+_FAINT = 1e-100  # stands in for weights that underflowed, of which ARPACK would make a breakdown
 
 
 def select_feedback(graph: Graph, k: int, rule: str) -> Indices:
@@ -44,7 +45,7 @@ def _leading_eigenvector(graph: Graph, alive: Flags) -> Floats:
     """The Perron vector of |R| on the nodes that are left."""
     nodes = where(alive)
     R = abs(to_scipy(induced(graph, nodes)))
-    R.data /= R.data.max()
+    R.data = np.maximum(R.data / (R.data.max() or 1.0), _FAINT)
     # An uneven start keeps ARPACK from drawing a random vector where all row sums are equal.
     start = np.random.default_rng(0).uniform(0.5, 1.5, len(nodes))
     _, vector = eigsh(R, k=1, which="LA", v0=start, tol=EIGENVALUE_TOLERANCE)

@@ -31,7 +31,7 @@ class Radius(NamedTuple):
 def spectral_radius(graph: Graph, until_decided: bool = False) -> Radius:
     """With `until_decided`, it stops as soon as it is known to be above 1."""
     R = abs(to_scipy(graph))
-    if not R.nnz:
+    if not R.data.any():
         return Radius(0.0, 0.0)
     unit = float(R.data.max())
     R.data /= unit

@@ -38,45 +38,37 @@ def take_rows(graph: Graph, rows: Indices, renamed: Indices) -> Graph:
     for i in rows:
         most += indptr[i + 1] - indptr[i]
     new_indptr = np.zeros(len(rows) + 1, np.int64)
-    new_indices, new_weights = np.empty(most, np.int32), np.empty(most)
+    new_indices = np.empty(most, np.int32)
+    new_weights = np.empty(most if len(weights) else 0)
     count = 0
     for row in range(len(rows)):
         prefetch_edges(graph, rows, row, len(rows))
         for e in range(indptr[rows[row]], indptr[rows[row] + 1]):
             if renamed[indices[e]] >= 0:
-                new_indices[count], new_weights[count] = renamed[indices[e]], weights[e]
+                new_indices[count] = renamed[indices[e]]
+                if len(weights):
+                    new_weights[count] = weights[e]
                 count += 1
         new_indptr[row + 1] = count
     return Graph(new_indptr, new_indices[:count], new_weights[:count])
 
 
 @kernel
-def upper_triangle(graph: Graph) -> Graph:
-    indptr, indices, weights = graph
-    rows = np.zeros(len(indptr), np.int64)
-    kept = Graph(rows, np.empty(len(indices), np.int32), np.empty(len(indices)))
-    count = 0
-    for i in range(len(indptr) - 1):
-        for e in range(indptr[i], indptr[i + 1]):
-            if indices[e] > i:
-                kept.indices[count], kept.weights[count] = indices[e], weights[e]
-                count += 1
-        rows[i + 1] = count
-    return Graph(rows, kept.indices[:count], kept.weights[:count])  # the rest was never touched
-
-
-@kernel
 def side_by_side(left: Graph, right: Graph, shift: int) -> Graph:
     """Each row of `left` followed by the same row of `right`, whose columns move by `shift`."""
     indptr = left.indptr + right.indptr
-    indices, weights = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
+    weighted = len(left.weights) + len(right.weights) > 0
+    indices = np.empty(indptr[-1], np.int32)
+    weights = np.empty(indptr[-1] if weighted else 0)
     for i in range(len(indptr) - 1):
         for e in range(left.indptr[i], left.indptr[i + 1]):
-            at = e + right.indptr[i]
-            indices[at], weights[at] = left.indices[e], left.weights[e]
+            indices[e + right.indptr[i]] = left.indices[e]
+            if weighted:
+                weights[e + right.indptr[i]] = left.weights[e]
         for e in range(right.indptr[i], right.indptr[i + 1]):
-            at = e + left.indptr[i + 1]
-            indices[at], weights[at] = right.indices[e] + shift, right.weights[e]
+            indices[e + left.indptr[i + 1]] = right.indices[e] + shift
+            if weighted:
+                weights[e + left.indptr[i + 1]] = right.weights[e]
     return Graph(indptr, indices, weights)
 
 
@@ -84,6 +76,17 @@ def to_scipy(graph: Graph, columns: int | None = None) -> sp.csr_array:
     """A copy, because scipy sorts rows in place whenever it likes."""
     shape = (graph.size, graph.size if columns is None else columns)
     return sp.csr_array((graph.weights, graph.indices, graph.indptr), shape=shape, copy=True)
+
+
+def adjacency_of(graph: Graph) -> sp.csr_array:
+    """True at each edge. scipy drops entries that come to zero, which booleans never do."""
+    return to_scipy(graph._replace(weights=np.ones(len(graph.indices), bool)))
+
+
+def from_adjacency(matrix: sp.csr_array) -> Graph:
+    """The pattern of a matrix."""
+    indptr = np.asarray(matrix.indptr, np.int64)
+    return Graph(indptr, np.asarray(matrix.indices, np.int32), np.empty(0))
 
 
 def with_sorted_rows(graph: Graph, columns: int) -> Graph:

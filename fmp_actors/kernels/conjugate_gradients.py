@@ -81,11 +81,11 @@ def advance(iterate: Iterate, sums: Floats, active: Flags) -> Flags:
     rr, _, rJr = sums
     beta = np.where(active, rr / iterate.rr, 0.0)
     curvature = rJr - np.where(beta > 0, beta * rr / iterate.alpha, 0.0)  # p·Jp
-    bent = active & ~(curvature > 0)
-    iterate.alpha[:] = np.where(active & ~bent, rr / curvature, 0.0)
+    indefinite = active & ~(curvature > 0)
+    iterate.alpha[:] = np.where(active & ~indefinite, rr / curvature, 0.0)
     iterate.rr[:] = np.where(active, rr, np.inf)
     iterate.xx[:] = np.sum(over_rows(_move, len(iterate.p), iterate, beta), axis=0)
-    return bent
+    return indefinite
 
 
 @vector_kernel

@@ -12,9 +12,9 @@ from numba import int64, uint32, uint64
 from fmp_actors.arrays import Floats, Indices, Offsets
 from fmp_actors.kernels.compiler import bare_kernel
 from fmp_actors.kernels.fronts import copy, eliminate_front, invert_front
-from fmp_actors.kernels.sparse import Graph
+from fmp_actors.kernels.sparse import Graph, prefetch_edges
 
-_SMALL = 48
+_SMALL = 48  # the side up to which clearing a whole front at once beats clearing half of each row
 
 
 class Cliques(NamedTuple):
@@ -31,7 +31,15 @@ class Fronts(NamedTuple):
     start: Indices  # front s eliminates the nodes from start[s] up to start[s + 1]
     panel: Offsets  # where its panel starts in the factor
     borders: Cliques  # its feedback set
-    guests: Cliques  # the cliques from outside
+    shares: Cliques  # the cliques from outside
+
+
+class Rows(NamedTuple):
+    """The model's own rows, and where its nodes come in the order of elimination."""
+
+    graph: Graph
+    order: Indices  # the row of each node of the fronts
+    place: Indices  # by column of the graph: its node in the fronts, or negative if it has none
 
 
 class Workspace(NamedTuple):
@@ -43,75 +51,113 @@ class Workspace(NamedTuple):
     info: Indices  # one entry, for LAPACK
 
 
+class Entries(NamedTuple):
+    """Of J on the way up, and of P on the way down."""
+
+    diagonal: Floats  # by node of the fronts
+    edges: Floats  # by entry of the graph, of which those toward later nodes count
+    shares: Floats  # the triangles of `Fronts.shares`
+
+
 @bare_kernel
 def eliminate(
     fronts: Fronts,
-    graph: Graph,
-    diagonal: Floats,
-    guest_values: Floats,
+    first: int,
+    stop: int,
+    rows: Rows,
+    J: Entries,
     floor: float,
     factor: Floats,
     work: Workspace,
 ) -> int:
-    """Fill `factor` from an upper triangle. Returns the first pivot not above `floor`, or -1."""
-    indptr, indices, weights = graph
-    start, panel, borders, guests = fronts
-    stack, front, _, slot, places, _ = work
-    for s in range(len(start) - 1):
-        width, size = _enter(start, borders.indptr, borders.nodes, s, slot)
-        for r in range(1 if size < _SMALL else size):  # the upper triangle, or all at once
-            for c in range(uint64(r * size + r), uint64((size if size < _SMALL else r + 1) * size)):
-                front[c] = 0.0
-        for r in range(width):
-            i = start[s] + r
-            front[r * size + r] = diagonal[i]
-            for e in range(indptr[i], indptr[i + 1]):
-                front[r * size + slot[indices[e]]] = weights[e]
-        _add_cliques(borders, s, stack, front, size, slot, places)
-        _add_cliques(guests, s, guest_values, front, size, slot, places)
-        broken = eliminate_front(front, width, size, floor, work.info)
+    """Fill `factor` for these fronts. Returns the first pivot not above `floor`, or -1."""
+    for s in range(first, stop):
+        width, size = assemble(fronts, s, rows, J, work)
+        broken = eliminate_front(work.front, width, size, floor, work.info)
         if broken >= 0:
-            return start[s] + broken
-        copy(front, int64(0), factor, panel[s], width * size)
-        at = borders.offset[s]
-        for r in range(width, size):
-            copy(front, r * size + r, stack, at, size - r)
-            at += size - r
+            return fronts.start[s] + broken
+        hand_up(fronts, s, width, size, factor, work)
     return -1
 
 
 @bare_kernel
-def invert(
-    fronts: Fronts,
-    graph: Graph,
-    factor: Floats,
-    work: Workspace,
-    variance: Floats,
-    edge_covariance: Floats,
-    guest_covariance: Floats,
-) -> None:
-    """From the roots' P_BB on the stack, find P on the nodes, the guests and the upper entries."""
-    indptr, indices, _ = graph
-    start, panel, borders, guests = fronts
-    stack, front, scratch, slot, places, info = work
-    for s in range(len(start) - 2, -1, -1):
-        width, size = _enter(start, borders.indptr, borders.nodes, s, slot)
-        at = borders.offset[s]
-        for r in range(width, size):
-            copy(stack, at, front, r * size + r, size - r)
-            at += size - r
-        invert_front(front, factor[panel[s] :], width, size, scratch, info)
-        for r in range(width):
-            i = start[s] + r
-            variance[i] = front[r * size + r]
-            for e in range(indptr[i], indptr[i + 1] if len(edge_covariance) else 0):
-                edge_covariance[e] = front[r * size + slot[indices[e]]]
-        _read_cliques(borders, s, stack, front, size, slot, places)
-        _read_cliques(guests, s, guest_covariance, front, size, slot, places)
+def assemble(fronts: Fronts, s: int, rows: Rows, J: Entries, work: Workspace) -> tuple[int, int]:
+    """Add up front s from its own rows and its children. Returns its width and size."""
+    start, _, borders, shares = fronts
+    stack, front, _, slot, places, _ = work
+    (indptr, indices, _), order, place = rows
+    width, size = _enter(start, borders.indptr, borders.nodes, s, slot)
+    for r in range(1 if size < _SMALL else size):  # the upper triangle, or all at once
+        for c in range(uint64(r * size + r), uint64((size if size < _SMALL else r + 1) * size)):
+            front[c] = 0.0
+    for r in range(width):
+        i = start[s] + r
+        prefetch_edges(rows.graph, order, i, len(order))
+        front[r * size + r] = J.diagonal[i]
+        for e in range(indptr[order[i]], indptr[order[i] + 1]):
+            j = place[uint32(indices[e])]
+            if j > i:
+                front[r * size + slot[uint32(j)]] = J.edges[e]
+    _add_cliques(borders, s, stack, front, size, slot, places)
+    _add_cliques(shares, s, J.shares, front, size, slot, places)
+    return width, size
 
 
 @bare_kernel
-def _enter(start: Indices, indptr: Offsets, nodes: Indices, s: int, slot: Indices) -> tuple:
+def hand_up(fronts: Fronts, s: int, width: int, size: int, factor: Floats, work: Workspace) -> None:
+    """Keep the panel of an eliminated front, and put its Ĵ_B on the stack."""
+    copy(work.front, int64(0), factor, fronts.panel[s], width * size)
+    at = fronts.borders.offset[s]
+    for r in range(width, size):
+        copy(work.front, r * size + r, work.stack, at, size - r)
+        at += size - r
+
+
+@bare_kernel
+def invert(
+    fronts: Fronts, first: int, stop: int, rows: Rows, factor: Floats, P: Entries, work: Workspace
+) -> None:
+    """Fill P for these fronts, last first. `P.edges` may be empty, and is then left out."""
+    for s in range(stop - 1, first - 1, -1):
+        width, size = take_down(fronts, s, work)
+        invert_front(work.front, factor[fronts.panel[s] :], width, size, work.scratch, work.info)
+        hand_down(fronts, s, width, size, rows, P, work)
+
+
+@bare_kernel
+def take_down(fronts: Fronts, s: int, work: Workspace) -> tuple[int, int]:
+    """Start front s with its P_BB from the stack. Returns its width and size."""
+    width, size = _enter(fronts.start, fronts.borders.indptr, fronts.borders.nodes, s, work.slot)
+    at = fronts.borders.offset[s]
+    for r in range(width, size):
+        copy(work.stack, at, work.front, r * size + r, size - r)
+        at += size - r
+    return width, size
+
+
+@bare_kernel
+def hand_down(
+    fronts: Fronts, s: int, width: int, size: int, rows: Rows, P: Entries, work: Workspace
+) -> None:
+    """Read P from an inverted front, and put its children's P_BB on the stack."""
+    start, _, borders, shares = fronts
+    stack, front, _, slot, places, _ = work
+    (indptr, indices, _), order, place = rows
+    for r in range(width):
+        i = start[s] + r
+        P.diagonal[i] = front[r * size + r]
+        if len(P.edges):
+            for e in range(indptr[order[i]], indptr[order[i] + 1]):
+                if place[indices[e]] > i:
+                    P.edges[e] = front[r * size + slot[place[indices[e]]]]
+    _read_cliques(borders, s, stack, front, size, slot, places)
+    _read_cliques(shares, s, P.shares, front, size, slot, places)
+
+
+@bare_kernel
+def _enter(
+    start: Indices, indptr: Offsets, nodes: Indices, s: int, slot: Indices
+) -> tuple[int, int]:
     """Give each node of front s its slot. Returns the front's width and size."""
     width = int64(start[s + 1] - start[s])
     for r in range(width):
@@ -174,14 +220,17 @@ def _read_cliques(
 
 
 @bare_kernel
-def reorder(cliques: Cliques, stood: Indices, given: Floats, rising: Floats, restore: bool) -> None:
+def reorder(
+    cliques: Cliques, given_at: Indices, given: Floats, rising: Floats, restore: bool
+) -> None:
     """Copy triangles from the order in which their nodes were given to the rising one, or back."""
     for clique in range(len(cliques.indptr) - 1):
         first, at = cliques.indptr[clique], cliques.offset[clique]
         count = cliques.indptr[clique + 1] - first
         for a in range(first, first + count):
             for b in range(a, first + count):
-                i, j = int64(min(stood[a], stood[b])), max(stood[a], stood[b])
+                i = int64(min(given_at[a], given_at[b]))
+                j = max(given_at[a], given_at[b])
                 old = cliques.offset[clique] + i * count - i * (i + 1) // 2 + j
                 if restore:
                     given[old] = rising[at]

@@ -22,6 +22,11 @@ class Graph(NamedTuple):
         return len(self.indptr) - 1
 
     @property
+    def pattern(self) -> "Graph":
+        """The same edges with no weights, for work that must not depend on values."""
+        return self._replace(weights=np.empty(0))
+
+    @property
     def degrees(self) -> Offsets:
         return np.diff(self.indptr)
 

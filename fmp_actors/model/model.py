@@ -2,12 +2,12 @@
 
 import copy
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats
+from fmp_actors.arrays import Floats, Indices
 from fmp_actors.errors import InputError
 from fmp_actors.model import checks
 from fmp_actors.model.measurements import measurement_form
@@ -136,16 +136,29 @@ class Model:
         """The number of nodes."""
         return len(self._h)
 
-    def _with_potential(self, h: Any) -> "Model":
-        """Shares J, which has been checked."""
-        model = copy.copy(self)
-        model._h = _one_potential(h, self._labels)
-        model._h.flags.writeable = False
-        return model
-
     def __repr__(self) -> str:
         edges = (self._J.nnz - np.count_nonzero(self._J.diagonal())) // 2
         return f"<Model of {count_of(self.n, 'node')} and {count_of(edges, 'edge')}>"
+
+
+class Provenance(NamedTuple):
+    """What the rest of this package may know of a model, beyond its public attributes."""
+
+    raster: Raster | None
+    rounding: float  # the ε of the type in which J was given
+    zeros: Indices  # see `stored_zeros`
+
+
+def provenance_of(model: Model) -> Provenance:
+    return Provenance(model._raster, model._rounding, model._zeros)
+
+
+def with_potential(model: Model, h: Any) -> Model:
+    """It shares J, which has been checked."""
+    model = copy.copy(model)
+    model._h = _one_potential(h, model.labels)
+    model._h.flags.writeable = False
+    return model
 
 
 def _one_potential(h: Any, labels: Labels) -> Floats:

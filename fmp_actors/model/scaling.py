@@ -11,8 +11,10 @@ from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.model.model import Model
+from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.model.rasters import Raster
+from fmp_actors.model.stored_zeros import with_zeros
 
 
 class System(NamedTuple):
@@ -24,8 +26,27 @@ class System(NamedTuple):
     labels: Labels
 
 
-def scale_to_unit_diagonal(model: Model) -> System:
-    return scale_rows(model.J, model.h, model.labels, model._rounding)
+class Scaled(NamedTuple):
+    """A model in memory, as the solver holds it."""
+
+    system: System
+    J: sp.csr_array  # the caller's own, on the pattern of the system
+    h: Floats
+    raster: Raster | None
+    omits_zeros: bool  # the model stores zeros, which are no edges of the system
+
+
+def scale_to_unit_diagonal(model: Model, zeros_are_edges: bool = False) -> Scaled:
+    raster, rounding, zeros = provenance_of(model)
+    J = with_zeros(model.J, zeros) if zeros_are_edges else model.J
+    system = scale_rows(J, model.h, model.labels, rounding)
+    return Scaled(system, J, model.h, raster, omits_zeros=bool(zeros.size) and not zeros_are_edges)
+
+
+def unscaled(J: sp.csr_array, h: Floats, labels: Labels) -> System:
+    """The equations as they were given. Unlike any other system's, its graph has the diagonal."""
+    graph = from_scipy(J.copy())  # a model's own arrays are read-only, which kernels' are not
+    return System(graph, np.ones(len(h)), h, labels)
 
 
 def scale_rows(
@@ -51,17 +72,21 @@ def scale_rows(
     if len(floating):
         nodes = np.sort(floating)
         raise NotPositiveDefiniteError(
-            f"J is singular: the rows of {name_nodes(labels, nodes)} sum to zero, as in a bare "
-            "graph Laplacian, so nothing fixes the level of that component. Give one of them a "
-            "reading or a prior, which adds to its diagonal.",
+            "J is singular, or too ill-conditioned for its floats: the rows of "
+            f"{name_nodes(labels, nodes)} sum to zero within rounding, as in a bare graph "
+            "Laplacian, so nothing fixes the level of that component. Give one of them a reading "
+            "or a prior, which adds to its diagonal.",
             nodes,
         )
-    if max(graph.weights.max(initial=0), -graph.weights.min(initial=0)) >= 1:
+    strongest = max(graph.weights.max(initial=0), -graph.weights.min(initial=0))
+    if strongest >= 1:
         entry = np.argmax(np.abs(graph.weights))
         pair = [graph.rows[entry], graph.indices[entry]]
+        cause = "singular, or too ill-conditioned for its floats"
         raise NotPositiveDefiniteError(
             f"J is not positive definite: between {name_nodes(labels, pair)}, |J_ij| is not below "
-            "√(J_ii J_jj). Weaken that edge or add to their diagonal.",
+            f"√(J_ii J_jj), so J is {'indefinite' if strongest > 1 + 4 * rounding else cause}. "
+            "Weaken that edge or add to their diagonal.",
             pair,
         )
     with np.errstate(over="ignore"):
@@ -108,16 +133,17 @@ def _scale(J: Graph, scale: Floats, rounding: float) -> tuple[Graph, Flags]:
 @kernel
 def _balanced_component(graph: Graph, balanced: Flags) -> Indices:
     """The first component in which every row is balanced, or no nodes."""
-    indptr, indices, _ = graph
+    indptr, indices, weights = graph
     queue, seen = np.empty(len(balanced), np.int32), ~balanced
     for seed in range(len(balanced)):
         if not seen[seed]:
             queue[0], seen[seed] = seed, True
             done, end, anchored = 0, 1, False
             while done < end:
-                for j in indices[indptr[queue[done]] : indptr[queue[done] + 1]]:
-                    anchored |= not balanced[j]
-                    if not seen[j]:
+                for e in range(indptr[queue[done]], indptr[queue[done] + 1]):
+                    j = indices[e]
+                    anchored |= weights[e] != 0 and not balanced[j]
+                    if weights[e] != 0 and not seen[j]:
                         queue[end], seen[j] = j, True
                         end += 1
                 done += 1

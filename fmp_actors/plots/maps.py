@@ -13,7 +13,7 @@ from fmp_actors.model.names import count_of
 from fmp_actors.plots.canvas import PointCanvas, RasterCanvas, canvas_at
 from fmp_actors.plots.figures import COLOURS, axes_or_new
 from fmp_actors.solver.layouts import owners
-from fmp_actors.solver.result import Result
+from fmp_actors.solver.result import Result, details_of
 
 
 def mean(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -29,9 +29,11 @@ def std(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axe
 
 def partitions(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axes:
     """Each node's partition, with the feedback nodes marked."""
-    if result._by_party is None:
+    details = details_of(result)
+    if details.by_party is None:
         raise InputError("This result was written to a folder, which does not record partitions.")
-    owner, count = owners(result._by_party), result._partitions
+    owner = owners(details.by_party)
+    count = details.partitions
     canvas = _canvas(result, positions, owner.astype(float))
     ax = axes_or_new(ax)
     colours = ListedColormap([COLOURS[p % len(COLOURS)] for p in range(count)])
@@ -70,13 +72,13 @@ def paint_field(
 def _canvas(result: Result, positions: Any, values: Floats) -> RasterCanvas | PointCanvas:
     if positions is not None:
         return canvas_at(positions, result.labels)
-    if result._raster is not None:
-        return RasterCanvas(result._raster)
+    if (raster := details_of(result).raster) is not None:
+        return RasterCanvas(raster)
     return PointCanvas(np.arange(len(values), dtype=float), values, to_scale=False)
 
 
 def _finish(ax: Axes, result: Result, positions: Any, title: str, name: str) -> Axes:
-    if positions is None and result._raster is None:
+    if positions is None and details_of(result).raster is None:
         ax.set(xlabel="node index", ylabel=name)
     ax.set_title(title)
     return ax

@@ -3,21 +3,23 @@
 from matplotlib.figure import Figure
 
 from fmp_actors.arrays import Floats
-from fmp_actors.model.model import Model
+from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.plots import maps, runs
 from fmp_actors.plots.figures import panels
 from fmp_actors.plots.layout import layout
-from fmp_actors.solver.result import Result
+from fmp_actors.solver.result import Result, details_of
 
 
 def overview(model: object, result: Result, positions: Floats | None) -> Figure:
     """The two maps, and those pictures of the run that have something to show."""
-    laid_out = positions is None and isinstance(model, Model) and model._raster is None
+    laid_out = (
+        positions is None and isinstance(model, Model) and provenance_of(model).raster is None
+    )
     if laid_out:
         positions = layout(model)  # type: ignore[arg-type]
-    divided = result._partitions > 1
+    divided = details_of(result).partitions > 1
     on_nodes = [maps.mean, maps.std]
-    if (divided or len(result.feedback)) and result._by_party is not None:
+    if (divided or len(result.feedback)) and details_of(result).by_party is not None:
         on_nodes.append(maps.partitions)
     of_run = [runs.convergence] * bool(result.iterations) + [runs.traffic] * divided
     count = len(on_nodes) + len(of_run)

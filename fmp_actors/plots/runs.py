@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from fmp_actors.plots.figures import COLOURS, axes_or_new
-from fmp_actors.solver.result import Result
+from fmp_actors.solver.result import Result, details_of
 
 
 def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -34,9 +34,9 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def traffic(result: Result, *, ax: Axes | None = None) -> Axes:
     """The bytes that each partition, and the coordinator, sent to each other one."""
-    ax, count = axes_or_new(ax), result._partitions
+    ax, count = axes_or_new(ax), details_of(result).partitions
     sent = np.zeros((count + 1, count + 1))
-    for ends, size in result._flows.items():
+    for ends, size in details_of(result).flows.items():
         sent[ends] = size  # the coordinator's address, -1, is the last row
     ax.set(title="Traffic", xlabel="to partition (C: coordinator)", ylabel="from", facecolor="0.85")
     most = max(sent.max(), 10)

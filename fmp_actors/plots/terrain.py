@@ -1,7 +1,5 @@
 """The demo's picture."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -10,7 +8,7 @@ from fmp_actors.model.rasters import Raster
 from fmp_actors.plots import maps
 from fmp_actors.plots.canvas import RasterCanvas
 from fmp_actors.plots.figures import panels
-from fmp_actors.solver.result import Result
+from fmp_actors.solver.result import Result, on_raster
 
 
 def draw_survey(readings: Floats, mean: Floats, std: Floats, result: Result) -> Figure:
@@ -19,7 +17,7 @@ def draw_survey(readings: Floats, mean: Floats, std: Floats, result: Result) -> 
     canvas = RasterCanvas(raster)
     maps.paint_field(canvas, axes[1], mean.ravel(), "height (m)", "viridis")
     maps.paint_field(canvas, axes[2], std.ravel(), "standard deviation (m)", "magma")
-    maps.partitions(replace(result, _raster=raster), ax=axes[3])
+    maps.partitions(on_raster(result, raster), ax=axes[3])
 
     rows, columns = np.nonzero(~np.isnan(readings))
     dots = axes[0].scatter(columns, rows, 4, readings[rows, columns], linewidths=0)

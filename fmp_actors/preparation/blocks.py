@@ -15,8 +15,10 @@ from fmp_actors.graph.subgraphs import (
     with_sorted_rows,
 )
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.preparation.messages import Become, FeedbackRows, Found, Separate
-from fmp_actors.preparation.piece import Piece
+from fmp_actors.model.scaling import System
+from fmp_actors.preparation.commands import Assignment, Found, RowOrder, Separate
+from fmp_actors.preparation.local_graph import LocalGraph
+from fmp_actors.preparation.messages import FeedbackRows
 from fmp_actors.preparation.stripping import root_forest
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.messages import COORDINATOR
@@ -25,47 +27,49 @@ from fmp_actors.protocol.post import Script
 _NONE = np.empty(0, np.int32)
 
 
-def separate(piece: Piece, command: Separate) -> Script[Found]:
-    graph, owner = piece.system.graph, piece.owner
-    chosen = yield from piece.share(graph.degrees > command.hub_degree)
-    chosen |= piece.flags_of(command.given)
+def separate(local: LocalGraph, command: Separate) -> Script[Found]:
+    graph, owner = local.system.graph, local.owner
+    chosen = yield from local.share(graph.degrees > command.hub_degree)
+    chosen |= local.flags_of(command.given)
     rows, columns = graph.rows, graph.indices
-    cut = (piece.mine & ~chosen)[rows] & (~piece.mine & ~chosen)[columns]
+    cut = (local.mine & ~chosen)[rows] & (~local.mine & ~chosen)[columns]
     own, ghost = rows[cut], columns[cut]
-    count = yield from piece.share(np.bincount(own, minlength=graph.size).astype(np.int32))
+    count = yield from local.share(np.bincount(own, minlength=graph.size).astype(np.int32))
     chosen[own[covers(count[own], count[ghost], owner[own] < owner[ghost])]] = True
-    return Found(piece.own_numbers(chosen), links=int(graph.degrees[chosen & piece.mine].sum()))
+    return Found(local.own_numbers(chosen), links=int(graph.degrees[chosen & local.mine].sum()))
 
 
-def partition_block(piece: Piece, command: Become) -> Script[Block]:
-    """Also sends the coordinator its rows."""
-    (graph, scale, h, _), numbers, settings = piece.system, piece.numbers, command.settings
-    own_feedback = np.searchsorted(numbers, command.feedback).astype(np.int32)
+def partition_block(local: LocalGraph, system: System, assignment: Assignment) -> Script[Block]:
+    """Of that system, which has the local graph's pattern. Also sends the coordinator its rows."""
+    graph, scale, h, _ = system
+    numbers = local.numbers
+    loopy = assignment.row_order is RowOrder.BREADTH_FIRST
+    own_feedback = np.searchsorted(numbers, assignment.feedback).astype(np.int32)
     position = np.full(graph.size, -1, np.int32)
-    position[own_feedback] = command.positions
-    feedback = (yield from piece.share(position)) >= 0
+    position[own_feedback] = assignment.positions
+    feedback = (yield from local.share(position)) >= 0
 
-    order, stage = where(piece.mine & ~feedback), _NONE
-    if settings.method == "exact":
-        order, stage = yield from root_forest(piece, feedback)
-    elif settings.loopy:
-        order = order[breadth_first(induced(graph, order)).order]
+    order, stage = where(local.mine & ~feedback), _NONE
+    if assignment.row_order is RowOrder.LEAVES_FIRST:
+        order, stage = yield from root_forest(local, feedback)
+    elif loopy:
+        order = order[breadth_first(induced(graph.pattern, order)).order]
 
     J_F = take_rows(graph, own_feedback, position)
     rows = FeedbackRows(
-        command.positions,
-        command.feedback,
+        assignment.positions,
+        assignment.feedback,
         scale[own_feedback],
         h[own_feedback],
-        command.positions[J_F.rows],
+        assignment.positions[J_F.rows],
         J_F.indices,
         J_F.weights,
     )
-    piece.post.send(COORDINATOR, rows)
+    local.post.send(COORDINATOR, rows)
 
-    reached = flags_of(graph.indices[np.repeat(piece.mine & ~feedback, graph.degrees)], graph.size)
-    ghosts, touched = where(reached & ~piece.mine & ~feedback), where(reached & feedback)
-    ghosts = ghosts[np.argsort(piece.owner[ghosts], stable=True)]
+    reached = flags_of(graph.indices[np.repeat(local.mine & ~feedback, graph.degrees)], graph.size)
+    ghosts, touched = where(reached & ~local.mine & ~feedback), where(reached & feedback)
+    ghosts = ghosts[np.argsort(local.owner[ghosts], stable=True)]
     touched = touched[np.argsort(position[touched])]
     known = np.concatenate([order, ghosts])
     J_T = take_rows(graph, order, positions_of(known, graph.size))
@@ -73,9 +77,9 @@ def partition_block(piece: Piece, command: Become) -> Script[Block]:
         nodes=numbers[order],
         scale=scale[order],
         h=h[order],
-        graph=_compact(with_sorted_rows(J_T, len(known)) if settings.loopy else J_T),
+        graph=_compact(with_sorted_rows(J_T, len(known)) if loopy else J_T),
         ghosts=numbers[ghosts],
-        ghost_owners=piece.owner[ghosts],
+        ghost_owners=local.owner[ghosts],
         touched=position[touched],
         touched_nodes=numbers[touched],
         coupling=_compact(take_rows(graph, order, positions_of(touched, graph.size))),

@@ -10,52 +10,53 @@ from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Flags, Indices, Numbers
 from fmp_actors.graph.feedback_set import feedback_vertex_set
-from fmp_actors.graph.subgraphs import flags_of, from_scipy, induced, to_scipy, where
+from fmp_actors.graph.subgraphs import adjacency_of, flags_of, from_scipy, induced, where
 from fmp_actors.kernels.noise import uniform_by_node
-from fmp_actors.preparation.messages import BreakCycles, Chosen, CoreEdges, Found
-from fmp_actors.preparation.piece import Piece
+from fmp_actors.preparation.commands import BreakCycles, Found, Obstacle
+from fmp_actors.preparation.local_graph import LocalGraph
+from fmp_actors.preparation.messages import Chosen, CoreEdges
 from fmp_actors.preparation.stripping import SharedCore
 from fmp_actors.protocol.messages import COORDINATOR
 from fmp_actors.protocol.post import Script
 
 
-def break_cycles(piece: Piece, command: BreakCycles) -> Script[Found]:
-    chosen = piece.flags_of(piece.numbers[:0] if command.given is None else command.given)
-    shared = SharedCore(piece, chosen, command.rounds)
+def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:
+    chosen = local.flags_of(local.numbers[:0] if command.given is None else command.given)
+    shared = SharedCore(local, chosen, command.rounds)
     while (yield from shared.settle()):
-        left, k = yield from piece.sum(
-            (shared.alive & piece.mine).sum(), (chosen & piece.mine).sum()
+        left, k = yield from local.sum(
+            (shared.alive & local.mine).sum(), (chosen & local.mine).sum()
         )
         if not left:
-            return Found(piece.own_numbers(chosen))
+            return Found(local.own_numbers(chosen))
         if command.given is not None:
-            return Found(piece.own_numbers(shared.alive)[:10], "cycle")
+            return Found(local.own_numbers(shared.alive)[:10], Obstacle.CYCLE)
         if k > command.most:
-            return Found(piece.own_numbers(chosen), "too many")
+            return Found(local.own_numbers(chosen), Obstacle.TOO_MANY)
         picks = yield from _pick(shared, command.core_entries)
         chosen |= picks
         shared.remove(picks)
-    return Found(piece.numbers[:0], "too deep")
+    return Found(local.numbers[:0], Obstacle.TOO_DEEP)
 
 
 def _pick(shared: SharedCore, core_entries: int) -> Script[Flags]:
-    piece = shared.piece
-    degree = np.where(piece.mine, shared.core.degree, 0).clip(min=0)
+    local = shared.local
+    degree = np.where(local.mine, shared.core.degree, 0).clip(min=0)
     deep = _deep_in_chains(shared, degree)
-    (entries,) = yield from piece.sum(degree[~deep].sum())
-    highest = yield from piece.largest(degree.max(initial=0))
+    (entries,) = yield from local.sum(degree[~deep].sum())
+    highest = yield from local.largest(degree.max(initial=0))
     if entries <= core_entries or highest == 2:
         ends, rings = _reduced_core(shared, deep)
-        piece.post.send(COORDINATOR, CoreEdges(piece.numbers[ends]))
-        picks = piece.flags_of((yield from piece.post.receive(COORDINATOR)).nodes)
+        local.post.send(COORDINATOR, CoreEdges(local.numbers[ends]))
+        picks = local.flags_of((yield from local.post.receive(COORDINATOR)).nodes)
         picks[rings] = True
         return picks
 
     # No two picks are neighbours, since removing one may make the other needless.
-    yield from piece.share(degree)
-    score = degree + uniform_by_node(piece.numbers, seed=0)
+    yield from local.share(degree)
+    score = degree + uniform_by_node(local.numbers, seed=0)
     rows, columns = shared.graph.rows, shared.graph.indices
-    picks = piece.mine & (degree >= max(3, highest / 2))
+    picks = local.mine & (degree >= max(3, highest / 2))
     entry = np.flatnonzero(picks[rows])
     picks[rows[entry[score[columns[entry]] > score[rows[entry]]]]] = False
     return picks
@@ -74,21 +75,21 @@ def _reduced_core(shared: SharedCore, deep: Flags) -> tuple[np.ndarray, Indices]
     rows, columns = shared.graph.rows, shared.graph.indices
     kept = shared.alive & ~deep
     inside = where(deep)
-    _, run = connected_components(to_scipy(induced(shared.graph, inside)), directed=False)
+    _, run = connected_components(adjacency_of(induced(shared.graph, inside)), directed=False)
     exits = np.flatnonzero(deep[rows] & kept[columns])  # two for each run, unless it is a ring
     run_of_exit = run[np.searchsorted(inside, rows[exits])]
     bridges = columns[exits[np.argsort(run_of_exit)]].reshape(-1, 2).T
     rings = inside[
         np.unique(run, return_index=True)[1][~flags_of(run_of_exit, run.max(initial=-1) + 1)]
     ]
-    direct = (kept & shared.piece.mine)[rows] & kept[columns]
+    direct = (kept & shared.local.mine)[rows] & kept[columns]
     return np.hstack([[rows[direct], columns[direct]], bridges, bridges[::-1]]), rings
 
 
-def finish_search(pieces: list[CoreEdges]) -> list[Chosen]:
+def finish_search(parts: list[CoreEdges]) -> list[Chosen]:
     """The coordinator's part."""
-    ends: Numbers = np.hstack([piece.ends for piece in pieces])
+    ends: Numbers = np.hstack([part.ends for part in parts])
     numbers, local = np.unique(ends, return_inverse=True)
     core = sp.csr_array((np.ones(ends.shape[1]), tuple(local.reshape(2, -1))), (len(numbers),) * 2)
     chosen = numbers[feedback_vertex_set(from_scipy(core))]
-    return [Chosen(np.intersect1d(chosen, piece.ends[0])) for piece in pieces]
+    return [Chosen(np.intersect1d(chosen, part.ends[0])) for part in parts]

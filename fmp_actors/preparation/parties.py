@@ -1,89 +1,142 @@
-"""The parties of a run from shards. Once prepared, each hands other commands to its role."""
+"""The parties of a run from shards. Once it has a role, each hands other commands on to that."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
+from fmp_actors import cost_model
+from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
 from fmp_actors.graph.separators import estimate_largest_front
-from fmp_actors.model.scaling import require_in_range
-from fmp_actors.preparation import blocks
-from fmp_actors.preparation import messages as prepare
+from fmp_actors.model.scaling import require_in_range, unscaled
+from fmp_actors.preparation import blocks, commands
+from fmp_actors.preparation.commands import Assignment
 from fmp_actors.preparation.cycle_breaking import break_cycles, finish_search
-from fmp_actors.preparation.piece import grouped
+from fmp_actors.preparation.local_graph import grouped
+from fmp_actors.preparation.messages import Addresses, CoreEdges
 from fmp_actors.preparation.selection import select
 from fmp_actors.preparation.survey import Shards, survey
-from fmp_actors.protocol.coordinator import Coordinator
+from fmp_actors.protocol import nested
+from fmp_actors.protocol.block import Block
+from fmp_actors.protocol.commands import Command, Refine
 from fmp_actors.protocol.member import Member
 from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished
-from fmp_actors.protocol.partition import Partition
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post, Script
 
 
-class _Prepared(Party):
+class _ShardParty(Party):
+    """It remembers the last block that it cut, since the plan that is run was often the last."""
+
     _role: Member | None = None
+    _last: tuple[Assignment, Block] | None = None
 
     @property
     def convergence(self) -> Convergence:
         return self._role.convergence if self._role else Convergence()
 
-    def answer(self, command: Any) -> Script[Any]:
-        assert self._role is not None
-        block = self._role.block
+    def answer(self, command: Command[object]) -> Script[object]:
         match command:
-            case prepare.EstimateFront():
+            case commands.EstimateFront(assignment):
+                block = yield from self._block_for(assignment)
                 return estimate_largest_front(block.graph, np.empty(0, np.int32))
-            case prepare.Describe():
-                return block.nodes, block.scale
+            case commands.Predict(assignment):
+                analysis = (yield from self._block_for(assignment)).analysis
+                assert analysis is not None
+                return footprint(analysis)
+            case commands.TakeRole(assignment, roles):
+                self._role = None  # frees the last one's memory first
+                self._role = roles.member(self.post, (yield from self._block_for(assignment)))
+                return None
+        assert self._role is not None
+        match command:
+            case commands.Describe():
+                return self._role.block.nodes, self._role.block.scale
+            case commands.RefineFromShard(assignment):
+                command = Refine((yield from self._cut_equations(assignment)))
         return (yield from self._role.answer(command))
 
+    def _block_for(self, assignment: Assignment) -> Script[Block]:
+        if self._last is None or self._last[0].layout != assignment.layout:
+            self._last = None
+            self._last = assignment._replace(thorough=None), (yield from self._cut(assignment))
+        done, block = self._last
+        if assignment.thorough not in (None, done.thorough):
+            analysis = yield from self._analyse(block, bool(assignment.thorough))
+            self._last = assignment, block._replace(analysis=analysis)
+        return self._last[1]
 
-class ShardHolder(_Prepared):
+    @abstractmethod
+    def _cut(self, assignment: Assignment) -> Script[Block]: ...
+
+    @abstractmethod
+    def _cut_equations(self, assignment: Assignment) -> Script[Block]: ...
+
+    @abstractmethod
+    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]: ...
+
+
+class ShardPartition(_ShardParty):
+    """It holds one shard, and takes part in the searches on the whole graph."""
+
     def __init__(self, address: int, shards: Shards) -> None:
         super().__init__(Post(address))
         self._shards = shards
 
-    def answer(self, command: Any) -> Script[Any]:
-        found: Any
+    def answer(self, command: Command[object]) -> Script[object]:
+        found: object
         match command:
-            case prepare.Survey():
+            case commands.Survey(zeros_are_edges):
+                self._zeros_are_edges = zeros_are_edges
                 found = yield from self._survey()
-            case prepare.BreakCycles():
-                found = yield from break_cycles(self._piece, command)
-            case prepare.Select():
-                found = yield from select(self._piece, command)
-            case prepare.Separate():
-                found = yield from blocks.separate(self._piece, command)
-            case prepare.Become():
-                self._role = None  # frees the last one's memory first
-                block = yield from blocks.partition_block(self._piece, command)
-                self._role = Partition(self.post, block, command.settings)
-                return None
-            case prepare.Locate(nodes):
-                return prepare.Found(self._piece.own_numbers(self._piece.flags_of(nodes)))
-            case prepare.Store():
+            case commands.BreakCycles():
+                found = yield from break_cycles(self._local, command)
+            case commands.Select():
+                found = yield from select(self._local, command)
+            case commands.Separate():
+                found = yield from blocks.separate(self._local, command)
+            case commands.Locate(nodes):
+                return commands.Found(self._local.own_numbers(self._local.flags_of(nodes)))
+            case commands.Store():
                 return self._store(command)
             case _:
                 return (yield from super().answer(command))
         self.post.send(COORDINATOR, Finished())
         return found
 
-    def _survey(self) -> Script[prepare.Census]:
-        shard = self._shards._read(self.address)
-        self._labels = shard.labels
-        self._piece = piece = yield from survey(self.post, self._shards, shard)
-        graph = piece.system.graph
-        held = sum(array.nbytes for array in graph) + 40 * graph.size
+    def _survey(self) -> Script[commands.Census]:
+        surveyed = yield from survey(self.post, self._shards, self._zeros_are_edges)
+        self._local = local = surveyed.local
+        self._labels = surveyed.labels
+        graph = local.system.graph
+        held = sum(array.nbytes for array in graph) + cost_model.SHARD_BYTES_PER_NODE * graph.size
         degrees = graph.degrees
-        return prepare.Census(
-            *count_degrees(degrees[piece.mine]), int(degrees[~piece.mine].sum()), held
-        )
+        cut_links = int(degrees[~local.mine].sum())
+        return commands.Census(*count_degrees(degrees[local.mine]), cut_links, surveyed.zeros, held)
 
-    def _store(self, command: prepare.Store) -> Any:
+    def _cut(self, assignment: Assignment) -> Script[Block]:
+        return blocks.partition_block(self._local, self._local.system, assignment)
+
+    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
+        surveyed = yield from survey(self.post, self._shards, self._zeros_are_edges)
+        self.post.send(COORDINATOR, Finished())
+        system = unscaled(surveyed.J, surveyed.h, self._local.system.labels)
+        del surveyed
+        return (yield from blocks.partition_block(self._local, system, assignment))
+
+    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]:
+        analysis, cliques = nested.analyse_partition(block, thorough)
+        self.post.send(COORDINATOR, cliques)
+        yield from ()
+        return analysis
+
+    def _store(self, command: commands.Store) -> dict[str, Any] | FmpError:
         assert self._role is not None
-        nodes, own = self._piece.numbers[self._piece.mine], self._role.moments()
+        nodes = self._local.numbers[self._local.mine]
+        own = self._role.moments()
         order = np.argsort(np.concatenate([self._role.block.nodes, command.feedback]))
         arrays = {
             "mean": np.concatenate([own.mean, command.mean])[order],
@@ -98,38 +151,49 @@ class ShardHolder(_Prepared):
             return error
 
 
-class Registrar(_Prepared):
+class ShardCoordinator(_ShardParty):
+    """It tells the partitions who will write to them, adds up totals, and finishes searches."""
+
     def __init__(self, partitions: int) -> None:
         super().__init__(Post(COORDINATOR))
         self._partitions = partitions
 
-    def answer(self, command: Any) -> Script[Any]:
+    def answer(self, command: Command[object]) -> Script[object]:
         match command:
-            case prepare.Survey() | prepare.BreakCycles() | prepare.Select() | prepare.Separate():
+            case (
+                commands.Survey() | commands.BreakCycles() | commands.Select() | commands.Separate()
+            ):
                 yield from self._serve()
-            case prepare.Become():
-                self._role = None
-                block = blocks.coordinator_block((yield from self.post.gather(self._partitions)))
-                self._role = Coordinator(self.post, block, command.settings)
-            case prepare.Locate() | prepare.Store():
+            case commands.Locate() | commands.Store():
                 pass
             case _:
                 return (yield from super().answer(command))
         return None
 
+    def _cut(self, assignment: Assignment) -> Script[Block]:
+        return blocks.coordinator_block((yield from self.post.gather(self._partitions)))
+
+    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
+        yield from self._serve()
+        return (yield from self._cut(assignment))
+
+    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]:
+        cliques = yield from self.post.gather(self._partitions)
+        return nested.analyse_coordinator(block, cliques, thorough)
+
     def _serve(self) -> Script[None]:
         while True:
             bodies = yield from self.post.gather(self._partitions)
             match bodies[0]:
-                case prepare.Addresses():
+                case Addresses():
                     self.post.scatter(self._senders(bodies))
-                case prepare.CoreEdges():
+                case CoreEdges():
                     self.post.scatter(finish_search(bodies))
                 case Finished():
                     return
 
-    def _senders(self, bodies: list[prepare.Addresses]) -> list[prepare.Addresses]:
+    def _senders(self, bodies: list[Addresses]) -> list[Addresses]:
         counts = [len(body.partitions) for body in bodies]
         senders = np.repeat(np.arange(self._partitions, dtype=np.int32), counts)
         letters = grouped(np.concatenate([body.partitions for body in bodies]))
-        return [prepare.Addresses(senders[letters.get(p, [])]) for p in range(self._partitions)]
+        return [Addresses(senders[letters.get(p, [])]) for p in range(self._partitions)]

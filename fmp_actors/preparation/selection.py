@@ -6,8 +6,8 @@ from fmp_actors.arrays import Floats
 from fmp_actors.graph.selection import EIGENVALUE_TOLERANCE, edge_weight_sums
 from fmp_actors.graph.subgraphs import to_scipy, where
 from fmp_actors.kernels.noise import uniform_by_node
-from fmp_actors.preparation.messages import Found, Select
-from fmp_actors.preparation.piece import Piece
+from fmp_actors.preparation.commands import Found, Select
+from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.stripping import SharedCore
 from fmp_actors.protocol.post import Script
 
@@ -15,19 +15,19 @@ _LANCZOS_STEPS = 20
 _LANCZOS_RESTARTS = 20
 
 
-def select(piece: Piece, command: Select) -> Script[Found]:
-    shared = SharedCore(piece, np.zeros(len(piece.numbers), bool), command.rounds)
+def select(local: LocalGraph, command: Select) -> Script[Found]:
+    shared = SharedCore(local, np.zeros(len(local.numbers), bool), command.rounds)
     chosen: list[int] = []
     while len(chosen) < command.k:
         yield from shared.settle()  # branches that are too deep to strip only blur the scores
-        candidates = shared.alive & piece.mine
-        if not (yield from piece.largest(candidates.any())):
+        candidates = shared.alive & local.mine
+        if not (yield from local.largest(candidates.any())):
             break
         scores = yield from _scores(shared, command.rule)
-        best = yield from piece.largest(scores[candidates].max(initial=-np.inf))
-        tied = piece.numbers[candidates & (scores == best)].astype(float)
-        chosen.append(int(-(yield from piece.largest(-tied.min(initial=np.inf)))))
-        shared.remove(piece.numbers == chosen[-1])
+        best = yield from local.largest(scores[candidates].max(initial=-np.inf))
+        tied = local.numbers[candidates & (scores == best)].astype(float)
+        chosen.append(int(-(yield from local.largest(-tied.min(initial=np.inf)))))
+        shared.remove(local.numbers == chosen[-1])
     return Found(np.array(chosen, np.int64))
 
 
@@ -39,20 +39,20 @@ def _scores(shared: SharedCore, rule: str) -> Script[Floats]:
 
 def _leading_eigenvector(shared: SharedCore) -> Script[Floats]:
     """Of |R| on the core, by Lanczos steps that start again from their best vector."""
-    piece = shared.piece
-    own = where(shared.alive & piece.mine)
-    R, spread = abs(to_scipy(shared.graph)[own]), np.zeros(len(piece.numbers))
-    R.data /= (yield from piece.largest(R.data.max(initial=0))) or 1.0
-    vector = uniform_by_node(piece.numbers[own], seed=0) + 0.5
-    vector /= np.sqrt((yield from piece.sum(vector @ vector)))
+    local = shared.local
+    own = where(shared.alive & local.mine)
+    R, spread = abs(to_scipy(shared.graph)[own]), np.zeros(len(local.numbers))
+    R.data /= (yield from local.largest(R.data.max(initial=0))) or 1.0
+    vector = uniform_by_node(local.numbers[own], seed=0) + 0.5
+    vector /= np.sqrt((yield from local.sum(vector @ vector)))
     basis, projected = np.empty((_LANCZOS_STEPS, len(own))), np.zeros((_LANCZOS_STEPS,) * 2)
     for turn in range(_LANCZOS_STEPS * _LANCZOS_RESTARTS):
         size = turn % _LANCZOS_STEPS + 1
         basis[size - 1] = spread[own] = vector
-        image = R @ (yield from piece.share(spread))
-        projected[size - 1, :size] = yield from piece.sum(*(basis[:size] @ image))
+        image = R @ (yield from local.share(spread))
+        projected[size - 1, :size] = yield from local.sum(*(basis[:size] @ image))
         image -= projected[size - 1, :size] @ basis[:size]
-        (length,) = np.sqrt((yield from piece.sum(image @ image)))
+        (length,) = np.sqrt((yield from local.sum(image @ image)))
         values, vectors = np.linalg.eigh(projected[:size, :size])
         done = length * abs(vectors[-1, -1]) <= EIGENVALUE_TOLERANCE * values[-1]
         vector = vectors[:, -1] @ basis[:size] if done or size == _LANCZOS_STEPS else image / length

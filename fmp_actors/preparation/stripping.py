@@ -7,17 +7,17 @@ import numpy as np
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.branches import core_of, remove
 from fmp_actors.graph.subgraphs import where
-from fmp_actors.preparation.piece import Piece
+from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.protocol.post import Script
 
 
 class SharedCore:
     """Each partition strips what it can, tells its neighbours, and goes on from what they tell."""
 
-    def __init__(self, piece: Piece, without: Flags, rounds: float = math.inf) -> None:
+    def __init__(self, local: LocalGraph, without: Flags, rounds: float = math.inf) -> None:
         """`rounds` limits all calls of `settle` together."""
-        self.piece, self.graph, self._limit = piece, piece.system.graph, rounds
-        self.core = core_of(self.graph, where(without), pinned=~piece.mine)
+        self.local, self.graph, self._limit = local, local.system.graph, rounds
+        self.core = core_of(self.graph, where(without), pinned=~local.mine)
         self.round = np.zeros(self.graph.size, np.int32)  # in which each own node went
         self._rounds = self._told = 0
 
@@ -33,23 +33,23 @@ class SharedCore:
         while True:
             gone = self.core.removed[self._told : self.core.gone[0]]
             self._told, self.round[gone] = int(self.core.gone[0]), self._rounds
-            if not (yield from self.piece.largest(self.piece.mine[gone].any())):
+            if not (yield from self.local.largest(self.local.mine[gone].any())):
                 return True
             self._rounds += 1
-            self.remove(~(yield from self.piece.share(self.alive)))
+            self.remove(~(yield from self.local.share(self.alive)))
             if self._rounds > self._limit:
                 return False
 
 
-def root_forest(piece: Piece, feedback: Flags) -> Script[tuple[Indices, Indices]]:
+def root_forest(local: LocalGraph, feedback: Flags) -> Script[tuple[Indices, Indices]]:
     """The own nodes with children before parents, and the stages that `ForestRemainder` needs."""
-    shared = SharedCore(piece, feedback)
+    shared = SharedCore(local, feedback)
     yield from shared.settle()
-    order = shared.core.removed[(piece.mine & ~feedback)[shared.core.removed]]
-    stage = 2 * (yield from piece.share(shared.round))
+    order = shared.core.removed[(local.mine & ~feedback)[shared.core.removed]]
+    stage = 2 * (yield from local.share(shared.round))
     # Both ends of a tree's last edge go in one round if it is cut. The later number is the root.
     rows, columns = shared.graph.rows, shared.graph.indices
     tied = (stage[rows] == stage[columns]) & (rows > columns) & ~feedback[columns]
-    stage[rows[tied & piece.mine[rows] & ~piece.mine[columns]]] += 1
-    yield from piece.share(stage)
+    stage[rows[tied & local.mine[rows] & ~local.mine[columns]]] += 1
+    yield from local.share(stage)
     return order[np.argsort(stage[order], stable=True)], stage

@@ -1,19 +1,20 @@
 """Checking and scaling a shard, with the help of its neighbours."""
 
 from collections.abc import Hashable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Indices, Numbers
+from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.subgraphs import flags_of, where
 from fmp_actors.model import checks
 from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
-from fmp_actors.preparation.piece import Neighbour, Piece, grouped, swap, write_to
+from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros
+from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, grouped, swap, write_to
 from fmp_actors.protocol.messages import Totals
 from fmp_actors.protocol.post import Post, Script
 
@@ -35,9 +36,17 @@ class Shards(Protocol):
     def _place_of(self, index: int) -> str: ...
 
 
-def survey(post: Post, shards: Shards, shard: Shard) -> Script[Piece]:
-    numbers, local = _renumber(shard.nodes, shard.columns)
-    own, columns = local
+class Surveyed(NamedTuple):
+    local: LocalGraph
+    J: sp.csr_array  # on the local graph, symmetric and not scaled
+    h: Floats
+    zeros: int  # how many it stores
+    labels: np.ndarray | None  # of the own nodes, if the shard has any
+
+
+def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed]:
+    shard = shards._read(post.address)
+    numbers, (own, columns) = _renumber(shard.nodes, shard.columns)
     rows, ghosts = np.repeat(own, np.diff(shard.indptr)), where(~flags_of(own, len(numbers)))
     owner = np.full(len(numbers), post.address, np.int32)
     owner[ghosts] = yield from _look_up_owners(post, shards, shard.nodes, numbers[ghosts])
@@ -59,23 +68,27 @@ def survey(post: Post, shards: Shards, shard: Shard) -> Script[Piece]:
     rows, columns = np.concatenate([known[rows], theirs]), np.concatenate([known[columns], ours])
     owners = np.empty(len(numbers), np.int32)
     owners[known], owners[theirs] = owner, senders
-    piece = Piece(post, numbers, owners, _neighbours(post.address, owners, rows, columns))
+    local = LocalGraph(post, numbers, owners, _neighbours(post.address, owners, rows, columns))
 
     J = sp.csr_array((np.concatenate([shard.values, values]), (rows, columns)), (len(numbers),) * 2)
     del rows, columns, values
-    diagonal, h = (yield from piece.share(J.diagonal())), np.zeros(len(numbers))
-    h[piece.mine] = shard.h
-    J = J + sp.diags_array(np.where(piece.mine, 0.0, diagonal), format="csr")
+    diagonal, h = (yield from local.share(J.diagonal())), np.zeros(len(numbers))
+    h[local.mine] = shard.h
+    stored = None if J.data.all() else pattern_of(J)
+    J = J + sp.diags_array(np.where(local.mine, 0.0, diagonal), format="csr")  # drops zeros
     labels = _LocalLabels(shards.labels, numbers)
     checks.require_finite(J, labels)
     try:
         J = checks.symmetric(J, _ROUNDING, labels)
-        piece.system = scale_rows(J, h, labels, _ROUNDING, whole=piece.mine)
+        zeros = missing_from(J, J if stored is None else stored)
+        if zeros_are_edges:
+            J = with_zeros(J, zeros)
+        local.system = scale_rows(J, h, labels, _ROUNDING, whole=local.mine)
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(str(error), numbers[error.nodes]) from None
     except InputError as error:
         raise InputError(f"At the nodes of {shards._place_of(post.address)}: {error}") from None
-    return piece
+    return Surveyed(local, J, h, zeros.shape[1], shard.labels)
 
 
 def _renumber(*arrays: Numbers) -> tuple[Numbers, list[Indices]]:

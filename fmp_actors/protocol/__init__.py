@@ -20,11 +20,13 @@ send. It knows nothing of processes, clocks or files. Inside, its behaviour is a
 that yields whenever it needs a message. Its `Post` holds early messages back and drops repeated
 ones, so neither the order of delivery nor a repeat can change one bit of the answer.
 
-A driver sends every party the same kind of command and collects one `Report` from each. It relays
+A driver sends every party the same kind of `Command` and collects one `Report` from each. It relays
 nothing. `Eliminate` comes first; the other commands then run on the state that it leaves. Loopy
 sweeps also need global sums to know when to stop, and the coordinator adds those up too.
 
 For a model in shards, the parties first prepare their blocks among themselves: see `preparation`.
+
+Where J is ill-conditioned, they refine their means together: see `refinement`.
 
 All parties work on J scaled to a unit diagonal, and report in the model's own units.
 """

@@ -3,9 +3,16 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
+
+#: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
+#: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown.
+SMALLEST_EIGENVALUE = 32 * float(np.finfo(float).eps)
 
 
 class Block(NamedTuple):
@@ -25,16 +32,25 @@ class Block(NamedTuple):
     touched_nodes: Numbers
     coupling: Graph  # of J_TF; a column is a position in `touched`
     stages: Indices  # on a forest, for the nodes and then the ghosts; see `ForestRemainder`
+    analysis: Analysis | None = None  # where the rows are eliminated as a tree of fronts
+
+    def shifted(self, shift: float) -> "Block":
+        """With that added to the diagonal, which is then scaled to 1 again."""
+        if not shift:
+            return self
+        return self._replace(
+            graph=self.graph._replace(weights=self.graph.weights / (1 + shift)),
+            coupling=self.coupling._replace(weights=self.coupling.weights / (1 + shift)),
+        )
 
 
 @dataclass(frozen=True)
 class Settings:
     """What all parties of a run agree on."""
 
-    method: str
     partitions: int
     k: int
-    pivot_floor: float
+    iterative: bool  # the partitions iterate in step, and ask the coordinator for totals
     tol: float
     max_iter: int
     damping: float
@@ -47,9 +63,5 @@ class Settings:
     watched: bool = False
 
     @property
-    def loopy(self) -> bool:
-        return self.method in ("approx", "lbp")
-
-    @property
     def second_pass(self) -> bool:
-        return self.correction == "bp" and self.k > 0 and self.method != "nested"
+        return self.correction == "bp" and self.k > 0

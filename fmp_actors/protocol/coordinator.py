@@ -1,37 +1,42 @@
 """The party that stands in for the feedback nodes."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.cost import Cost
+from fmp_actors.arrays import Floats
+from fmp_actors.elimination.factor import Edges
+from fmp_actors.kernels import residuals
+from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol import messages as say
-from fmp_actors.protocol.feedback_system import DenseSystem, FeedbackSystem, SparseSystem
-from fmp_actors.protocol.member import Member
-from fmp_actors.protocol.post import Script
+from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.feedback_system import FeedbackSystem
+from fmp_actors.protocol.member import BreakdownError, Member
+from fmp_actors.protocol.post import Post, Script
 
 
 class Coordinator(Member):
-    @cached_property
-    def _system(self) -> FeedbackSystem:
-        kind = SparseSystem if self.settings.method == "nested" else DenseSystem
-        return kind(self.block.graph, self.settings.partitions, self.settings.pivot_floor)
+    """It gathers the partitions' shares, solves the system on F, and broadcasts the solution.
 
-    def _analyse(self, thorough: bool) -> Script[Cost]:
-        assert isinstance(self._system, SparseSystem)
-        return self._system.analyse((yield from self._gather()), thorough)
+    `kind` is the method's way of holding that system. One is made for each elimination.
+    """
 
-    def _eliminate(self, h: Floats) -> Script[Floats]:
+    def __init__(
+        self, post: Post, block: Block, settings: Settings, kind: type[FeedbackSystem]
+    ) -> None:
+        super().__init__(post, block, settings)
+        self._kind = kind
+
+    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+        self._system = self._kind(block.graph, block.analysis)
         shares = yield from self._gather()
         broken = np.concatenate([share.broken for share in shares])
         if not len(broken):
-            broken = self.block.nodes[self._system.eliminate(shares)]
+            broken = block.nodes[self._system.eliminate(shares)]
         if len(broken):
-            self.post.send(say.DRIVER, say.Breakdown(np.sort(broken)))
-            while True:
-                yield
+            breakdown = say.Breakdown(np.sort(broken))
+            self.post.scatter([breakdown] * len(shares))
+            raise BreakdownError(breakdown)
         return (yield from self._feed_back(h, shares))
 
     def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
@@ -43,19 +48,36 @@ class Coordinator(Member):
             h[share.touched] += share.potential  # ĥ_F = h_F - J_FT·μ^T
         means = self._system.solve(h)
         self.post.scatter(map(say.FeedbackValues, self._system.rows_by_partition(means)))
-        if self.settings.loopy and self.settings.second_pass:
+        if self.settings.iterative and self.settings.second_pass:
             yield from self._gather()
         return means
 
-    def _variances(self) -> Script[Floats]:
-        self.post.scatter(map(say.FeedbackCovariance, self._system.invert()))
-        yield from ()
-        return self._system.variances()
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+        shares: list[say.ResidualShare] = yield from self._gather()
+        self.post.scatter(say.FeedbackValues(X[share.touched]) for share in shares)
+        sums = Sums(h.copy(), np.zeros_like(h))
+        residuals.subtract_product(equations.graph, X, sums)
+        for share in shares:
+            residuals.add_to_rows(sums, share.touched, Sums(share.high, share.low))
+        return sums.high + sums.low
 
-    def _edge_covariances(self) -> Script[tuple[Numbers, Numbers, Floats]]:
-        yield from self._variances()
-        rows, columns, values = self._system.edge_covariances()
-        return self.block.nodes[rows], self.block.nodes[columns], values
+    def _largest(self, own: float) -> Script[float]:
+        others = yield from self._gather()
+        largest = say.Largest(float(np.max([own, *(other.value for other in others)])))
+        self.post.scatter([largest] * len(others))
+        return largest.value
+
+    def _variances(self) -> Script[Floats]:
+        variances, by_partition = self._system.invert()
+        self.post.scatter(map(say.FeedbackCovariance, by_partition))
+        yield from ()
+        return variances
+
+    def _edge_covariances(self) -> Script[Edges]:
+        (rows, columns, values), by_partition = self._system.invert_on_edges()
+        self.post.scatter(map(say.FeedbackCovariance, by_partition))
+        yield from ()
+        return Edges(self.block.nodes[rows], self.block.nodes[columns], values)
 
     def _draw(self, noise: Floats) -> Script[Floats]:
         draws = self._system.draw(noise)

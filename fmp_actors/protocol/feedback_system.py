@@ -3,21 +3,21 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.cost import Cost
 from fmp_actors.elimination.analysis import Analysis
-from fmp_actors.elimination.factor import Factor
-from fmp_actors.elimination.ordering import NodeSets
-from fmp_actors.graph.subgraphs import where
+from fmp_actors.elimination.factor import Edges, Factor
+from fmp_actors.kernels.large_fronts import eliminate_large_front, invert_large_front
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.protocol.messages import Share, Structure
+from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
+from fmp_actors.protocol.messages import Share
 
 
 class FeedbackSystem(ABC):
-    def __init__(self, graph: Graph, partitions: int, pivot_floor: float) -> None:
-        self._graph, self._partitions, self._pivot_floor = graph, partitions, pivot_floor
+    def __init__(self, graph: Graph, analysis: Analysis | None = None) -> None:
+        self._graph = graph
+        self._analysis = analysis
 
     @abstractmethod
     def eliminate(self, shares: list[Share]) -> Indices:
@@ -35,14 +35,12 @@ class FeedbackSystem(ABC):
         """The rows that each partition needs."""
 
     @abstractmethod
-    def invert(self) -> list[Floats]:
-        """The part of P_F that each partition needs. The next two methods rely on this one."""
+    def invert(self) -> tuple[Floats, list[Floats]]:
+        """The diagonal of P_F, and the part of P_F that each partition needs."""
 
     @abstractmethod
-    def variances(self) -> Floats: ...
-
-    @abstractmethod
-    def edge_covariances(self) -> tuple[Indices, Indices, Floats]: ...
+    def invert_on_edges(self) -> tuple[Edges, list[Floats]]:
+        """P_F on the edges of J_F, and the part of P_F that each partition needs."""
 
     @abstractmethod
     def log_determinant(self) -> float: ...
@@ -53,60 +51,61 @@ class DenseSystem(FeedbackSystem):
 
     def eliminate(self, shares: list[Share]) -> Indices:
         graph = self._graph
-        precision = np.eye(graph.size)
+        k = graph.size
+        self._partitions = len(shares)
+        precision = np.eye(k)
         precision[graph.rows, graph.indices] = graph.weights
         for share in shares:
             precision[share.touched] += share.precision
-        self._lower, failed = lapack.dpotrf((precision + precision.T) / 2, lower=True)
-        small = ~(np.diag(self._lower) ** 2 > self._pivot_floor)
-        if failed:
-            small[failed - 1] = True
-        if small.any() and not shares[0].converged:  # such gains prove nothing about J
-            self._lower, small = np.eye(graph.size), np.zeros_like(small)
-        return where(small)[:1]
+        self._upper = precision + precision.T  # U, with UᵀU = Ĵ_F, once it is eliminated
+        self._upper /= 2
+        broken = eliminate_large_front(self._upper.ravel(), k, k, SMALLEST_EIGENVALUE)
+        if broken >= 0 and shares[0].converged:
+            return np.array([broken], np.int32)
+        if broken >= 0:  # gains that did not converge prove nothing about J
+            self._upper = np.eye(k)
+        return np.empty(0, np.int32)
 
     def solve(self, h: Floats) -> Floats:
-        return np.ascontiguousarray(cho_solve((self._lower, True), h, check_finite=False))
+        return np.ascontiguousarray(cho_solve((self._upper.T, True), h, check_finite=False))
 
     def draw(self, noise: Floats) -> Floats:
-        return np.ascontiguousarray(solve_triangular(self._lower, noise, lower=True, trans="T"))
+        return np.ascontiguousarray(solve_triangular(self._upper, noise, check_finite=False))
 
     def rows_by_partition(self, values: Floats) -> list[Floats]:
         return [values] * self._partitions
 
-    def invert(self) -> list[Floats]:
-        self._covariance = self.solve(np.eye(self._graph.size))
-        return self.rows_by_partition(self._covariance)
+    def invert(self) -> tuple[Floats, list[Floats]]:
+        covariance = self._covariance()
+        return covariance.diagonal().copy(), self.rows_by_partition(covariance)
 
-    def variances(self) -> Floats:
-        return np.diag(self._covariance)
-
-    def edge_covariances(self) -> tuple[Indices, Indices, Floats]:
+    def invert_on_edges(self) -> tuple[Edges, list[Floats]]:
+        covariance = self._covariance()
         upper = self._graph.indices > self._graph.rows
-        rows, columns = self._graph.rows[upper], self._graph.indices[upper]
-        return rows, columns, self._covariance[rows, columns]
+        ends = self._graph.rows[upper], self._graph.indices[upper]
+        return Edges(*ends, covariance[ends]), self.rows_by_partition(covariance)
 
     def log_determinant(self) -> float:
-        return 2 * float(np.log(np.diag(self._lower)).sum())
+        return 2 * float(np.log(self._upper.diagonal()).sum())
+
+    def _covariance(self) -> Floats:
+        k = self._graph.size
+        covariance = np.empty((k, k))
+        invert_large_front(covariance.ravel(), self._upper.ravel(), k, k)
+        for row in range(k):
+            covariance[row, :row] = covariance[:row, row]
+        return covariance
 
 
 class SparseSystem(FeedbackSystem):
     """For `nested`: the shares are cliques, and the sum is eliminated like a partition."""
 
-    def analyse(self, structures: list[Structure], thorough: bool) -> Cost:
-        self._touched = [structure.touched for structure in structures]
-        sets = [NodeSets(each.indptr, each.touched[each.members]) for each in structures]
-        self._ends = np.cumsum([each.packed.sum() for each in sets])
-        cliques = NodeSets(
-            np.cumsum(np.concatenate([[0], *(each.sizes for each in sets)])),
-            np.concatenate([each.nodes for each in sets]),
-        )
-        self._analysis = Analysis(self._graph, self._graph.size, cliques, thorough)
-        return self._analysis.cost
-
     def eliminate(self, shares: list[Share]) -> Indices:
-        values = np.concatenate([share.precision for share in shares])
-        self._factor = Factor(self._analysis, values, self._pivot_floor)
+        assert self._analysis is not None
+        self._touched = [share.touched for share in shares]
+        self._ends = np.cumsum([len(share.precision) for share in shares])[:-1]
+        cliques = np.concatenate([share.precision for share in shares])
+        self._factor = Factor(self._analysis, self._graph, cliques, SMALLEST_EIGENVALUE)
         return self._factor.broken
 
     def solve(self, h: Floats) -> Floats:
@@ -118,15 +117,13 @@ class SparseSystem(FeedbackSystem):
     def rows_by_partition(self, values: Floats) -> list[Floats]:
         return [values[touched] for touched in self._touched]
 
-    def invert(self) -> list[Floats]:
-        self._inverse = self._factor.invert(np.empty(0))
-        return np.split(self._inverse.cliques, self._ends[:-1])
+    def invert(self) -> tuple[Floats, list[Floats]]:
+        inverse = self._factor.invert(np.empty(0))
+        return inverse.variance, np.split(inverse.cliques, self._ends)
 
-    def variances(self) -> Floats:
-        return self._factor.variances(self._inverse)
-
-    def edge_covariances(self) -> tuple[Indices, Indices, Floats]:
-        return self._factor.edge_covariances(self._inverse)
+    def invert_on_edges(self) -> tuple[Edges, list[Floats]]:
+        inverse = self._factor.invert(np.empty(0), self._graph)
+        return inverse.edges, np.split(inverse.cliques, self._ends)
 
     def log_determinant(self) -> float:
         return self._factor.log_determinant()

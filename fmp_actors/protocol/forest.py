@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.elimination.factor import Edges
 from fmp_actors.kernels import forest, gains
-from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
 from fmp_actors.protocol.messages import Batch, Share
 from fmp_actors.protocol.post import Post, Script
-from fmp_actors.protocol.remainder import ExactRemainder, GainsRemainder
+from fmp_actors.protocol.remainder import GainsRemainder
 
 
 class Link(NamedTuple):
@@ -30,7 +31,7 @@ class Stage(NamedTuple):
     above: list[Link]  # ghost parents, whose last children here are of this stage
 
 
-class ForestRemainder(GainsRemainder, ExactRemainder):
+class ForestRemainder(GainsRemainder):
     """A node's stage is the most cut edges on any path up to it from a leaf.
 
     So a stage needs messages only from earlier stages, and a batch is sent as soon as its inputs
@@ -53,7 +54,7 @@ class ForestRemainder(GainsRemainder, ExactRemainder):
         self.partial_variance = variance = np.empty(len(X))
 
         def up(start: int, stop: int) -> None:
-            forest.pass_precisions_up(self._forest, start, stop, self.settings.pivot_floor)
+            forest.pass_precisions_up(self._forest, start, stop, SMALLEST_EIGENVALUE)
             forest.pass_potentials_up(self._forest, start, stop, X)
 
         def down(start: int, stop: int) -> None:
@@ -74,12 +75,12 @@ class ForestRemainder(GainsRemainder, ExactRemainder):
         yield from self._means_down(X)
         return X[: self.n] - self.G[: self.n] @ feedback_draws
 
-    def edge_covariances(self, feedback_covariance: Floats) -> tuple[Indices, Indices, Floats]:
+    def edge_covariances(self, feedback_covariance: Floats) -> Edges:
         coupling, P_F = self.block.coupling, feedback_covariance
         children, parents, tree = forest.parent_covariances(self._forest, self.partial_variance)
         tree += gains.covariance_correction(self.G, P_F, children, parents)
         J_TF = coupling._replace(indices=self.block.touched[coupling.indices])
-        return (
+        return Edges(
             np.concatenate([children, coupling.rows]),
             np.concatenate([parents, coupling.indices + len(self.G)]),
             np.concatenate([tree, gains.feedback_covariances(self.G, P_F, J_TF)]),

@@ -87,10 +87,10 @@ class IterativeSolve:
         self.stopping.judge(totals)
         self.after_iteration(iterate.x)
         if self.stopping.outcome is None:
-            bent = cg.advance(iterate, totals.sums, active=~self.stopping.settled)
-            if bent.any():
+            indefinite = cg.advance(iterate, totals.sums, active=~self.stopping.settled)
+            if indefinite.any():
                 self.stopping.outcome = "not positive definite"
-                yield from self._blame(np.abs(iterate.p[:, np.argmax(bent)]))
+                yield from self._blame(np.abs(iterate.p[:, np.argmax(indefinite)]))
         return totals
 
     def _blame(self, direction: Floats) -> Script[None]:

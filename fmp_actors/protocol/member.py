@@ -1,95 +1,149 @@
 """What partitions and the coordinator have in common: answering the driver for their own nodes."""
 
 from abc import abstractmethod
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.cost import Cost
+from fmp_actors.elimination.factor import Edges
 from fmp_actors.kernels.noise import uniform_by_node
-from fmp_actors.protocol import messages as say
+from fmp_actors.protocol import commands, refinement
 from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.commands import Command
+from fmp_actors.protocol.messages import COORDINATOR, Breakdown
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post, Script
 
-_LOUDEST = 8
+_PEAKS = 8  # nodes that a party names; a message lists at most ten
+
+
+class BreakdownError(Exception):
+    """Ends the script of `Eliminate`, in every party. The argument is the `Breakdown`."""
 
 
 class Member(Party):
+    """A party that owns nodes. Inside it, all is scaled to a unit diagonal."""
+
     def __init__(self, post: Post, block: Block, settings: Settings) -> None:
         super().__init__(post)
-        self.block, self.settings = block, settings
+        self.block = block
+        self.settings = settings
 
-    def answer(self, command: Any) -> Script[Any]:
+    def answer(self, command: Command[object]) -> Script[object]:
         scale = self.block.scale[:, None]
         match command:
-            case say.Analyse(thorough):
-                return (yield from self._analyse(thorough))
-            case say.Eliminate():
-                return (yield from self._eliminate_with_probe())
-            case say.Marginals(report):
+            case commands.Load(block):
+                self.block = block._replace(analysis=self.block.analysis)
+                return None
+            case commands.Eliminate(shift):
+                return (yield from self._eliminate_with_probe(shift))
+            case commands.Refine(equations):
+                return (yield from self._refine(equations))
+            case commands.Marginals(report):
                 self._scaled_variance = yield from self._variances()
-                return self.moments() if report else None
-            case say.Suspects(count, seed):
+                return self.moments() if report else commands.Moments(np.empty(0), np.empty(0))
+            case commands.Suspects(count, seed):
                 return self._suspects(count, seed)
-            case say.Means(h):
-                return (yield from self._solve(h * scale, rough=False)) * scale
-            case say.Covariances():
+            case commands.Means(h):
+                return (yield from self._means(h))
+            case commands.Covariances():
                 return (yield from self._covariances(command))
-            case say.EdgeCovariances():
+            case commands.EdgeCovariances():
                 return (yield from self._edge_covariances())
-            case say.Samples(count, seed, first):
-                random = np.random.default_rng([seed, first, self.address - say.COORDINATOR])
+            case commands.Samples(count, seed, first):
+                random = np.random.default_rng([seed, first, self.address - COORDINATOR])
                 noise = random.standard_normal((len(scale), count))
                 return self._mean[:, None] + (yield from self._draw(noise)) * scale
         raise TypeError(f"unknown command: {command!r}")
 
-    def moments(self) -> say.Moments:
+    def moments(self) -> commands.Moments:
         """After `Marginals`."""
-        return say.Moments(self._mean, self._scaled_variance * self.block.scale * self.block.scale)
+        scale = self.block.scale
+        return commands.Moments(self._mean, self._scaled_variance * scale * scale)
 
-    def _suspects(self, count: int, seed: int) -> say.Candidates:
-        suspicion = self._suspicion() / self._scaled_variance
-        priority = suspicion / uniform_by_node(self.block.nodes, seed, stream=1)
-        rows = np.flatnonzero(suspicion > 0)
-        if len(rows) > count:
-            rows = rows[np.argpartition(-priority[rows], count)[:count]]
-        variance = self.moments().variance
-        return say.Candidates(
-            self.block.nodes[rows], variance[rows], suspicion[rows], priority[rows]
-        )
-
-    def _eliminate_with_probe(self) -> Script[say.Eliminated]:
+    def _eliminate_with_probe(self, shift: float) -> Script[commands.Eliminated | Breakdown]:
         """A random potential beside h shows what h may hide: that J is singular or indefinite."""
-        z = (uniform_by_node(self.block.nodes, seed=0) - 0.5) * 12**0.5  # variance 1
-        means = yield from self._eliminate(np.column_stack([self.block.h, z]))
         block = self.block
-        self._mean, x = means[:, 0] * block.scale, np.ascontiguousarray(means[:, 1])
-        size = np.abs(x)
-        loudest = np.flatnonzero(~(size < size.max(initial=0) / 2))
-        loudest = loudest[np.argsort(-size[loudest], stable=True)[:_LOUDEST]]
-        return say.Eliminated(
+        self._equations: Block | None = None
+        self._steps = 0  # of refinement, for each solve
+        z = (uniform_by_node(block.nodes, seed=0) - 0.5) * 12**0.5  # variance 1
+        try:
+            means = yield from self._eliminate(block.shifted(shift), np.column_stack([block.h, z]))
+        except BreakdownError as error:
+            return error.args[0]
+        self._mean = means[:, 0] * block.scale
+        self._probe_means = np.ascontiguousarray(means[:, 1])
+        return commands.Eliminated(
             log_determinant=self._log_determinant() - 2 * float(np.log(block.scale).sum()),
-            probe_sums=np.array([(z * x).sum(), (x * x).sum(), self._probe_residual()]),
-            loudest=block.nodes[loudest],
-            loudness=size[loudest],
+            probe=self._probe(z, self._probe_means, self._probe_residual()),
         )
 
-    def _covariances(self, command: say.Covariances) -> Script[say.Columns]:
-        units = np.zeros((len(self.block.nodes), len(command.columns)))
-        units[own_columns := self._find(command.columns)] = 1.0
-        solved = yield from self._solve(units, rough=command.diagonal_only)
-        scale, scales = self.block.scale, np.zeros(len(command.columns))
-        scales[own_columns[1]] = scale[own_columns[0]]
+    def _probe(self, z: Floats, x: Floats, residual: float) -> commands.Probe:
+        size = np.abs(x)
+        peaks = np.flatnonzero(~(size < size.max(initial=0) / 2))
+        peaks = peaks[np.argsort(-size[peaks], stable=True)[:_PEAKS]]
+        sums = np.array([z @ x, x @ x, residual])
+        return commands.Probe(sums, self.block.nodes[peaks], size[peaks])
+
+    def _refine(self, equations: Block) -> Script[commands.Refined]:
+        self._equations = equations
+        scale = self.block.scale
+        x = self._probe_means
+        sharper = (yield from self._solve(x[:, None], rough=False))[:, 0]
+
+        def size(column: Floats) -> Script[float]:
+            own = np.abs(column / scale).max(initial=0) if self.convergence.reached else np.inf
+            return self._largest(float(own))
+
+        h = np.column_stack([equations.h, np.zeros(len(x))])
+        X = np.column_stack([self._mean, x * scale])
+        error = yield from refinement.refine_and_measure(X, partial(self._correction, h), size)
+        self._mean = X[:, 0].copy()
+        self._steps = refinement.steps_for(error)
+        return commands.Refined(error, self._probe(x, sharper, 0.0))
+
+    def _means(self, h: Floats, rough: bool = False) -> Script[Floats]:
+        """In the model's own units."""
+        scale = self.block.scale[:, None]
+        X = (yield from self._solve(h * scale, rough)) * scale
+        for _ in range(0 if rough else self._steps):
+            X += yield from self._correction(h, X)
+        return X
+
+    def _correction(self, h: Floats, X: Floats) -> Script[Floats]:
+        assert self._equations is not None
+        scale = self.block.scale[:, None]
+        residual = yield from self._residual(self._equations, h, X)
+        return (yield from self._solve(residual * scale, rough=False)) * scale
+
+    def _covariances(self, command: commands.Covariances) -> Script[commands.Columns]:
+        scale = self.block.scale
+        own_rows, own_columns = self._find(command.columns)
+        units = np.zeros((len(scale), len(command.columns)))
+        units[own_rows, own_columns] = 1 / scale[own_rows]
+        solved = yield from self._means(units, rough=command.diagonal_only)
+        scales = np.zeros(len(command.columns))
+        scales[own_columns] = scale[own_rows]
         rows, positions = self._find(command.rows)
-        return say.Columns(positions, solved[rows] * scale[rows, None], scales)
+        return commands.Columns(positions, solved[rows], scales)
 
     def _find(self, nodes: Numbers) -> tuple[Numbers, Numbers]:
         """For those of `nodes` that are this party's: their rows, and their places in `nodes`."""
         rows = np.flatnonzero(np.isin(self.block.nodes, nodes))
         found, positions = np.nonzero(self.block.nodes[rows, None] == nodes)
         return rows[found], positions
+
+    def _suspects(self, count: int, seed: int) -> commands.Candidates:
+        suspicion = self._suspicion() / self._scaled_variance
+        priority = suspicion / uniform_by_node(self.block.nodes, seed, stream=1)
+        rows = np.flatnonzero(suspicion > 0)
+        if len(rows) > count:
+            rows = rows[np.argpartition(-priority[rows], count)[:count]]
+        variance = self.moments().variance
+        return commands.Candidates(
+            self.block.nodes[rows], variance[rows], suspicion[rows], priority[rows]
+        )
 
     def _suspicion(self) -> Floats:
         """A guess, up to a factor, at the error of each scaled variance."""
@@ -99,20 +153,25 @@ class Member(Party):
         return 0.0
 
     @abstractmethod
-    def _analyse(self, thorough: bool) -> Script[Cost]: ...
-
-    @abstractmethod
-    def _eliminate(self, h: Floats) -> Script[Floats]:
-        """Eliminate, and return the means for the columns of h."""
+    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+        """Eliminate this block afresh, and return the means for the columns of h."""
 
     @abstractmethod
     def _solve(self, h: Floats, rough: bool) -> Script[Floats]: ...
 
     @abstractmethod
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+        """h - JX on the own rows, in the model's own units and rounded only once."""
+
+    @abstractmethod
+    def _largest(self, own: float) -> Script[float]:
+        """Over all parties."""
+
+    @abstractmethod
     def _variances(self) -> Script[Floats]: ...
 
     @abstractmethod
-    def _edge_covariances(self) -> Script[tuple[Numbers, Numbers, Floats]]: ...
+    def _edge_covariances(self) -> Script[Edges]: ...
 
     @abstractmethod
     def _draw(self, noise: Floats) -> Script[Floats]: ...

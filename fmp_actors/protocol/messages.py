@@ -1,7 +1,7 @@
 """Everything that one party can say to another. Nobody changes a message once it is sent."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,12 +49,11 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Structure:
-    """The feedback nodes that a partition touches, and the cliques that it will leave on them."""
+class Cliques:
+    """Those that a partition's elimination will leave on the feedback nodes."""
 
-    touched: Indices
     indptr: Offsets
-    members: Indices  # positions in `touched`
+    members: Indices  # positions in F
 
 
 @dataclass(frozen=True)
@@ -108,70 +107,30 @@ class Finished:
     """The partitions need no more totals for this command."""
 
 
-# From the driver. A command with a `layer` leaves state behind, in the place of any that was left
-# at that layer or above. Giving those commands again restores the parties after a loss.
+@dataclass(frozen=True)
+class Breakdown:
+    """In place of the means, and as every party's answer: a pivot was not positive."""
+
+    nodes: Numbers
 
 
 @dataclass(frozen=True)
-class Analyse:
-    """Order the nodes for `nested`. Answered with a `Cost`."""
+class ResidualShare:
+    """-J_FT·X on the touched rows, as high + low. The reply is X on those rows."""
 
-    layer: ClassVar[int] = 2
-    thorough: bool = False
-
-
-@dataclass(frozen=True)
-class Eliminate:
-    """Find the gains, and the means for the model's own h. Answered with `Eliminated`."""
-
-    layer: ClassVar[int] = 3
+    touched: Indices
+    high: Floats
+    low: Floats
 
 
 @dataclass(frozen=True)
-class Marginals:
-    """Find the variances. Answered with `Moments`, if `report`."""
+class Largest:
+    """A partition's value on the way up; the largest of all parties' on the way down."""
 
-    layer: ClassVar[int] = 4
-    report: bool = True
-
-
-@dataclass(frozen=True)
-class Suspects:
-    """Answered with the `Candidates` of highest priority."""
-
-    count: int
-    seed: int
+    value: float
 
 
-@dataclass(frozen=True)
-class Means:
-    """Answered with the means for the recipient's rows of new potentials."""
-
-    h: Floats
-
-
-@dataclass(frozen=True)
-class Covariances:
-    """Answered with `Columns`."""
-
-    rows: Numbers
-    columns: Numbers
-    diagonal_only: bool = False  # the rest may then be rough, which loopy sweeps reach sooner
-
-
-@dataclass(frozen=True)
-class EdgeCovariances:
-    """Answered with both ends of each edge and J⁻¹ there. One party answers for each edge."""
-
-
-@dataclass(frozen=True)
-class Samples:
-    count: int
-    seed: int
-    first: int  # how many were drawn before with this seed
-
-
-# To the driver.
+# To the driver. `commands` has what it asks, and the answers.
 
 
 @dataclass(frozen=True)
@@ -185,51 +144,12 @@ class Convergence:
 
 
 @dataclass(frozen=True)
-class Eliminated:
-    """Includes a party's terms for the probe: a random potential z, and its means x."""
-
-    log_determinant: float
-    probe_sums: Floats  # z·x, x·x and ‖z - Jx‖²
-    loudest: Numbers  # the nodes with the largest |x|
-    loudness: Floats
-
-
-@dataclass(frozen=True)
-class Moments:
-    mean: Floats
-    variance: Floats
-
-
-class Candidates(NamedTuple):
-    """Nodes at which to measure the error of the variances."""
-
-    nodes: Numbers
-    variance: Floats
-    suspicion: Floats  # a guess, up to a factor, at the relative error
-    priority: Floats  # the suspicion over a uniform random number
-
-
-@dataclass(frozen=True)
-class Columns:
-    positions: Numbers  # among the rows that were asked for, those that the sender owns
-    values: Floats  # J⁻¹ there, once each column is multiplied by its node's scale
-    scales: Floats  # by column; 0 where another party owns the node
-
-
-@dataclass(frozen=True)
 class Report:
     command: int  # counts from 1
     answer: Any
     traffic: Traffic  # all that the party has sent so far
     bytes_to: dict[int, int]  # likewise, by recipient
     convergence: Convergence
-
-
-@dataclass(frozen=True)
-class Breakdown:
-    """In place of the coordinator's report: J is not positive definite. The run is over."""
-
-    nodes: Numbers
 
 
 @dataclass(frozen=True)

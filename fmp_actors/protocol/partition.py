@@ -1,45 +1,42 @@
 """The party that owns some nodes of T."""
 
-from functools import cached_property
-
 import numpy as np
-import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.cost import Cost
-from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.protocol.forest import ForestRemainder
-from fmp_actors.protocol.loopy import LoopyRemainder
-from fmp_actors.protocol.member import Member
-from fmp_actors.protocol.messages import COORDINATOR, Convergence, Share
-from fmp_actors.protocol.nested import NestedRemainder
-from fmp_actors.protocol.post import Script
-from fmp_actors.protocol.remainder import ExactRemainder, Remainder
-
-_REMAINDERS: dict[str, type[Remainder]] = {
-    "exact": ForestRemainder,
-    "nested": NestedRemainder,
-    "approx": LoopyRemainder,
-    "lbp": LoopyRemainder,
-}
+from fmp_actors.arrays import Floats
+from fmp_actors.elimination.factor import Edges
+from fmp_actors.kernels import residuals
+from fmp_actors.kernels.residuals import Sums
+from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.boundary import Boundary
+from fmp_actors.protocol.member import BreakdownError, Member
+from fmp_actors.protocol.messages import (
+    COORDINATOR,
+    Breakdown,
+    Convergence,
+    Largest,
+    ResidualShare,
+    Share,
+)
+from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.remainder import Remainder
 
 
 class Partition(Member):
-    @cached_property
-    def _remainder(self) -> Remainder:
-        return _REMAINDERS[self.settings.method](self.block, self.settings, self.post)
+    """It solves its part of T, sends the coordinator its share, and corrects with the reply.
 
-    def _analyse(self, thorough: bool) -> Script[Cost]:
-        assert isinstance(self._remainder, NestedRemainder)
-        structure, cost = self._remainder.analyse(thorough)
-        self.post.send(COORDINATOR, structure)
-        yield from ()
-        return cost
+    `kind` is the method's way of solving T. One is made for each elimination.
+    """
 
-    def _eliminate(self, h: Floats) -> Script[Floats]:
-        if isinstance(self._remainder, NestedRemainder):  # its analysis has its own copy
-            no_edges = from_scipy(sp.csr_array((0, 0)))
-            self.block = self._remainder.block = self.block._replace(graph=no_edges)
+    def __init__(self, post: Post, block: Block, settings: Settings, kind: type[Remainder]) -> None:
+        super().__init__(post, block, settings)
+        self._kind = kind
+
+    @property
+    def convergence(self) -> Convergence:
+        return self._remainder.convergence if hasattr(self, "_remainder") else Convergence()
+
+    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+        self._remainder = self._kind(block, self.settings, self.post)
         share = yield from self._remainder.eliminate(h)
         return (yield from self._feed_back(share))
 
@@ -52,33 +49,44 @@ class Partition(Member):
         feedback_means = yield from self._broadcast()
         return (yield from self._remainder.correct(feedback_means))
 
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+        touched = equations.touched
+        terms = Sums(*np.zeros((2, len(touched), X.shape[1])))
+        residuals.subtract_transposed_product(equations.coupling, X, terms)
+        self.post.send(COORDINATOR, ResidualShare(touched, *terms))
+        with_ghosts = np.concatenate([X, np.empty((len(equations.ghosts), X.shape[1]))])
+        yield from Boundary(equations, self.post).exchange(None, with_ghosts)
+        sums = Sums(h.copy(), np.zeros_like(h))
+        residuals.subtract_product(equations.graph, with_ghosts, sums)
+        residuals.subtract_product(equations.coupling, (yield from self._broadcast()), sums)
+        return sums.high + sums.low
+
+    def _largest(self, own: float) -> Script[float]:
+        self.post.send(COORDINATOR, Largest(own))
+        return (yield from self.post.receive(COORDINATOR)).value
+
     def _variances(self) -> Script[Floats]:
         return self._remainder.variances((yield from self._broadcast()))
 
-    def _edge_covariances(self) -> Script[tuple[Numbers, Numbers, Floats]]:
-        assert isinstance(self._remainder, ExactRemainder)
+    def _edge_covariances(self) -> Script[Edges]:
         rows, columns, values = self._remainder.edge_covariances((yield from self._broadcast()))
         numbers = np.concatenate([self.block.nodes, self.block.ghosts, self.block.touched_nodes])
-        return numbers[rows], numbers[columns], values
+        return Edges(numbers[rows], numbers[columns], values)
 
     def _draw(self, noise: Floats) -> Script[Floats]:
-        assert isinstance(self._remainder, ExactRemainder)
         return (yield from self._remainder.draw(noise, (yield from self._broadcast())))
 
     def _broadcast(self) -> Script[Floats]:
-        return (yield from self.post.receive(COORDINATOR)).values
+        message = yield from self.post.receive(COORDINATOR)
+        if isinstance(message, Breakdown):
+            raise BreakdownError(message)
+        return message.values
 
     def _log_determinant(self) -> float:
-        exact = self._remainder
-        return exact.log_determinant() if isinstance(exact, ExactRemainder) else np.nan
+        return self._remainder.log_determinant()
 
     def _suspicion(self) -> Floats:
-        assert isinstance(self._remainder, LoopyRemainder)
         return self._remainder.suspicion()
-
-    @property
-    def convergence(self) -> Convergence:
-        return self._remainder.convergence
 
     def _probe_residual(self) -> float:
         return self._remainder.probe_residual

@@ -3,10 +3,11 @@
 import itertools
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from fmp_actors.kernels.threads import serial_blas
+from fmp_actors.protocol.commands import Command
 from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Report
 from fmp_actors.protocol.post import Post, Script
 
@@ -20,7 +21,8 @@ class Party(ABC):
     def deliver(self, envelope: Envelope) -> list[Envelope]:
         """Take a message in, and return those that can now be sent."""
         self.post.accept(envelope)
-        with np.errstate(all="ignore"):  # the driver judges what is not finite, and says why
+        # The driver judges what is not finite, and says why.
+        with np.errstate(all="ignore"), serial_blas():
             next(self._script)
         return self.post.take_outbox()
 
@@ -29,7 +31,7 @@ class Party(ABC):
         self.__dict__.pop("_script", None)
 
     @abstractmethod
-    def answer(self, command: Any) -> Script[Any]: ...
+    def answer(self, command: Command[object]) -> Script[object]: ...
 
     @property
     def convergence(self) -> Convergence:
@@ -41,7 +43,7 @@ class Party(ABC):
         for number in itertools.count(1):
             yield from self._obey(number, (yield from self.post.receive(DRIVER)))
 
-    def _obey(self, number: int, command: Any) -> Script[None]:
+    def _obey(self, number: int, command: Command[object]) -> Script[None]:
         answer = yield from self.answer(command)
         sent = self.post.traffic, dict(self.post.bytes_to)
         self.post.send(DRIVER, Report(number, answer, *sent, self.convergence))

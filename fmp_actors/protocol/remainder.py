@@ -1,10 +1,11 @@
-"""A partition's piece of T: what each method must be able to do with it."""
+"""A partition's part of T: what each method must be able to do with it."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fmp_actors.arrays import Floats, Indices
+from fmp_actors.arrays import Floats
+from fmp_actors.elimination.factor import Edges
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coupling import Coupling, corrected_means, corrected_variances
 from fmp_actors.protocol.messages import Convergence, Share
@@ -34,19 +35,21 @@ class Remainder(ABC):
     @abstractmethod
     def variances(self, feedback_covariance: Floats) -> Floats: ...
 
+    def suspicion(self) -> Floats:
+        """A guess, up to a factor, at the error of each variance."""
+        return np.zeros(self.n)
 
-class ExactRemainder(Remainder):
-    """One that holds a factor of J_T, and so knows more than the marginals."""
+    # These need a factor of J_T. The driver asks them only of a method that says it has one.
 
-    @abstractmethod
-    def edge_covariances(self, feedback_covariance: Floats) -> tuple[Indices, Indices, Floats]:
+    def log_determinant(self) -> float:
+        return np.nan
+
+    def edge_covariances(self, feedback_covariance: Floats) -> Edges:
         """Ends count through the own nodes, then the ghosts, then the touched feedback nodes."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]: ...
-
-    @abstractmethod
-    def log_determinant(self) -> float: ...
+    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
+        raise NotImplementedError
 
 
 class GainsRemainder(Remainder):

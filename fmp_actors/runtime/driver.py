@@ -2,23 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from fmp_actors.errors import ClusterError
 from fmp_actors.protocol import messages as say
-from fmp_actors.protocol.block import Settings
+from fmp_actors.protocol.commands import Answer, Command, State
 from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Convergence, Envelope, Traffic
 from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError, Runtime
 
 _MOST_RESTARTS = 3  # for one command
-
-
-class BreakdownError(Exception):
-    """The coordinator found that J is not positive definite."""
-
-    def __init__(self, breakdown: say.Breakdown) -> None:
-        self.nodes = breakdown.nodes
 
 
 class Driver:
@@ -35,24 +27,26 @@ class Driver:
         self.convergence = Convergence()  #: of the last loopy solve
         self.restarts = 0
         self.watcher: Callable[[say.Snapshot], None] | None = None
-        #: Given the settings of parties that are about to be installed.
-        self.prepare: Callable[[Settings], None] = lambda settings: None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], partitions: int) -> None:
         self._make_parties, self._addresses = make_parties, [*range(partitions), COORDINATOR]
-        self._log: list[Sequence[Any]] = []  # the commands behind the parties' state
+        self._log: dict[State, Sequence[Command[object]]] = {}  # what gave the parties their state
         self._begin()
 
-    def ask(self, command: Any) -> list[Any]:
+    def ask(self, command: Command[Answer]) -> list[Answer]:
         return self.ask_each([command] * len(self._addresses))
 
-    def ask_each(self, commands: Sequence[Any]) -> list[Any]:
-        if (layer := getattr(commands[0], "layer", None)) is not None:
-            self._log = [logged for logged in self._log if logged[0].layer < layer]
-        pending, most = [commands], self.restarts + _MOST_RESTARTS
-        while pending:
+    def ask_each(self, commands: Sequence[Command[Answer]]) -> list[Answer]:
+        if (state := commands[0].leaves) is not None:
+            self._log = {held: logged for held, logged in self._log.items() if held < state}
+        most = self.restarts + _MOST_RESTARTS
+        replay: Iterable[Sequence[Command[object]]] = ()
+        while True:
             try:
-                answers = self._exchange(pending.pop(0))
+                for earlier in replay:
+                    self._exchange(earlier)
+                answers = self._exchange(commands)
+                break
             except PartyLostError as loss:
                 if self.restarts == most:
                     raise ClusterError(
@@ -61,9 +55,9 @@ class Driver:
                     ) from None
                 self.restarts += 1
                 self._begin()
-                pending = [*self._log, commands]
-        if layer is not None:
-            self._log.append(commands)
+                replay = self._log.values()
+        if state is not None:
+            self._log[state] = commands
         return answers
 
     def _begin(self) -> None:
@@ -71,7 +65,7 @@ class Driver:
         self._earlier_flows = self.flows
         self.runtime.install(self._make_parties(), len(self._addresses) - 1)
 
-    def _exchange(self, commands: Sequence[Any]) -> list[Any]:
+    def _exchange(self, commands: Sequence[Command[Answer]]) -> list[Answer]:
         self.runtime.send(
             [
                 Envelope(DRIVER, address, 0, self._commands, self.traffic.rounds, command)
@@ -87,8 +81,6 @@ class Driver:
                         self._on_iteration(iteration, residual)
                     case say.Snapshot() if self.watcher:
                         self.watcher(envelope.body)
-                    case say.Breakdown():
-                        raise BreakdownError(envelope.body)
                     case say.Report(command=number) if number == self._commands:
                         reports[envelope.sender] = envelope.body
         self.convergence = reports[0].convergence

@@ -83,10 +83,11 @@ class FeedbackProtocol:
         """J_F came with the shares, so the system starts from its unit diagonal."""
         k, rounded = self._k, self._choices.rounded
         no_edges = Graph(np.zeros(k + 1, np.int64), np.empty(0, np.int32), np.empty(0))
-        system = DenseSystem(no_edges, partitions=1, pivot_floor=0.0)
+        system = DenseSystem(no_edges)
         if len(system.eliminate([total])):
             self.stuck.add(root)
             return
         self.stuck.discard(root)
-        means, (covariance,) = system.solve(total.potential), system.invert()
+        means = system.solve(total.potential)
+        _, (covariance,) = system.invert()
         self._spread.give(root, Correction(rounded(means), rounded(covariance)))

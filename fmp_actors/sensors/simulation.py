@@ -53,7 +53,7 @@ class Simulation:
 
     def __init__(self, model: Model, network: Network, choices: Choices) -> None:
         self._model, self._network, self._choices = model, network, choices
-        self._system = scale_to_unit_diagonal(model)
+        self._system = scale_to_unit_diagonal(model).system
         self._routes = routes = Routes(network, model.labels)
         if choices.coordinator is not None and choices.coordinator not in network.graph:
             raise InputError(f"coordinator is {choices.coordinator!r}, which is no mote.")

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 from fmp_actors.errors import ResourceError
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Capacity, local_capacity
+from fmp_actors.solver import planner
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.planner import Planner
 from fmp_actors.solver.source import Source
 
 _SURELY_SMALL = 2_000  # nodes: even a dense inverse takes 32 MB and a fraction of a second
@@ -18,28 +19,23 @@ _ITERATIONS = 60  # of a loopy run, as counted in docs/scaling.md
 _SHARE_OF_MEMORY = 0.25  # a judgement: a cluster's driver has little, and the caller needs some
 
 
-def is_heavy(source: Callable[[Driver], Source], nodes: int, options: Options) -> bool:
+def is_heavy(source: Callable[[Driver], Source[Any]], nodes: int, options: Options) -> bool:
     """Whether a run in this process would be slow or short of memory. It is planned to find out."""
     if nodes <= _SURELY_SMALL:
         return False
     share = max(1, int(_SHARE_OF_MEMORY * local_capacity().memory))
     allowed = options.memory_bytes()
     more_elsewhere = allowed is None or allowed > share
-    trial = replace(options, memory=share if more_elsewhere else allowed, checkpoint=None)
+    trial = replace(options, memory=share if more_elsewhere else allowed)
     with closing(InlineRuntime()) as runtime:
         driver = Driver(runtime, lambda *_: None)
         try:
-            planner = Planner(source(driver), trial, driver)
-            method = planner.choose()
+            problem = planner.pose(source(driver), trial, runtime)
+            plan, why_approximate = planner.choose(problem, trial)
         except ResourceError:
             return more_elsewhere
-        if method in ("exact", "nested"):
-            exact = planner.exact if method == "exact" else planner.nested
-            return exact.cost.seconds > _SECONDS_FOR_ACTORS
-        sweep = planner.loopy(method, planner.first_k(method))
-        starved = options.method == "auto" or not planner.fits(sweep)
-        slow = _ITERATIONS * sweep.cost.seconds > _SECONDS_FOR_ACTORS
-        return slow or (starved and more_elsewhere)
+    seconds = plan.prediction.cost.seconds * (1 if plan.method.factors else _ITERATIONS)
+    return seconds > _SECONDS_FOR_ACTORS or (bool(why_approximate) and more_elsewhere)
 
 
 def offers_more(cluster: Capacity) -> bool:

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fmp_actors import gallery
 from fmp_actors.model.model import Model
 from fmp_actors.model.scaling import scale_to_unit_diagonal
-from fmp_actors.protocol.block import Settings
 from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
 from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.solver import ambient
+from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource
 from fmp_actors.solver.options import Options
+from fmp_actors.solver.plan import Plan
 from fmp_actors.solver.progress import Phases
-from fmp_actors.solver.run import Run
 from fmp_actors.solver.shard_source import ShardSource
 from fmp_actors.solver.source import Source
 from fmp_actors.store.shards import ShardedModel
@@ -29,20 +29,23 @@ _NODES_FOR_EMBEDDING = 2_000_000  # in shards: enough for all the cores to repay
 class Start(NamedTuple):
     """What is checked before a runtime is opened."""
 
-    source: Callable[[Driver], Source]
+    source: Callable[[Driver], Source[Any]]
     nodes: int
     large_shards: bool = False
     wants_ray: bool = False  # even a private one
 
 
-def check_start(model: Model | ShardedModel, options: Options) -> Start:
+def check_start(
+    model: Model | ShardedModel, options: Options, zeros_are_edges: bool = False
+) -> Start:
     options.refuse_misfits(shards=None if isinstance(model, Model) else model.partitions)
     if isinstance(model, Model):
-        return Start(partial(MemorySource, model, scale_to_unit_diagonal(model), options), model.n)
+        scaled = scale_to_unit_diagonal(model, zeros_are_edges)
+        return Start(partial(MemorySource, scaled, options), model.n)
     affordable = 4 * BYTES_PER_ACTOR * model.partitions < local_capacity().memory
     large = model.n >= _NODES_FOR_EMBEDDING
     wants_ray = large and affordable and model.partitions > 1
-    return Start(partial(ShardSource, model, options), model.n, large, wants_ray)
+    return Start(partial(ShardSource, model, zeros_are_edges, options), model.n, large, wants_ray)
 
 
 def open_runtime(options: Options, start: Start) -> Runtime:
@@ -68,14 +71,13 @@ def _cluster_if_it_pays(options: Options, start: Start) -> Runtime | None:
         return cluster
 
 
-def start_actors(driver: Driver, phases: Phases, settings: Settings) -> None:
+def start_actors(driver: Driver, phases: Phases, options: Options, plan: Plan) -> None:
     """And have them load their kernels, so that the later phases time the work alone."""
     with phases.phase("actors"):
-        rehearse(settings.method, settings.inner)
+        load_kernels = partial(rehearse, plan.method.name, options.inner_solver())
+        load_kernels()
         try:
-            driver.runtime.warm_up(
-                settings.partitions, partial(rehearse, settings.method, settings.inner)
-            )
+            driver.runtime.warm_up(plan.layout.partitions, load_kernels)
         except PartyLostError:  # installing the parties starts new ones
             driver.restarts += 1
 
@@ -86,4 +88,7 @@ def rehearse(method: str, inner: str) -> None:
     options = Options(method=method, inner=inner, partitions=2)
     phases = Phases(None, options.tol)
     driver = Driver(InlineRuntime(), phases.iterated)
-    Run(check_start(gallery.grid(8), options).source(driver), options, driver, phases).marginals()
+    source = check_start(gallery.grid(8), options).source(driver)
+    computation = Computation(source, options, driver, phases)
+    computation.start()
+    computation.marginals()

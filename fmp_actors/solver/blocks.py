@@ -1,6 +1,7 @@
 """Cutting a model in memory into the blocks of its parties."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,37 +10,33 @@ from fmp_actors.graph.subgraphs import flags_of, positions_of, where, with_sorte
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
+from fmp_actors.kernels.threads import in_threads, thread_count
 from fmp_actors.model.scaling import System
-from fmp_actors.protocol.block import Block, Settings
-from fmp_actors.protocol.coordinator import Coordinator
-from fmp_actors.protocol.messages import COORDINATOR
-from fmp_actors.protocol.partition import Partition
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.post import Post
-from fmp_actors.solver.layouts import Layout
+from fmp_actors.protocol.block import Block
+from fmp_actors.solver.layouts import MemoryLayout
 
 
-def make_parties(system: System, layout: Layout, settings: Settings) -> Iterator[Party]:
-    """One at a time, so that a runtime can send each away before the next is made."""
-    place = positions_of(layout.order, len(layout.order))
-    for index in range(layout.partitions):
-        block = _block(system, layout, place, index)
-        yield Partition(
-            Post(index), _with_sorted_rows(block) if settings.loopy else block, settings
-        )
-    yield Coordinator(Post(COORDINATOR), _block(system, layout, place, layout.partitions), settings)
+def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:
+    """The coordinator's is last. Only a few are cut at a time, so that each can be sent away."""
+    parties = range(layout.partitions + 1)
+    step = thread_count()
+    for first in parties[::step]:
+        yield from in_threads(partial(cut_block, system, layout), parties[first : first + step])
 
 
-def _block(system: System, layout: Layout, place: Indices, index: int) -> Block:
+def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
     start, stop = layout.bounds[index : index + 2]
     nodes, first_feedback = layout.order[start:stop], layout.bounds[-2]
-    graph, coupling = _split_rows(system.graph, nodes, place, start, stop, first_feedback)
+    graph, coupling = _split_rows(system.graph, nodes, layout.place, start, stop, first_feedback)
 
     cut = np.flatnonzero(graph.indices < 0)
     places, ghost_of_edge = np.unique(~graph.indices[cut], return_inverse=True)
     owners = (np.searchsorted(layout.bounds, places, "right") - 1).astype(np.int32)
     order = np.lexsort((layout.order[places], owners)).astype(np.int32)
     graph.indices[cut] = len(nodes) + positions_of(order, len(order))[ghost_of_edge]
+
+    if layout.sorted_rows:
+        graph = with_sorted_rows(graph, len(nodes) + len(order))
 
     k = len(layout.feedback)
     touched = where(flags_of(coupling.indices, k))
@@ -60,10 +57,6 @@ def _block(system: System, layout: Layout, place: Indices, index: int) -> Block:
     )
 
 
-def _with_sorted_rows(block: Block) -> Block:
-    return block._replace(graph=with_sorted_rows(block.graph, len(block.nodes) + len(block.ghosts)))
-
-
 @kernel
 def _split_rows(
     graph: Graph, nodes: Indices, place: Indices, start: int, stop: int, first_feedback: int
@@ -73,8 +66,9 @@ def _split_rows(
     most = 0
     for i in nodes:
         most += indptr[i + 1] - indptr[i]
-    inner = Graph(np.zeros(len(nodes) + 1, np.int64), np.empty(most, np.int32), np.empty(most))
-    outer = Graph(np.zeros(len(nodes) + 1, np.int64), np.empty(most, np.int32), np.empty(most))
+    weighted = len(weights) > 0
+    inner = _room(len(nodes), most, weighted)
+    outer = _room(len(nodes), most, weighted)
     a = b = 0
     for row in range(len(nodes)):
         prefetch_edges(graph, nodes, row, len(nodes))
@@ -83,17 +77,24 @@ def _split_rows(
             prefetch(place, indices[e])
         for e in range(indptr[nodes[row]], indptr[nodes[row] + 1]):
             j = place[indices[e]]
-            if start <= j < stop:
-                inner.indices[a], inner.weights[a] = j - start, weights[e]
+            if start <= j < stop or max(j, start) < first_feedback:
+                inner.indices[a] = j - start if start <= j < stop else ~j
+                if weighted:
+                    inner.weights[a] = weights[e]
                 a += 1
             elif j >= first_feedback:
-                outer.indices[b], outer.weights[b] = j - first_feedback, weights[e]
+                outer.indices[b] = j - first_feedback
+                if weighted:
+                    outer.weights[b] = weights[e]
                 b += 1
-            elif start < first_feedback:
-                inner.indices[a], inner.weights[a] = ~j, weights[e]
-                a += 1
         inner.indptr[row + 1], outer.indptr[row + 1] = a, b
     return (
         Graph(inner.indptr, inner.indices[:a], inner.weights[:a]),
         Graph(outer.indptr, outer.indices[:b], outer.weights[:b]),
     )
+
+
+@kernel
+def _room(rows: int, entries: int, weighted: bool) -> Graph:
+    weights = np.empty(entries if weighted else 0)
+    return Graph(np.zeros(rows + 1, np.int64), np.empty(entries, np.int32), weights)

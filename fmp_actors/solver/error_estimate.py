@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.protocol.messages import Candidates
+from fmp_actors.protocol.commands import Candidates
 
 
 class ErrorEstimate(NamedTuple):

@@ -7,9 +7,10 @@ from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
+from fmp_actors.solver import planner
 from fmp_actors.solver.backends import check_start, open_runtime
+from fmp_actors.solver.methods import METHODS
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.planner import Planner
 from fmp_actors.store.shards import ShardedModel
 
 
@@ -37,20 +38,21 @@ def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
     start = check_start(model, options)
     with closing(open_runtime(options, start)) as runtime:
         driver = Driver(runtime, lambda *_: None)
-        source = start.source(driver)
-        planner = Planner(source, options, driver)
-        choice, approx = planner.choose(), planner.loopy("approx", planner.first_k("approx"))
-        predictions = (planner.exact, planner.nested, approx)
+        problem = planner.pose(start.source(driver), options, runtime)
+        predictions, choice = planner.compare(problem)
+    budget = problem.budget
     return Inspection(
         nodes=model.n,
-        edges=source.size.links // 2,
+        edges=problem.source.size.links // 2,
         components=int(connected_components(model.J, directed=False)[0])
         if isinstance(model, Model)
         else None,
-        memory=planner.budget,
+        memory=budget.total,
         methods={
-            p.method: Forecast(p.k, *p.cost, p.lower_bound, planner.fits(p), exact=p is not approx)
+            p.method: Forecast(
+                p.k, *p.cost, p.lower_bound, budget.fits(p), METHODS[p.method].factors
+            )
             for p in predictions
         },
-        choice=choice if choice != "approx" or planner.fits(approx) else None,
+        choice=choice,
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Indices, Offsets
+from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.errors import InputError
 from fmp_actors.graph import trees
 from fmp_actors.graph.branches import core_of, find_cycle
@@ -24,10 +25,13 @@ class Division(NamedTuple):
     owner: Indices | None = None  # the caller's own assignment
 
 
-class Layout(NamedTuple):
+class MemoryLayout(NamedTuple):
     order: Indices  # the nodes of each partition in turn, and then F
+    place: Indices  # each node's position in `order`
     bounds: Offsets  # where each of those stretches starts, and where the last one ends
     stages: Indices = _NO_STAGES  # on a forest, by position in `order`
+    sorted_rows: bool = False  # as loopy sweeps need them
+    analyses: tuple[Analysis, ...] = ()  # by party, where they eliminate trees of fronts
 
     @property
     def partitions(self) -> int:
@@ -62,7 +66,9 @@ def require_forest(system: System, feedback: Indices) -> Indices:
     return core.removed[len(feedback) :]
 
 
-def forest_layout(graph: Graph, nodes: Indices, feedback: Indices, division: Division) -> Layout:
+def forest_layout(
+    graph: Graph, nodes: Indices, feedback: Indices, division: Division
+) -> MemoryLayout:
     """Stretches of a depth-first order: a path to a root then meets each partition at most once.
 
     `nodes` are those of the forest, with leaves before their parents.
@@ -82,13 +88,15 @@ def forest_layout(graph: Graph, nodes: Indices, feedback: Indices, division: Div
     return _layout(nodes[order], owner[order], feedback, division)._replace(stages=stages[order])
 
 
-def loopy_layout(graph: Graph, feedback: Indices, division: Division) -> Layout:
+def loopy_layout(graph: Graph, feedback: Indices, division: Division) -> MemoryLayout:
     """Breadth first, so that a sweep carries news across the graph and stays in the cache."""
     nodes, _ = near_their_neighbours(graph, feedback)
-    return _layout(nodes, _divide(graph, nodes, division)[0], feedback, division)
+    return _layout(nodes, _divide(graph, nodes, division)[0], feedback, division)._replace(
+        sorted_rows=True
+    )
 
 
-def nested_layout(graph: Graph, nodes: Indices, hubs: Indices, division: Division) -> Layout:
+def nested_layout(graph: Graph, nodes: Indices, hubs: Indices, division: Division) -> MemoryLayout:
     """`nodes` are all but the hubs, near their neighbours."""
     owner, rest = _divide(graph, nodes, division)
     cut = np.zeros(len(nodes), bool) if rest is None else separator(rest, owner)
@@ -112,11 +120,12 @@ def _divide(graph: Graph, nodes: Indices, division: Division) -> tuple[Indices, 
     ], rest
 
 
-def _layout(nodes: Indices, owner: Indices, feedback: Indices, division: Division) -> Layout:
+def _layout(nodes: Indices, owner: Indices, feedback: Indices, division: Division) -> MemoryLayout:
     sizes = [0, *np.bincount(owner, minlength=division.parts), len(feedback)]
     if division.parts > 1:
         nodes = nodes[_stable_order(owner)]
-    return Layout(np.concatenate([nodes, feedback]), np.cumsum(sizes))
+    order = np.concatenate([nodes, feedback])
+    return MemoryLayout(order, positions_of(order, len(order)), np.cumsum(sizes))
 
 
 def _stable_order(keys: np.ndarray) -> Offsets:

@@ -1,11 +1,12 @@
 """A model in memory: the driver searches the whole graph, and cuts it into blocks."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
+from fmp_actors.elimination.footprint import Footprint, footprint
 from fmp_actors.graph.branches import core_of
 from fmp_actors.graph.feedback_set import (
     count_degrees,
@@ -17,32 +18,39 @@ from fmp_actors.graph.partitioning import cut_fraction, hub_degree
 from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.subgraphs import flags_of, where
-from fmp_actors.kernels.threads import thread_count
-from fmp_actors.model.model import Model
-from fmp_actors.model.scaling import System
+from fmp_actors.kernels.threads import in_threads, thread_count
+from fmp_actors.model.scaling import Scaled, System, unscaled
+from fmp_actors.protocol import commands, nested
+from fmp_actors.protocol.messages import COORDINATOR
+from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.post import Post
+from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import layouts
-from fmp_actors.solver.blocks import make_parties
-from fmp_actors.solver.layouts import Division, Layout
+from fmp_actors.solver.blocks import cut_block, cut_blocks
+from fmp_actors.solver.layouts import Division, MemoryLayout
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
-from fmp_actors.solver.source import MakeSettings, Search
+from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store.checkpoints import digest
 
 _NODES_PER_ACTOR = 100_000  # with fewer, an actor does not repay its start
-NODES_PER_THREAD = 20_000
+NODES_PER_THREAD = 20_000  # with fewer, dividing the graph takes longer than a thread saves
 _MOST_THREADS = 4  # for nested; more would leave the coordinator most of the work
 _WAIST = 0.05  # the share of the nodes in a level, beyond which they would too
 
 
 class MemorySource:
-    def __init__(self, model: Model, system: System, options: Options, driver: Driver) -> None:
-        self._model, self.raster = model, model._raster
-        self._system, self._graph, self._driver = system, system.graph, driver
-        self.labels, self.size = system.labels, Size(system.graph.size, len(system.graph.indices))
-        given = options.feedback_nodes(system.labels)
-        self._given: Indices | None = None if given is None else given.astype(np.int32)
-        assignment = options.assignment(model.labels)
+    def __init__(self, scaled: Scaled, options: Options, driver: Driver) -> None:
+        self._scaled = scaled
+        self._driver = driver
+        self._graph = graph = scaled.system.graph.pattern
+        self.labels = scaled.system.labels
+        self.raster = scaled.raster
+        self.omits_zeros = scaled.omits_zeros
+        self.size = Size(graph.size, len(graph.indices), int(graph.degrees.max()))
+        self.given = options.feedback_nodes(self.labels)
+        assignment = options.assignment(self.labels)
         if isinstance(assignment, np.ndarray):
             self._division = Division(int(assignment.max()) + 1, assignment)
         elif assignment is None and driver.runtime.name == "ray":
@@ -53,42 +61,25 @@ class MemorySource:
         self.partitions = self._division.parts
         self._free_to_divide = assignment is None and driver.runtime.name != "ray"
 
-    @property
-    def by_party(self) -> list[np.ndarray]:
-        return self._layout.by_party
-
-    @property
-    def scale(self) -> Floats:
-        return self._system.scale
-
     def fewest_feedback_nodes(self) -> int:
         return fewest_feedback_nodes(*count_degrees(self._graph.degrees))
 
     def given_nodes_leave_a_cycle(self) -> bool:
         return not core_of(self._graph, without=self._given).empty
 
-    def find_feedback_vertex_set(self, most: int) -> Search:
-        self._forest = None
-        if self._given is not None:
-            self._found = self._given
-        elif smallest := obviously_smallest(self._graph):
-            self._found, self._forest = smallest
-        else:
-            self._found = feedback_vertex_set(self._graph)
-        return Search(len(self._found))
+    def find_forest(self, most: int) -> ForestSearch[MemoryLayout]:
+        feedback, forest = self._feedback_vertex_set
 
-    def install_forest(self, settings: MakeSettings) -> None:
-        forest = self._forest
-        nodes = layouts.require_forest(self._system, self._found) if forest is None else forest
-        self._install(
-            layouts.forest_layout(self._graph, nodes, self._found, self._division), settings
-        )
+        def layout() -> MemoryLayout:
+            system = self._scaled.system
+            nodes = layouts.require_forest(system, feedback) if forest is None else forest
+            return layouts.forest_layout(self._graph, nodes, feedback, self._division)
 
-    def install_nested(
-        self, settings: MakeSettings, fits: Callable[[Prediction], bool]
-    ) -> Prediction | None:
+        return ForestSearch(len(feedback), layout)
+
+    def separate(self, fits: Callable[[Prediction], bool]) -> MemoryLayout | Prediction:
         graph = self._graph
-        is_hub = graph.degrees > hub_degree(*self.size[:2])
+        is_hub = graph.degrees > hub_degree(self.size.nodes, self.size.links)
         if self._given is not None:
             is_hub |= flags_of(self._given, graph.size)
         hubs = where(is_hub)
@@ -103,24 +94,65 @@ class MemorySource:
             division = Division(
                 max(1, min(thread_count(), _MOST_THREADS, graph.size // NODES_PER_THREAD))
             )
-        self._install(layouts.nested_layout(graph, nodes, hubs, division), settings)
-        return None
+        return layouts.nested_layout(graph, nodes, hubs, division)
 
-    def install_loopy(self, k: int, rule: str, settings: MakeSettings) -> None:
-        feedback = select_feedback(self._graph, k, rule) if self._given is None else self._given
-        self._install(layouts.loopy_layout(self._graph, feedback, self._division), settings)
+    def analyse(self, layout: MemoryLayout, thorough: bool) -> tuple[MemoryLayout, list[Footprint]]:
+        cut = partial(cut_block, self._scaled.system._replace(graph=self._graph), layout)
+        found = in_threads(
+            lambda index: nested.analyse_partition(cut(index), thorough), range(layout.partitions)
+        )
+        cliques = [each for _, each in found]
+        analyses = (
+            *(analysis for analysis, _ in found),
+            nested.analyse_coordinator(cut(layout.partitions), cliques, thorough),
+        )
+        return layout._replace(analyses=analyses), list(map(footprint, analyses))
+
+    def select(self, k: int, rule: str) -> MemoryLayout:
+        weighted = self._scaled.system.graph
+        feedback = select_feedback(weighted, k, rule) if self._given is None else self._given
+        return layouts.loopy_layout(self._graph, feedback, self._division)
+
+    def cut_fraction(self, layout: MemoryLayout) -> float:
+        return cut_fraction(self._graph, layouts.owners(layout.by_party))
+
+    def install(self, layout: MemoryLayout, roles: Roles) -> None:
+        make_parties = partial(_make_parties, self._scaled.system, layout, roles)
+        self._driver.install(make_parties, layout.partitions)
+
+    def load(self, layout: MemoryLayout, scaled: Scaled) -> None:
+        """Give the installed parties new values, on the same pattern."""
+        self._scaled = scaled
+        self._driver.ask_each([commands.Load(block) for block in cut_blocks(scaled.system, layout)])
+
+    def refine(self, layout: MemoryLayout) -> list[commands.Refined]:
+        equations = unscaled(self._scaled.J, self._scaled.h, self.labels)
+        return self._driver.ask_each(list(map(commands.Refine, cut_blocks(equations, layout))))
+
+    def describe(self, layout: MemoryLayout) -> tuple[list[np.ndarray], Floats]:
+        return layout.by_party, self._scaled.system.scale
 
     def advice(self) -> str:
         return ""
 
     def fingerprint(self) -> str:
-        J = self._model.J
-        return digest([J.indptr, J.indices, J.data, self._model.h])
+        J = self._scaled.J
+        return digest([J.indptr, J.indices, J.data, self._scaled.h])
 
-    def _install(self, layout: Layout, make_settings: MakeSettings) -> None:
-        self._layout, self.feedback, self.partitions = layout, layout.feedback, layout.partitions
-        settings = make_settings(
-            len(self.feedback), lambda: cut_fraction(self._graph, layouts.owners(layout.by_party))
-        )
-        self._driver.prepare(settings)
-        self._driver.install(partial(make_parties, self._system, layout, settings), self.partitions)
+    @cached_property
+    def _given(self) -> Indices | None:
+        return None if self.given is None else self.given.astype(np.int32)
+
+    @cached_property
+    def _feedback_vertex_set(self) -> tuple[Indices, Indices | None]:
+        """And the forest that it leaves, if the search came by that."""
+        if self._given is not None:
+            return self._given, None
+        return obviously_smallest(self._graph) or (feedback_vertex_set(self._graph), None)
+
+
+def _make_parties(system: System, layout: MemoryLayout, roles: Roles) -> Iterator[Party]:
+    addresses = [*range(layout.partitions), COORDINATOR]
+    for index, block in enumerate(cut_blocks(system, layout)):
+        analysis = layout.analyses[index] if layout.analyses else None
+        yield roles.member(Post(addresses[index]), block._replace(analysis=analysis))

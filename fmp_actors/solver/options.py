@@ -3,12 +3,13 @@
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fmp_actors.arrays import Indices, Numbers
 from fmp_actors.errors import InputError
@@ -16,19 +17,25 @@ from fmp_actors.model.amounts import plain, require_choice, require_count
 from fmp_actors.model.checks import by_node, real_array
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.solver.choices import CHOICES
+from fmp_actors.solver.methods import APPROX, METHODS
+from fmp_actors.solver.plan import Method
+from fmp_actors.solver.progress import Progress
+
+#: A count, or each node's partition number.
+Partitions: TypeAlias = int | ArrayLike | Mapping[Hashable, int] | None
 
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """docs/python.md describes each."""
+    """The docstring of `solve` describes each."""
 
     method: str = "auto"
     k: int | None = None
     selection: str = "weights"
-    feedback: Any = None
-    partitions: Any = None
+    feedback: Iterable[int] | None = None
+    partitions: Partitions = None
     backend: str = "auto"
     address: str | None = None
     tol: float = 1e-10
@@ -42,7 +49,12 @@ class Options:
     output: str | os.PathLike[str] | None = None
     checkpoint: str | os.PathLike[str] | None = None
     memory: float | str | None = None
-    progress: bool | Callable[[Any], object] | None = False
+    progress: bool | Callable[[Progress], object] | None = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From the arguments of a function that has a keyword for each option."""
+        return cls(**{option.name: arguments[option.name] for option in fields(cls)})
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -65,14 +77,27 @@ class Options:
     def _refuse_contradictions(self) -> None:
         if self.k is not None and self.feedback is not None:
             raise InputError("Give k or feedback, not both.")
-        if self.k is not None and self.method in ("exact", "nested"):
-            raise InputError(f"k is for approx. The method {self.method} finds the size it needs.")
-        if self.method == "lbp" and (self.k or self.feedback is not None):
-            raise InputError("lbp has no feedback nodes. Use the method approx.")
-        if self.method == "lbp" and self.inner == "cg":
-            raise InputError("lbp is always BP. For inner=cg, use the method approx with k=0.")
+        method = self._method
+        if self.k is not None and not method.takes_k:
+            raise InputError(f"k is for approx. The method {method.name} finds the size it needs.")
+        if not method.has_feedback_nodes and (self.k or self.feedback is not None):
+            raise InputError(f"{method.name} has no feedback nodes. Use the method approx.")
+        if method.inner and self.inner not in ("auto", method.inner):
+            raise InputError(
+                f"{method.name} is always {method.inner.upper()}. For inner={self.inner}, use the "
+                "method approx with k=0."
+            )
         if self.address is not None and self.backend == "inline":
             raise InputError("An address names a Ray cluster, which the inline backend never uses.")
+
+    def named_method(self) -> Method | None:
+        """None under `auto`."""
+        return METHODS.get(self.method)
+
+    @property
+    def _method(self) -> Method:
+        """The one that the options for loopy sweeps would go to."""
+        return self.named_method() or APPROX
 
     def refuse_misfits(self, shards: int | None) -> None:
         """`shards` is None for a model in memory."""
@@ -100,6 +125,8 @@ class Options:
         return int(size)
 
     def first_k(self, n: int) -> int:
+        if not self._method.has_feedback_nodes:
+            return 0
         return math.ceil(math.log(n)) if self.k is None else min(int(self.k), n)
 
     def inner_solver(self) -> str:
@@ -107,7 +134,13 @@ class Options:
         if self.inner != "auto":
             return self.inner
         plain = (self.schedule, self.correction, self.damping) == ("inplace", "gains", 0)
-        return "cg" if plain and self.method != "lbp" else "bp"
+        return self._method.inner or ("cg" if plain else "bp")
+
+    def message_copies(self) -> int:
+        """Of the potentials' messages; 0 where conjugate gradients take their place."""
+        if self.inner_solver() == "cg":
+            return 0
+        return 2 if self.schedule == "synchronous" else 1
 
     def feedback_nodes(self, labels: Labels) -> Numbers | None:
         if self.feedback is None:
@@ -126,7 +159,7 @@ class Options:
         if np.isscalar(self.partitions):
             require_count("partitions", self.partitions, 1)
             return min(int(self.partitions), n)  # type: ignore[arg-type]
-        numbers = self.partitions
+        numbers: Any = self.partitions
         if isinstance(numbers, Mapping):
             numbers = [numbers.get(label) for label in labels]
         elif hasattr(numbers, "shape"):  # an array, which may have labels, and no mere iterable

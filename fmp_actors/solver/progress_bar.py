@@ -16,6 +16,7 @@ _PHASES = {
     "actors": "Starting the actors",
     "plan": "Choosing the feedback nodes",
     "eliminate": "Passing messages",
+    "refine": "Refining the means",
     "variances": "Correcting the variances",
     "check": "Measuring the error",
     "write": "Writing the results",

@@ -1,95 +1,126 @@
-"""The questions that an eliminated model answers, asked a few columns at a time."""
+"""The questions that an eliminated model answers. Every answer is checked here before it leaves."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.cost import format_bytes
-from fmp_actors.errors import ConvergenceError, ResourceError
+from fmp_actors.errors import ConvergenceError
 from fmp_actors.model.scaling import require_in_range
-from fmp_actors.protocol import messages as say
+from fmp_actors.protocol import commands
+from fmp_actors.protocol.commands import Answer, Moments
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver import predictions, verdicts
-from fmp_actors.solver.planner import Planner
-from fmp_actors.solver.source import Source
+from fmp_actors.solver import verdicts
+from fmp_actors.solver.methods.loopy import column_bytes
+from fmp_actors.solver.plan import Plan, Problem
 
-_COLUMNS_AT_ONCE = 16
+_COLUMNS_AT_ONCE = 16  # two cache lines in each row
+_VALUES_AT_ONCE = 2**20  # on a small model, enough to repay a round of messages
 
 
 class Queries:
-    def __init__(self, method: str, source: Source, planner: Planner, driver: Driver) -> None:
-        self._method, self._source, self._planner, self._driver = method, source, planner, driver
-        self._n = source.size.nodes
+    def __init__(self, plan: Plan, problem: Problem, driver: Driver) -> None:
+        self._plan = plan
+        self._problem = problem
+        self._driver = driver
+        self._labels = problem.source.labels
+        self._n = problem.source.size.nodes
+
+    @property
+    def by_party(self) -> list[np.ndarray]:
+        """The nodes of each partition, and then F."""
+        return self._described[0]
+
+    def moments(self) -> Moments:
+        """Unchecked, since the last iterate of a failed run is reported too."""
+        means, variances = zip(*self._driver.ask(commands.Marginals()), strict=True)
+        return Moments(self._gather(list(means)), self._gather(list(variances)))
+
+    def require_in_range(self, moments: Moments) -> None:
+        require_in_range(moments.mean, self._labels, "the mean")
+        require_in_range(moments.variance, self._labels, "the variance")
 
     def means(self, h: Floats) -> Floats:
         means = np.empty_like(h)
         for piece in self._pieces(h.shape[1]):
-            rows = (h[:, piece].take(nodes, axis=0) for nodes in self._source.by_party)
-            answers = self._driver.ask_each([say.Means(each) for each in rows])
-            means[:, piece] = self.gather(self._converged(answers))
-        require_in_range(means, self._source.labels, "the mean")
+            rows = (h[:, piece].take(nodes, axis=0) for nodes in self.by_party)
+            answers = self._driver.ask_each([commands.Means(each) for each in rows])
+            means[:, piece] = self._gather(self._converged(answers))
+        require_in_range(means, self._labels, "the mean")
         return means
 
     def covariance(self, nodes: Numbers) -> Floats:
-        self.require_room(3 * len(nodes) ** 2, "The covariance")
+        self._require_room(3 * len(nodes) ** 2, "The covariance")
         covariance = np.empty((len(nodes), len(nodes)))
         for piece in self._pieces(len(nodes)):
             covariance[:, piece] = self._covariance(nodes, nodes[piece], diagonal_only=False)
-        return (covariance + covariance.T) / 2
+        require_in_range(covariance.diagonal(), self._labels, "the variance", nodes)
+        require_in_range(covariance, self._labels, "a covariance", nodes)
+        return covariance / 2 + covariance.T / 2
 
     def variances(self, nodes: Numbers) -> Floats:
         """By a solve for each node, so right whatever the method."""
         pieces = (nodes[piece] for piece in self._pieces(len(nodes)))
         return np.concatenate([np.diag(self._covariance(some, some, True)) for some in pieces])
 
-    def _covariance(self, rows: Numbers, columns: Numbers, diagonal_only: bool) -> Floats:
-        block = np.empty((len(rows), len(columns)))
-        answers = self._converged(self._driver.ask(say.Covariances(rows, columns, diagonal_only)))
-        for answer in answers:
-            block[answer.positions] = answer.values
-        return block * sum(answer.scales for answer in answers)
-
-    def edge_covariances(self) -> tuple[np.ndarray, np.ndarray, Floats]:
-        """Both ends of each edge, once, and their covariance."""
-        self.require_room(3 * self._source.size.entries, "The edge covariance")
-        answers, scale = self._driver.ask(say.EdgeCovariances()), self._source.scale
+    def edge_covariance(self) -> sp.csr_array:
+        """No covariance is larger than both its variances, so they alone need the check."""
+        self._require_room(3 * self._problem.source.size.entries, "The edge covariance")
+        variance = self.moments().variance
+        require_in_range(variance, self._labels, "the variance")
+        answers = self._driver.ask(commands.EdgeCovariances())
         rows, columns, values = (np.concatenate(part) for part in zip(*answers, strict=True))
-        return rows, columns, values * scale[rows] * scale[columns]
+        scale = self._described[1]
+        values = values * scale[rows] * scale[columns]
+        nodes = np.arange(self._n)
+        ends = np.concatenate([rows, columns, nodes]), np.concatenate([columns, rows, nodes])
+        return sp.csr_array((np.concatenate([values, values, variance]), ends))
 
     def samples(self, count: int, seed: int) -> Floats:
-        self.require_room(count * self._n, f"{count:,} samples")
+        self._require_room(count * self._n, f"{count:,} samples")
         samples = np.empty((count, self._n))
         for piece in self._pieces(count):
-            command = say.Samples(len(samples[piece]), seed, piece.start)
-            samples[piece] = self.gather(self._driver.ask(command)).T
+            command = commands.Samples(len(samples[piece]), seed, piece.start)
+            draws = self._gather(self._driver.ask(command))
+            require_in_range(draws, self._labels, "the mean")  # no deviation is beyond 1e170
+            samples[piece] = draws.T
         return samples
 
-    def gather(self, answers: list[Floats]) -> Floats:
+    @cached_property
+    def _described(self) -> tuple[list[np.ndarray], Floats]:
+        return self._problem.source.describe(self._plan.layout)
+
+    def _covariance(self, rows: Numbers, columns: Numbers, diagonal_only: bool) -> Floats:
+        block = np.empty((len(rows), len(columns)))
+        command = commands.Covariances(rows, columns, diagonal_only)
+        answers = self._converged(self._driver.ask(command))
+        for answer in answers:
+            block[answer.positions] = answer.values
+        with np.errstate(over="ignore"):
+            return block * sum(answer.scales for answer in answers)
+
+    def _gather(self, answers: list[Floats]) -> Floats:
         whole = np.empty((self._n, *answers[0].shape[1:]))
-        for nodes, rows in zip(self._source.by_party, answers, strict=True):
+        for nodes, rows in zip(self.by_party, answers, strict=True):
             whole[nodes] = rows
         return whole
 
-    def require_room(self, doubles: int, what: str) -> None:
-        if 8 * doubles > self._planner.budget:
-            raise ResourceError(
-                f"{what} would need {format_bytes(8 * doubles)}, and "
-                f"{format_bytes(self._planner.budget)} may be used. Ask for less at a time."
-            )
+    def _require_room(self, doubles: int, what: str) -> None:
+        self._problem.budget.require_room(8 * doubles, what, "Ask for less at a time")
 
-    def _converged(self, answers: list[Any]) -> list[Any]:
-        if failure := verdicts.why_no_answer(self._method, self._driver.convergence):
+    def _converged(self, answers: list[Answer]) -> list[Answer]:
+        if failure := verdicts.why_no_answer(self._plan.method, self._driver.convergence):
             raise ConvergenceError(failure)
         return answers
 
     def _pieces(self, columns: int) -> list[slice]:
         """Columns in groups that are worth a round of messages, and that fit in memory."""
-        size, planner = self._source.size, self._planner
-        step = max(_COLUMNS_AT_ONCE, 2**20 // self._n)
-        if self._method in ("approx", "lbp"):
-            k = len(self._source.feedback)
-            spare = planner.budget - planner.loopy(self._method, k).cost.memory
-            each = max(predictions.doubles_per_column(size, c) for c in (0, planner.message_copies))
-            step = min(step, max(1, k + spare // (8 * each)))
+        method, _, prediction = self._plan
+        step = max(_COLUMNS_AT_ONCE, _VALUES_AT_ONCE // self._n)
+        if not method.factors:
+            size = self._problem.source.size
+            spare = self._problem.budget.total - prediction.cost.memory
+            each = max(column_bytes(size, copies) for copies in (0, self._problem.message_copies))
+            step = min(step, max(1, prediction.k + spare // each))
         return [slice(start, start + step) for start in range(0, columns, step)]

@@ -1,8 +1,9 @@
 """What a solve returns."""
 
+import copy
 import os
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,61 +13,102 @@ from fmp_actors.formats.results import save_result
 from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.networkx_graphs import write_attributes
 from fmp_actors.model.rasters import Raster
+from fmp_actors.protocol.commands import Moments
 from fmp_actors.protocol.messages import Traffic
 from fmp_actors.solver.error_estimate import ErrorEstimate
 
-_NOTABLE_CONDITION = 1e8
+_NOTABLE_CONDITION = 1e8  # it can cost half the digits of a double
+
+
+class _Moments(Protocol):
+    """It has the two arrays, or reads them when asked."""
+
+    @property
+    def mean(self) -> Floats: ...
+
+    @property
+    def variance(self) -> Floats: ...
+
+
+class Details(NamedTuple):
+    """What the rest of this package may know of a result, beyond its public attributes."""
+
+    moments: _Moments
+    by_party: list[np.ndarray] | None  # the nodes of each partition, and then F
+    partitions: int
+    backend: str
+    flows: dict[tuple[int, int], int]  # bytes, by sender and recipient
+    raster: Raster | None
+    estimate: ErrorEstimate | None
+    digits: int | None  # of a variance that hold, where rounding may have cost over a millionth
+    converged: bool
+    advice: str  # where poor shards left much of the work to the coordinator
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
-    """Every mean and variance, in the model's node order, and how they were found."""
+    """Every mean and variance, in the model's node order, and how they were found.
+
+    `solve` and `Solver.marginals` return one. Printing it gives a short summary.
+
+    Attributes:
+        labels: The names of the nodes.
+        method: The method that ran.
+        exact: Whether that method is an exact one.
+        feedback: The indices of the feedback nodes.
+        history: After each loopy iteration, the figure that `tol` bounds.
+        condition: An estimate, from below, of the condition number of J with its diagonal scaled
+            to 1. It is close where that is large enough to cost digits, and rough otherwise.
+        restarts: How often the run recovered from a lost actor.
+        timings: Seconds, by phase.
+        traffic: The `messages` among the partitions and the coordinator, their `bytes`, the
+            `boundary_messages` that went between partitions, and the longest chain in `rounds`.
+
+    Example:
+        >>> result = fmp.solve([[4.0]], [2.0])
+        >>> result.mean, result.std, result.exact
+        (array([0.5]), array([0.5]), True)
+    """
 
     labels: Labels
-    method: str  #: the one that ran
+    method: str
     exact: bool
-    feedback: Numbers  #: the indices of the feedback nodes
-    history: Floats  #: after each loopy iteration, the figure that `tol` bounds
+    feedback: Numbers
+    history: Floats
+    condition: float = 1.0
     restarts: int = 0
-    timings: dict[str, float]  #: seconds, by phase
+    timings: dict[str, float]
     traffic: Traffic
-
-    _moments: Any  # has the two arrays, or reads them when asked
-    _by_party: list[np.ndarray] | None  # the nodes of each partition, and then F
-    _partitions: int
-    _backend: str
-    _flows: dict[tuple[int, int], int]  # bytes, by sender and recipient
-    _raster: Raster | None
-    _estimate: ErrorEstimate | None = None
-    _condition: float = 1.0  # a lower bound, for the scaled J
-    _converged: bool = True
-    _advice: str = ""  # where poor shards left much of the work to the coordinator
+    _details: Details
 
     @property
     def mean(self) -> Floats:
-        return self._moments.mean
+        """J⁻¹h."""
+        return self._details.moments.mean
 
     @property
     def variance(self) -> Floats:
-        return self._moments.variance
+        """The diagonal of J⁻¹."""
+        return self._details.moments.variance
 
     @property
     def std(self) -> Floats:
+        """The standard deviations: the square roots of the variances."""
         return np.sqrt(self.variance)
 
     @property
     def error(self) -> float | None:
         """The variances' estimated mean relative error: 0.0 when exact, None when not measured."""
-        return 0.0 if self.exact else self._estimate and self._estimate.mean
+        return 0.0 if self.exact else self._details.estimate and self._details.estimate.mean
 
     @property
     def iterations(self) -> int:
-        """Of loopy sweeps; 0 for the exact methods."""
+        """How many loopy iterations there were: 0 for the exact methods."""
         return len(self.history)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .csv or .npz file. It appears whole or not at all."""
-        save_result(path, self.labels, self.mean, self.variance, self._raster)
+        save_result(path, self.labels, self.mean, self.variance, self._details.raster)
 
     def annotate(self, G: Any) -> Any:
         """Set "mean", "variance" and "std" on the nodes of a networkx graph, and return it."""
@@ -74,13 +116,13 @@ class Result:
         return G
 
     def __repr__(self) -> str:
-        where = "on Ray" if self._backend == "ray" else "in process"
+        where = "on Ray" if self._details.backend == "ray" else "in process"
         traffic = self.traffic
         lines = {
             "method": f"{self.method}, {count_of(len(self.feedback), 'feedback node')}"
             + (f", {count_of(self.iterations, 'iteration')}" if self.iterations else ""),
             "error": self._describe_error(),
-            "run": f"{count_of(self._partitions, 'partition')} {where}, "
+            "run": f"{count_of(self._details.partitions, 'partition')} {where}, "
             + format_seconds(sum(self.timings.values())),
             "traffic": f"{count_of(traffic.messages, 'message')} ({traffic.boundary_messages:,} "
             f"between partitions), {format_bytes(traffic.bytes)}, "
@@ -88,39 +130,75 @@ class Result:
         }
         if self.restarts:
             lines["restarts"] = f"{self.restarts}, after losing actors"
-        if self._advice:
-            lines["note"] = f"the coordinator held much of the model.{self._advice}"
-        if self._condition > _NOTABLE_CONDITION:
-            lines["caution"] = f"the condition number is at least {self._condition:.0e}"
+        if self._details.advice:
+            lines["note"] = f"the coordinator held much of the model.{self._details.advice}"
+        if (digits := self._details.digits) is not None or self.condition > _NOTABLE_CONDITION:
+            lines["caution"] = f"the condition number is at least {self.condition:.0e}"
+        if digits is not None:
+            lines["digits"] = describe_digits(digits)
         kind = "Exact means and variances" if self.exact else "Means and approximate variances"
-        kind = kind if self._converged else "The last iterate"
+        kind = kind if self._details.converged else "The last iterate"
         title = f"{kind} of {count_of(len(self.labels), 'node')}"
         return "\n".join([title, *(f"  {name:<8} {text}" for name, text in lines.items())])
 
     def _describe_error(self) -> str:
         if self.exact:
-            return "rounding alone"
-        if self._estimate is None:
-            return "not measured" if self._converged else "unknown: the run did not converge"
-        mean, low, high, sample = self._estimate
+            return "rounding alone" if self._details.digits is None else "rounding, as below"
+        if self._details.estimate is None:
+            return (
+                "not measured" if self._details.converged else "unknown: the run did not converge"
+            )
+        mean, low, high, sample = self._details.estimate
         return (
             f"variances are off by {100 * mean:.2g}% on average "
             f"(95% interval {100 * low:.2g}% to {100 * high:.2g}%, from {count_of(sample, 'node')})"
         )
 
 
+def details_of(result: Result) -> Details:
+    return result._details
+
+
+def on_raster(result: Result, raster: Raster) -> Result:
+    return replace(result, _details=result._details._replace(raster=raster))
+
+
+def independent_copy(result: Result) -> Result:
+    """One whose arrays can be changed without changing those of the original."""
+    details = result._details
+    moments = details.moments
+    # Results in a folder are read when they are first asked for, by each copy for itself.
+    moments = copy.deepcopy(moments) if isinstance(moments, Moments) else copy.copy(moments)
+    return replace(
+        result,
+        feedback=result.feedback.copy(),
+        history=result.history.copy(),
+        timings=dict(result.timings),
+        _details=details._replace(moments=moments),
+    )
+
+
+def describe_digits(digits: int) -> str:
+    if not digits:
+        return "no digit of the means or the variances is sure to hold"
+    left = f"rounding leaves only about {count_of(digits, 'digit')} of each variance"
+    return f"{left}, but the means were refined and keep theirs"
+
+
 def summary_as_dict(result: Result) -> dict[str, Any]:
-    estimate = result._estimate
+    estimate = result._details.estimate
     return {
         "nodes": len(result.labels),
         "method": result.method,
         "exact": result.exact,
         "error": result.error,
         "error_interval": estimate and [estimate.low, estimate.high],
+        "condition": result.condition,
+        "digits": result._details.digits,
         "feedback": labels_at(result.labels, result.feedback),
         "iterations": result.iterations,
-        "partitions": result._partitions,
-        "backend": result._backend,
+        "partitions": result._details.partitions,
+        "backend": result._details.backend,
         "restarts": result.restarts,
         "timings": result.timings,
         "traffic": asdict(result.traffic),

@@ -1,132 +1,319 @@
 """`solve` and `Solver`."""
 
 import inspect
+import os
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import partial
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
-import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from fmp_actors.arrays import Floats
+from fmp_actors.arrays import Floats, Matrix
 from fmp_actors.errors import (
     ApproximationWarning,
     ClusterError,
     FmpError,
     InputError,
+    PrecisionWarning,
     ResourceError,
 )
+from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import potentials
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.backends import check_start, open_runtime, rehearse, start_actors
-from fmp_actors.solver.options import Options, node_indices
-from fmp_actors.solver.progress import Phases
-from fmp_actors.solver.result import Result
-from fmp_actors.solver.run import Run, require_room_to_gather
+from fmp_actors.solver.computation import Computation, require_room_to_gather
+from fmp_actors.solver.methods import NESTED
+from fmp_actors.solver.options import Options, Partitions, node_indices
+from fmp_actors.solver.progress import Phases, Progress
+from fmp_actors.solver.result import Result, describe_digits, independent_copy
+from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_edition
 from fmp_actors.store.shards import ShardedModel
 
 
-def solve(model: Any, h: Any = None, **options: Any) -> Result:
-    """Every mean and variance of a `Model`, or of `Model(model, h)` when given a matrix.
+def solve(
+    model: Model | ShardedModel | Matrix,
+    h: ArrayLike | None = None,
+    *,
+    method: str = Options.method,
+    k: int | None = Options.k,
+    selection: str = Options.selection,
+    feedback: Iterable[int] | None = Options.feedback,
+    partitions: Partitions = Options.partitions,
+    backend: str = Options.backend,
+    address: str | None = Options.address,
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    damping: float = Options.damping,
+    schedule: str = Options.schedule,
+    correction: str = Options.correction,
+    inner: str = Options.inner,
+    seed: int = Options.seed,
+    check: int = Options.check,
+    output: str | os.PathLike[str] | None = Options.output,
+    checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
+    memory: float | str | None = Options.memory,
+    progress: bool | Callable[[Progress], object] | None = Options.progress,
+) -> Result:
+    """Find every mean, J⁻¹h, and every variance, the diagonal of J⁻¹.
 
-    The options are method, k, selection, feedback, partitions, backend, address, tol, max_iter,
-    damping, schedule, correction, inner, seed, check, output, checkpoint, memory and progress. With
-    none, the answer is exact if memory allows; if not, an `ApproximationWarning` says so.
+    With no options the answer is exact if memory allows, and otherwise a warning says so.
+
+    Args:
+        model: A `Model`, a model in shards, or a matrix J.
+        h: The potential, when `model` is a matrix. The default is zero.
+        method: "exact" breaks every cycle with feedback nodes, and "nested" dissects the graph;
+            both are exact. "approx" has k feedback nodes and "lbp" none; they estimate the
+            variances by loopy sweeps. "auto" takes the faster exact method that fits in memory,
+            or else "approx". A method that is named is never swapped for another.
+        k: How many feedback nodes "approx" takes. The default is ⌈ln n⌉.
+        selection: How "approx" picks them: "weights", "spectral" or "worst".
+        feedback: The indices of your own feedback nodes. "nested" adds its separator to them.
+        partitions: A count, or each node's partition number. The default suits the machine.
+        backend: "inline" runs in this process, and "ray" on actors. "auto" uses Ray when there is
+            an `address`, and otherwise only where that pays.
+        address: A Ray cluster, or "local" for a private one. The default is RAY_ADDRESS.
+        tol: The relative residual at which loopy sweeps stop.
+        max_iter: The iterations after which they give up.
+        damping: The share of each old message that a loopy sweep keeps.
+        schedule: "inplace", or "synchronous" as in the paper.
+        correction: Correct the means by the "gains", or by a second pass of "bp".
+        inner: How "approx" finds its gains and means: "bp" or "cg". "auto" is "cg", unless
+            `damping`, `schedule` or `correction` asks for a way of running BP.
+        seed: Decides which nodes `check` draws.
+        check: How many nodes are solved exactly to measure the error of an approximation.
+        output: For a model in shards, a folder in which the partitions write the results.
+        checkpoint: A folder in which loopy sweeps are saved, and from which they resume.
+        memory: What the run may use, in bytes or as text such as "8GB". The default is all that
+            is available.
+        progress: True for a bar, or a function. That is given an object with the attributes
+            `phase`, `iteration`, `residual` and `fraction`.
+
+    Returns:
+        A `Result`, with `mean` and `variance` in the order of the nodes.
+
+    Raises:
+        InputError: The model or an option cannot be used.
+        NotPositiveDefiniteError: J is indefinite, singular, or too ill-conditioned for 64 bits.
+        ResourceError: The method does not fit in memory.
+        ConvergenceError: Loopy sweeps did not converge.
+        ClusterError: Ray could not be reached, or actors were lost again and again.
+
+    Warns:
+        ApproximationWarning: "auto" could afford no exact method.
+        PrecisionWarning: Rounding may have cost more than a millionth.
+
+    Example:
+        >>> result = fmp.solve([[2, -1], [-1, 2]], [1, 1])
+        >>> result.mean.round(3), result.variance.round(3)
+        (array([1., 1.]), array([0.667, 0.667]))
     """
+    options = Options.among(locals())
     if not isinstance(model, Model | ShardedModel):
         model = Model(model, h)
     elif h is not None:
         raise InputError("The model has its own h. Pass Model(model.J, h), or use Solver.mean(h).")
-    if isinstance(model, ShardedModel) and options.get("output") is None:
-        require_room_to_gather(model.n, Options(**options))
-    with Solver(model, **options) as solver:
-        return solver.marginals()
+    if isinstance(model, ShardedModel) and output is None:
+        require_room_to_gather(model.n, options)
+    with Solver(model, **vars(options)) as solver:
+        return solver._marginals()
 
 
 class Solver:
     """A model that is eliminated once, and then answers many questions.
 
-    It takes the options of `solve`. On Ray it keeps its actors until it is closed, so use it in a
-    `with` block. One thread may use it at a time.
+    On Ray it keeps its actors until it is closed, so use it in a `with` block. One thread may use
+    it at a time. Every array that it returns is the caller's own, to change at will.
+
+    Args:
+        model: A `Model`, a model in shards, or a matrix J.
+        method: This and all the other keywords are those of `solve`, with the same defaults.
+
+    Raises:
+        FmpError: As `solve` does, and it gives the same warnings.
+
+    Example:
+        >>> with fmp.Solver([[2, -1], [-1, 2]]) as solver:
+        ...     solver.mean([3, 0]).round(3)
+        array([2., 1.])
     """
 
-    def __init__(self, model: Any, **options: Any) -> None:
-        settings = Options(**options)
-        model = model if isinstance(model, Model | ShardedModel) else Model(model)
-        self._labels = model.labels
-        self._release: Callable[[], object] = lambda: None
-        self._result: Result | None = None
-        self._phases = Phases(settings.progress, settings.tol)
-        self._run: Run | None = None
-        with self._phases.shown(), self._closed_on(BaseException):
-            with self._phases.phase("start"):
-                start = check_start(model, settings)
-                self._output = None if settings.output is None else new_edition(settings.output)
-                runtime = open_runtime(settings, start)
-                self._release = weakref.finalize(self, runtime.close)
-                driver = Driver(runtime, self._phases.iterated)
-                if runtime.name == "ray":
-                    driver.prepare = partial(start_actors, driver, self._phases)
-                    likely = "nested" if settings.method == "auto" else settings.method
-                    rehearse(likely, settings.inner_solver())  # while Ray starts
-                source = start.source(driver)
-            self._run = Run(source, settings, driver, self._phases)
-        if settings.method == "auto" and not self._run.exact:
-            with self._closed_on(BaseException):
+    _computation: Computation | None  # None once it is closed
+    _result: Result | None
+
+    def __init__(
+        self,
+        model: Model | ShardedModel | Matrix,
+        *,
+        method: str = Options.method,
+        k: int | None = Options.k,
+        selection: str = Options.selection,
+        feedback: Iterable[int] | None = Options.feedback,
+        partitions: Partitions = Options.partitions,
+        backend: str = Options.backend,
+        address: str | None = Options.address,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+        damping: float = Options.damping,
+        schedule: str = Options.schedule,
+        correction: str = Options.correction,
+        inner: str = Options.inner,
+        seed: int = Options.seed,
+        check: int = Options.check,
+        output: str | os.PathLike[str] | None = Options.output,
+        checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
+        memory: float | str | None = Options.memory,
+        progress: bool | Callable[[Progress], object] | None = Options.progress,
+    ) -> None:
+        options = Options.among(locals())
+        self._open(model if isinstance(model, Model | ShardedModel) else Model(model), options)
+        with self._closed_on(BaseException), self._asking() as computation:
+            if computation.why_approximate:
                 _warn(
-                    f"{self._run.why_approximate()} The means are exact, but the variances are "
-                    "estimates: see the result's error. More memory would make them exact."
+                    ApproximationWarning,
+                    f"{computation.why_approximate} The means are exact, but the variances are "
+                    "estimates: see the result's error. More memory would make them exact.",
                 )
+            _warn_of_rounding(computation)
 
     def marginals(self) -> Result:
-        """Every mean and variance, for the model's own h."""
-        # The actors are ended before the drafts of a failed write are removed.
-        with self._output or nullcontext(), self._asking() as run:
-            self._result = self._result or run.marginals(self._output)
-        return self._result
+        """Every mean and variance, for the model's own h.
 
-    def mean(self, h: Any) -> Floats:
-        """J⁻¹h for a new h, shaped (n,) or (n, m)."""
-        h = potentials(h, self._labels)
-        with self._asking() as run, self._phases.phase("query"):
-            return run.queries.means(h if h.ndim == 2 else h[:, None]).reshape(h.shape)
+        Raises:
+            InputError: One of them is beyond the range of 64-bit floats.
+
+        Example:
+            >>> fmp.Solver([[4.0]]).marginals().variance
+            array([0.25])
+        """
+        return independent_copy(self._marginals())
+
+    def mean(self, h: ArrayLike) -> Floats:
+        """J⁻¹h, for a new h that is shaped (n,), or (n, m) for m potentials at once.
+
+        Raises:
+            InputError: h does not fit the model, or a mean is beyond the range of 64-bit floats.
+            ConvergenceError: After "approx" or "lbp", the sweeps did not converge.
+
+        Example:
+            >>> fmp.Solver([[4.0]]).mean([[2, 8]])
+            array([[0.5, 2. ]])
+        """
+        columns = potentials(h, self._model.labels)
+        with self._asking() as computation, self._phases.phase("query"):
+            means = computation.queries.means(columns if columns.ndim == 2 else columns[:, None])
+        return means.reshape(columns.shape)
 
     def logdet(self) -> float:
-        """log det J."""
-        with self._asking("The log-determinant") as run:
-            return run.log_determinant
+        """The natural logarithm of the determinant of J.
+
+        Raises:
+            InputError: The method was "approx" or "lbp", which do not factor J.
+
+        Example:
+            >>> round(fmp.Solver([[2, -1], [-1, 2]]).logdet(), 4)  # ln 3
+            1.0986
+        """
+        with self._asking("The log-determinant") as computation:
+            return computation.log_determinant
 
     def edge_covariance(self) -> sp.csr_array:
-        """J⁻¹ on the pattern of J, diagonal included."""
-        with self._asking("The edge covariance") as run, self._phases.phase("query"):
-            rows, columns, values = run.queries.edge_covariances()
-        variance = self.marginals().variance
-        nodes = np.arange(len(variance))
-        ends = np.concatenate([rows, columns, nodes]), np.concatenate([columns, rows, nodes])
-        return sp.csr_array((np.concatenate([values, values, variance]), ends))
+        """J⁻¹ at every entry that J stores, as a sparse matrix.
 
-    def covariance(self, nodes: Any) -> Floats:
-        """The dense joint covariance of a few nodes, given by index. It costs one solve each."""
-        indices = node_indices("nodes", nodes, len(self._labels))
-        with self._asking() as run, self._phases.phase("query"):
-            return run.queries.covariance(indices)
+        If J stores zeros, this takes a second elimination, which has them for edges.
+
+        Raises:
+            InputError: The method was "approx" or "lbp", which do not factor J.
+            ResourceError: The answer, or that second elimination, does not fit in memory.
+
+        Example:
+            >>> fmp.Solver([[2, -1], [-1, 2]]).edge_covariance().toarray().round(3)
+            array([[0.667, 0.333],
+                   [0.333, 0.667]])
+        """
+        with self._asking("The edge covariance") as computation, self._phases.phase("query"):
+            if not computation.source.omits_zeros:
+                return computation.queries.edge_covariance()
+            with self._with_zeros_as_edges(computation.backend) as solver:
+                return solver.edge_covariance()
+
+    def covariance(self, nodes: Iterable[int]) -> Floats:
+        """The dense joint covariance of a few nodes, given by index. Each costs one solve.
+
+        Raises:
+            InputError: There is no such index, or a variance is beyond the range of 64-bit floats.
+            ResourceError: The answer does not fit in memory.
+            ConvergenceError: After "approx" or "lbp", the sweeps did not converge.
+
+        Example:
+            >>> fmp.Solver([[2, -1], [-1, 2]]).covariance([1]).round(3)
+            array([[0.667]])
+        """
+        indices = node_indices("nodes", nodes, len(self._model.labels))
+        with self._asking() as computation, self._phases.phase("query"):
+            return computation.queries.covariance(indices)
 
     def sample(self, count: int, seed: int = 0) -> Floats:
-        """Independent draws from the model, shaped (count, n)."""
+        """`count` independent draws from the model, shaped (count, n).
+
+        A seed gives the same draws for the same method and partitions.
+
+        Raises:
+            InputError: The method was "approx" or "lbp", or a draw is beyond the range of floats.
+            ResourceError: The draws do not fit in memory.
+
+        Example:
+            >>> fmp.Solver(fmp.gallery.grid(4)).sample(3).shape
+            (3, 16)
+        """
         require_count("count", plain(count), 0)
         require_count("seed", plain(seed), 0)
-        with self._asking("A sample") as run, self._phases.phase("query"):
-            return run.queries.samples(int(count), int(seed))
+        with self._asking("A sample") as computation, self._phases.phase("query"):
+            return computation.queries.samples(int(count), int(seed))
+
+    def update(self, J: Matrix, h: ArrayLike | None = None) -> None:
+        """Eliminate new values without planning again. Later questions are about those.
+
+        If this raises an error, the Solver goes on as it was before the call.
+
+        Args:
+            J: On the pattern of the Solver's first J, or on a part of it. The zeros which that J
+                stored belong to its pattern; the first update that fills one plans once more.
+            h: A new potential. The default is to keep the present one.
+
+        Raises:
+            InputError: J has an entry outside the pattern, which the message names; or the model
+                is in shards; or the method was "approx" or "lbp".
+            NotPositiveDefiniteError: The new J is not. The next update may still succeed.
+
+        Warns:
+            PrecisionWarning: Rounding may have cost more than a millionth.
+
+        Example:
+            >>> with fmp.Solver([[2, -1], [-1, 2]]) as solver:
+            ...     solver.update([[4, 0], [0, 2]], h=[1, 1])
+            ...     solver.marginals().mean
+            array([0.25, 0.5 ])
+        """
+        with self._asking("An update", restore=False) as computation:
+            if self._values is None:
+                raise InputError(
+                    "An update needs a model in memory: from shards, no process holds J. Write new "
+                    "shards, and make a new Solver."
+                )
+            self._values.update(computation, J, h)
+            self._result = None
+        _warn_of_rounding(computation)
 
     def close(self) -> None:
-        """Free the eliminated model and its actors."""
-        self._run = None
+        """Free the eliminated model and its actors. Later questions raise InputError."""
+        self._computation = None
         self._release()
 
     def __enter__(self) -> Self:
@@ -135,17 +322,61 @@ class Solver:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _open(
+        self, model: Model | ShardedModel, options: Options, zeros_are_edges: bool = False
+    ) -> None:
+        self._model = model
+        self._values = Values(model) if isinstance(model, Model) else None
+        self._options = options
+        self._release: Callable[[], object] = lambda: None
+        self._result = None
+        self._phases = Phases(options.progress, options.tol)
+        with self._phases.shown(), self._closed_on(BaseException), serial_blas():
+            with self._phases.phase("start"):
+                start = check_start(model, options, zeros_are_edges)
+                self._output = None if options.output is None else new_edition(options.output)
+                runtime = open_runtime(options, start)
+                self._release = weakref.finalize(self, runtime.close)
+                driver = Driver(runtime, self._phases.iterated)
+                if runtime.name == "ray":
+                    likely = options.named_method() or NESTED
+                    rehearse(likely.name, options.inner_solver())  # while Ray starts
+                source = start.source(driver)
+            self._computation = Computation(source, options, driver, self._phases)
+            if runtime.name == "ray" and isinstance(model, Model):  # those of shards have begun
+                start_actors(driver, self._phases, options, self._computation.plan)
+            self._computation.start()
+
+    def _marginals(self) -> Result:
+        # The actors are ended before the drafts of a failed write are removed.
+        with self._output or nullcontext(), self._asking() as computation:
+            self._result = self._result or computation.marginals(self._output)
+        return self._result
+
+    def _with_zeros_as_edges(self, backend: str) -> "Solver":
+        """Another Solver, so that the question changes none of this one's later answers."""
+        model = self._model if self._values is None else self._values.on_the_whole_pattern()
+        options = replace(self._options, method=NESTED.name, k=None, output=None, backend=backend)
+        solver = Solver.__new__(Solver)
+        solver._open(model, replace(options, progress=False), zeros_are_edges=True)
+        return solver
+
     @contextmanager
-    def _asking(self, needs_exact: str | None = None) -> Iterator[Run]:
-        if self._run is None:
+    def _asking(
+        self, needs_factor: str | None = None, restore: bool = True
+    ) -> Iterator[Computation]:
+        if self._computation is None:
             raise InputError("This Solver is closed. Make a new one.")
-        if needs_exact and not self._run.exact:
+        method = self._computation.plan.method
+        if needs_factor and not method.factors:
             raise InputError(
-                f"{needs_exact} needs a factorization of J, which {self._run.method} does not "
-                "make: it would be wrong. Use the method nested or exact."
+                f"{needs_factor} needs a factorization of J, which {method.name} does not make. "
+                "Use the method nested or exact."
             )
-        with self._phases.shown(), self._closed_on(ClusterError):
-            yield self._run
+        with self._phases.shown(), self._closed_on(ClusterError), serial_blas():
+            if restore and self._values:
+                self._values.restore(self._computation)
+            yield self._computation
 
     @contextmanager
     def _closed_on(self, fatal: type[BaseException]) -> Iterator[None]:
@@ -160,8 +391,20 @@ class Solver:
             raise
 
 
-def _warn(message: str) -> None:
-    frame, level = inspect.currentframe(), 1
+def _warn_of_rounding(computation: Computation) -> None:
+    if (digits := computation.digits) is not None:
+        _warn(
+            PrecisionWarning,
+            f"J is ill-conditioned: its condition number is at least {computation.condition:.0e}. "
+            f"So {describe_digits(digits)}. A stronger prior or more readings would help.",
+        )
+
+
+def _warn(category: type[Warning], message: str) -> None:
+    """From the caller's own line."""
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals["__name__"] == __name__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ApproximationWarning, stacklevel=level)
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,5 +1,6 @@
 """Whether what the parties found may be called an answer, and why not."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,73 +8,103 @@ import numpy as np
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import NotPositiveDefiniteError
 from fmp_actors.model.names import Labels, count_of, name_nodes
-from fmp_actors.protocol.messages import Convergence, Eliminated
+from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
+from fmp_actors.protocol.commands import Probe
+from fmp_actors.protocol.messages import Convergence
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL
+from fmp_actors.solver.plan import Method
 
-_SMALLEST_EIGENVALUE = 32 * np.finfo(float).eps  # of the scaled J; rounding alone can cause this
-_REMEDIES = {
-    "lbp": "Use the method approx, or nested, which is exact",
-    "approx": "Raise k, try selection=spectral, or use the method nested, which is exact",
-}
+#: The relative error from which rounding is announced.
+NOTABLE_ERROR = 1e-6
+_EPSILON = float(np.finfo(float).eps)
+#: Rounding moves an eigenvalue of the scaled J by a few ε, or by up to ε for each term of a long
+#: sum. This many leaves room for a probe that happens to be nearly orthogonal to the eigenvector.
+_ROUNDINGS = 500
 
 
-class Probe(NamedTuple):
-    """What the means x of the random potential z say about the scaled J."""
+class Spectrum(NamedTuple):
+    """What the means x of a probe z say about the scaled J."""
 
     eigenvalue: float  # xᵀJx / xᵀx, at or above the smallest
+    length: float  # ‖x‖: for a random z, about 1 / λ or more for every eigenvalue λ
     residual: float  # ‖z - Jx‖
-    loudest: Numbers  # where a near-null direction lies
+    peak_nodes: Numbers  # where a near-null direction lies
 
     @classmethod
-    def of(cls, answers: list[Eliminated]) -> "Probe":
-        zx, xx, rr = np.sum([answer.probe_sums for answer in answers], axis=0)
-        nodes = np.concatenate([answer.loudest for answer in answers])
-        loudness = np.concatenate([answer.loudness for answer in answers])
+    def of(cls, probes: list[Probe]) -> "Spectrum":
+        nodes = np.concatenate([probe.peak_nodes for probe in probes])
+        peaks = np.concatenate([probe.peaks for probe in probes])
         with np.errstate(all="ignore"):
-            return cls(zx / xx, np.sqrt(rr), np.sort(nodes[~(loudness < loudness.max() / 2)]))
+            zx, xx, rr = np.sum([probe.sums for probe in probes], axis=0)
+            highest = np.sort(nodes[~(peaks < peaks.max() / 2)])
+            return cls(float(zx / xx), float(np.sqrt(xx)), float(np.sqrt(rr)), highest)
+
+    def rounding_may_matter(self, largest_degree: int) -> bool:
+        growth = max(_ROUNDINGS * self.length, 10 * largest_degree / self.eigenvalue)
+        return growth * _EPSILON > NOTABLE_ERROR
 
 
-def breakdown(labels: Labels, nodes: Numbers) -> NotPositiveDefiniteError:
+def rounding_shift(largest_degree: int) -> float:
+    """More than rounding can take from an eigenvalue: what is still negative with this added is."""
+    return 2 * _EPSILON * max(_ROUNDINGS, largest_degree)
+
+
+def digits(error: float) -> int:
+    """How many significant digits hold, where a relative error may be this large."""
+    return max(0, math.floor(-math.log10(error)))
+
+
+def indefinite(labels: Labels, nodes: Numbers) -> NotPositiveDefiniteError:
     return NotPositiveDefiniteError(
-        f"J is not positive definite: it is indefinite or singular, and elimination broke down at "
-        f"{name_nodes(labels, nodes)}. Check the entries around there, or add to the diagonal.",
+        "J is not positive definite: it is indefinite, by more than rounding can explain, and "
+        f"elimination broke down at {name_nodes(labels, nodes)}. Check the entries around there, "
+        "or add to the diagonal.",
         nodes,
     )
 
 
-def require_regular(labels: Labels, probe: Probe) -> None:
-    """Pivots can all look sound on a singular matrix whose entries differ widely in size."""
-    if not probe.eigenvalue > _SMALLEST_EIGENVALUE:
-        raise NotPositiveDefiniteError(
-            f"J is singular to working precision: it does not constrain a combination of nodes "
-            f"that includes {name_nodes(labels, probe.loudest)}. Give one of them a reading or a "
-            "prior, which adds to its diagonal.",
-            probe.loudest,
-        )
+def singular(labels: Labels, nodes: Numbers) -> NotPositiveDefiniteError:
+    return NotPositiveDefiniteError(
+        "J is singular to working precision: it is not positive definite, or too ill-conditioned "
+        "for 64-bit floats. It hardly constrains some combination of nodes, and elimination broke "
+        f"down at {name_nodes(labels, nodes)}. Give a node there a reading or a stronger prior, "
+        "which adds to its diagonal.",
+        nodes,
+    )
 
 
-def why_no_answer(method: str, convergence: Convergence, probe: Probe | None = None) -> str | None:
+def require_regular(labels: Labels, spectrum: Spectrum, largest_degree: int) -> None:
+    """Pivots can all look sound on a singular matrix, and loopy sweeps on an indefinite one."""
+    if spectrum.eigenvalue < -rounding_shift(largest_degree):
+        raise indefinite(labels, spectrum.peak_nodes)
+    if not spectrum.eigenvalue > SMALLEST_EIGENVALUE:
+        raise singular(labels, spectrum.peak_nodes)
+
+
+def why_no_answer(
+    method: Method, convergence: Convergence, spectrum: Spectrum | None = None
+) -> str | None:
     """The message for a run that did not converge, or None for one that did."""
     after = f"after {count_of(len(convergence.history), 'iteration')}"
     match convergence.outcome:
-        case "converged" if probe is None or probe.residual <= 100 * PROBE_RESIDUAL:
+        case "converged" if spectrum is None or spectrum.residual <= 100 * PROBE_RESIDUAL:
             return None
         case "converged":
             return (
-                f"{method} met tol, but J is singular or so nearly singular that the means are "
-                "still far off. Lower tol, or use the method nested, which is exact."
+                f"{method.name} met tol, but J is singular or so nearly singular that the means "
+                "are still far off. Lower tol, or use the method nested, which is exact."
             )
         case "iteration limit":
             return (
-                f"{method} had not converged {after}: the residual is "
+                f"{method.name} had not converged {after}: the residual is "
                 f"{convergence.history[-1]:.2g}. Raise max_iter if it is still falling. If not: "
-                f"{_REMEDIES[method].lower()}."
+                f"{method.if_it_diverges.lower()}."
             )
         case "negative precision":
             cause = f"a precision was no longer positive {after}"
         case _:
             cause = f"the means had grown without bound {after}"
     return (
-        f"{method} diverged: {cause}. The cycles that are left are too strong, or J is not "
-        f"positive definite. {_REMEDIES[method]}."
+        f"{method.name} diverged: {cause}. The cycles that are left are too strong, or J is not "
+        f"positive definite. {method.if_it_diverges}."
     )

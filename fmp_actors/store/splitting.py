@@ -15,8 +15,9 @@ from fmp_actors.formats.numpy_files import labels_as_array
 from fmp_actors.formats.text import at_line
 from fmp_actors.graph.partitioning import keep_neighbours_together
 from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.model.model import Model
+from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.model.shard import Shard
+from fmp_actors.model.stored_zeros import with_zeros
 from fmp_actors.solver.options import Options
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, write_all
@@ -32,11 +33,13 @@ def shard(model: Any, folder: Location, partitions: Any = 8) -> ShardedModel:
     if isinstance(model, ShardedModel):
         raise InputError("That model is in shards already.")
     model = model if isinstance(model, Model) else Model(model)
-    J, labels = model.J, model.labels
+    labels = model.labels
+    J = with_zeros(model.J, provenance_of(model).zeros)
     owner = Options(partitions=partitions).assignment(labels)
     count = int(np.max(owner)) + 1 if isinstance(owner, np.ndarray) else owner or 1
     if not isinstance(owner, np.ndarray):
-        owner = keep_neighbours_together(from_scipy(J - sp.diags_array(J.diagonal())), count)
+        edges = model.J - sp.diags_array(model.J.diagonal())
+        owner = keep_neighbours_together(from_scipy(edges), count)
     counted = isinstance(labels, range) and labels.step == 1
     names = None if counted else labels_as_array(labels)
     shards = (
@@ -90,7 +93,7 @@ def stream_matrix_market(
 
 def _records(symmetric: bool) -> Any:
     def convert(chunk: matrix_market.Entries) -> np.ndarray:
-        rows, columns, values = (array[chunk.values != 0] for array in chunk)
+        rows, columns, values = chunk
         off = (rows != columns) & symmetric
         entries = np.empty(len(rows) + off.sum(), _SPILLED)
         entries["row"] = np.concatenate([rows, columns[off]])
@@ -108,7 +111,9 @@ def _rows(path: Path, header: matrix_market.Header, nodes: Numbers, entries: Any
 
     places = np.searchsorted(nodes, entries["row"]), entries["column"]
     if header.symmetric:
-        both = matrix(entries["mirrored"] * 1.0).multiply(matrix(~entries["mirrored"] * 1.0))
+        counted = 1.0 * (entries["value"] != 0)
+        mirrored = entries["mirrored"]
+        both = matrix(counted * mirrored).multiply(matrix(counted * ~mirrored))
         if len((twice := both.nonzero())[0]):
             entry = f"the entry {nodes[twice[0][0]] + 1} {twice[1][0] + 1}"
             raise at_line(path, header.line, f"{entry} {matrix_market.COUNTED_TWICE}")

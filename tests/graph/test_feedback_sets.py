@@ -14,7 +14,7 @@ from tests.oracle import graphs, model_on, seeds
 
 
 def scaled(model):
-    return scale_to_unit_diagonal(model).graph
+    return scale_to_unit_diagonal(model).system.graph
 
 
 def breaks_every_cycle(graph, nodes):

@@ -19,7 +19,7 @@ LOWERED = {
     "solver.backends.NODES_PER_THREAD": 1,
     "solver.memory_source.NODES_PER_THREAD": 1,
     "solver.memory_source._WAIST": 1,
-    "solver.planner._ROUND_WORK": 1,
+    "solver.settings._ROUND_WORK": 1,
     "kernels.threads._ROWS_PER_PIECE": 7,
     "graph.partitioning._LARGE": 0,
     "graph.partitioning._WAIST": 1,

@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
-from tests.oracle import assert_exact, divided_models, graphs, seeds
+from tests.oracle import divided_models, graphs, seeds
 
 all_methods = pytest.mark.parametrize("method", ["auto", "exact", "nested", "approx", "lbp"])
 REFUSALS = (fmp.NotPositiveDefiniteError, fmp.ConvergenceError)
@@ -76,9 +76,35 @@ def test_a_breakdown_is_in_the_faulty_part_and_the_same_on_every_backend(kept_ac
 
 
 @pytest.mark.parametrize("method", ["exact", "nested"])
-def test_a_weak_anchor_is_enough_and_the_summary_warns_of_the_conditioning(method):
-    L = nx.laplacian_matrix(nx.grid_2d_graph(6, 6))
-    model = fmp.Model(L + 1e-10 * sp.eye_array(36))
-    result = fmp.solve(model, method=method)
-    assert_exact(result, model, 1e-4)
-    assert "condition number" in str(result)
+@pytest.mark.parametrize(
+    "graph",
+    [nx.path_graph(100_000), nx.star_graph(100_000), nx.cycle_graph(50_000), nx.wheel_graph(9)],
+    ids=["path", "star", "cycle", "wheel"],
+)
+@pytest.mark.parametrize("others", [0, 50_000])
+def test_a_laplacian_of_any_size_is_called_singular_in_any_disguise(method, graph, others):
+    n = len(graph)
+    signs = sp.diags_array(np.resize([1.0, -1.0, 3.0], n))  # so that no row sums to zero
+    J = sp.block_diag([signs @ nx.laplacian_matrix(graph) @ signs, sp.eye_array(others)])
+    with pytest.raises(fmp.NotPositiveDefiniteError, match="singular to working") as caught:
+        fmp.solve(J, method=method)
+    assert "indefinite" not in str(caught.value)
+    assert caught.value.nodes and max(caught.value.nodes) < n
+
+
+@pytest.mark.parametrize("method", ["exact", "nested"])
+@pytest.mark.parametrize("partitions", [1, 3])
+@pytest.mark.parametrize(
+    ("eigenvalue", "cause", "not_cause"),
+    [
+        (-1e-9, "it is indefinite", "ill-conditioned"),
+        (1e-17, "ill-conditioned for 64-bit", "indefinite"),
+        (2e-15, "ill-conditioned for 64-bit", "indefinite"),
+    ],
+)
+def test_indefinite_is_told_from_ill_conditioned(method, partitions, eigenvalue, cause, not_cause):
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 12))).Q
+    J = basis * np.append(eigenvalue, np.linspace(1, 2, 11)) @ basis.T
+    with pytest.raises(fmp.NotPositiveDefiniteError, match=cause) as caught:
+        fmp.solve(J, method=method, partitions=partitions)
+    assert not_cause not in str(caught.value)

@@ -20,7 +20,7 @@ class Neighbour(NamedTuple):
     owns: Indices
 
 
-class Piece:
+class LocalGraph:
     """Local indices follow the global `numbers`. A ghost's row has only its edges to own nodes."""
 
     system: System

@@ -1,0 +1,26 @@
+"""The constants from which time and memory are predicted.
+
+An entry is a node, or one end of an edge. The times were fitted by hand to the phases of the
+workloads in docs/benchmarks.md, on two cores. Only the ratios between them choose a method or an
+ordering. The sizes count the arrays that are alive at a run's peak, and were then rounded to agree
+with examples/benchmarks/memory.py, which holds each prediction against a measured peak.
+"""
+
+# Seconds.
+
+FLOPS_PER_SECOND = 5e10  # of dense products
+FOREST_SECONDS_PER_ENTRY = 6e-8  # to check, order and sweep a forest
+SECONDS_PER_GAIN = 7e-9  # to carry one gain of one node up a forest and down again
+SWEEP_SECONDS_PER_MESSAGE = 2e-9  # for one number on one edge, in one loopy sweep
+ANALYSIS_SECONDS_PER_ENTRY = 1.5e-7  # to order a graph quickly, and to find its fronts
+METIS_SECONDS_PER_ENTRY = 8e-7  # to order it by METIS
+SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
+
+# Bytes.
+
+MODEL_BYTES_PER_ENTRY = 40  # the scaled graph, its blocks, and a few vectors
+ANALYSIS_BYTES_PER_ENTRY = 24
+LOOPY_BYTES_PER_ENTRY = 32  # the precision messages, and the slots of the replies
+SHARD_BYTES_PER_ENTRY = 28  # the least that a shard and its block take
+SHARD_BYTES_PER_NODE = 40  # its number, owner, scale and potential, beside its row
+GATHERED_BYTES_PER_NODE = 64  # its number, scale and moments, as they arrive and in order

@@ -1,0 +1,26 @@
+"""The time and memory that an elimination will take."""
+
+from typing import NamedTuple
+
+from fmp_actors import cost_model
+from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.kernels.large_fronts import scratch_size
+
+
+class Footprint(NamedTuple):
+    seconds: float
+    kept: int  # bytes, from the elimination on
+    passing: int  # further bytes, while a sweep runs
+
+
+def footprint(analysis: Analysis) -> Footprint:
+    fronts = analysis.fronts
+    entries = analysis.size + analysis.edges
+    largest = int((analysis.widths + analysis.borders.sizes).max(initial=0))
+    messages = int(analysis.shared.packed.sum()) + 3 * int(fronts.shares.offset[-1])
+    structure = fronts.borders.nodes.nbytes + cost_model.ANALYSIS_BYTES_PER_ENTRY * entries
+    return Footprint(
+        seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
+        kept=8 * int(fronts.panel[-1]) + structure,
+        passing=8 * (analysis.stack_size + largest**2 + scratch_size(largest) + messages),
+    )

@@ -1,0 +1,135 @@
+"""What a driver can ask of the parties of a model in shards, and what each of them answers.
+
+The coordinator owns no shard. Where only a shard has something to say, its answer is empty.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
+from fmp_actors.elimination.footprint import Footprint
+from fmp_actors.errors import FmpError
+from fmp_actors.protocol.commands import Command, Refined, State
+from fmp_actors.protocol.roles import Roles
+
+
+class Census(NamedTuple):
+    degrees: Offsets
+    counts: Offsets  # of the nodes with each degree
+    cut_links: int
+    zeros: int  # entries that are stored, but zero
+    held: int  # bytes
+
+
+@dataclass(frozen=True)
+class Survey(Command[Census]):
+    """Read the shard, check it and scale it."""
+
+    leaves = State.SHARD
+    zeros_are_edges: bool
+
+
+class Obstacle(Enum):
+    TOO_MANY = auto()
+    TOO_DEEP = auto()
+    CYCLE = auto()
+
+
+class Found(NamedTuple):
+    nodes: Numbers  # the sender's own
+    obstacle: Obstacle | None = None
+    links: int = 0  # in the rows of those nodes
+
+
+@dataclass(frozen=True)
+class BreakCycles(Command[Found]):
+    """Find a feedback vertex set. Given one, only check that no cycle is left."""
+
+    given: Numbers | None
+    most: int  # nodes, beyond which the search is given up
+    rounds: int  # of stripping, likewise
+    core_entries: int  # a reduced core this small goes to the coordinator
+
+
+@dataclass(frozen=True)
+class Select(Command[Found]):
+    """Every partition answers with all k nodes, in the order of their choice."""
+
+    k: int
+    rule: str
+    rounds: int
+
+
+@dataclass(frozen=True)
+class Separate(Command[Found]):
+    """Find the hubs, and a separator between the shards."""
+
+    hub_degree: float
+    given: Numbers
+
+
+@dataclass(frozen=True)
+class Locate(Command[Found]):
+    nodes: Numbers
+
+
+class RowOrder(Enum):
+    LEAVES_FIRST = auto()
+    BREADTH_FIRST = auto()
+    AS_STORED = auto()
+
+
+class Assignment(NamedTuple):
+    """A party's part of a layout: all that it needs to cut its block."""
+
+    layout: str  # a digest, which tells all parties alike whether they have cut this block before
+    row_order: RowOrder
+    feedback: Numbers  # a partition's own feedback nodes
+    positions: Indices  # and where they are in F
+    thorough: bool | None  # how hard to look for an order of elimination; None if none is needed
+
+
+@dataclass(frozen=True)
+class EstimateFront(Command[int]):
+    """Give a low guess at the largest dense block of the elimination."""
+
+    assignment: Assignment
+
+
+@dataclass(frozen=True)
+class Predict(Command[Footprint]):
+    assignment: Assignment
+
+
+@dataclass(frozen=True)
+class TakeRole(Command[None]):
+    """From now on, act as a `Partition` or as the `Coordinator` too."""
+
+    leaves = State.ROLE
+    assignment: Assignment
+    roles: Roles
+
+
+@dataclass(frozen=True)
+class RefineFromShard(Command[Refined]):
+    """`Refine`, against the entries of the shard, which is read again."""
+
+    leaves = State.REFINEMENT
+    assignment: Assignment
+
+
+@dataclass(frozen=True)
+class Describe(Command[tuple[Numbers, Floats]]):
+    """Give the nodes of the block, and their scales."""
+
+
+@dataclass(frozen=True)
+class Store(Command[dict[str, Any] | FmpError]):
+    """Write the shard's results, and answer with what `write` returns or raises."""
+
+    write: Callable[[int, dict[str, Any]], dict[str, Any]]
+    feedback: Numbers  # the shard's own, with their moments from the coordinator
+    mean: Floats
+    variance: Floats

@@ -1,0 +1,53 @@
+"""`exact`: F breaks every cycle, so T is a forest."""
+
+import math
+
+from fmp_actors import cost_model
+from fmp_actors.cost import Cost
+from fmp_actors.protocol.feedback_system import DenseSystem
+from fmp_actors.protocol.forest import ForestRemainder
+from fmp_actors.solver.plan import Method, Plan, Problem
+from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
+
+
+def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
+    """Just a prediction, if that does not fit or would take longer."""
+    source = problem.source
+    memory = problem.budget.total
+
+    def acceptable(prediction: Prediction) -> bool:
+        return problem.budget.fits(prediction) and prediction.cost.seconds <= seconds
+
+    if source.given is None:
+        least = predict(source.size, source.fewest_feedback_nodes(), source.partitions)
+        if not acceptable(least):
+            return least._replace(lower_bound=True)
+    # With more feedback nodes, their gains or their system would not fit.
+    search = source.find_forest(min(memory // (4 * source.size.nodes), math.isqrt(memory // 32)))
+    prediction = predict(source.size, search.k, source.partitions)
+    if search.layout is None:
+        return prediction._replace(lower_bound=True, obstacle=search.obstacle)
+    return Plan(EXACT, search.layout(), prediction) if acceptable(prediction) else prediction
+
+
+def predict(size: Size, k: int, partitions: int) -> Prediction:
+    rest = size.nodes - k
+    seconds = (
+        cost_model.FOREST_SECONDS_PER_ENTRY * size.entries
+        + cost_model.SECONDS_PER_GAIN * size.nodes * k
+        + (2 * rest * k**2 + k**3) / cost_model.FLOPS_PER_SECOND
+    )
+    gains = 8 * rest * (k + 2)
+    system = dense_system_bytes(k, partitions)
+    cost = Cost(seconds, gains + system + model_bytes(size))
+    return Prediction(EXACT.name, cost, k, peak=max(system, gains // partitions))
+
+
+EXACT: Method = Method(
+    name="exact",
+    remainder=ForestRemainder,
+    system=DenseSystem,
+    plan=plan_within,
+    factors=True,
+    if_too_large="Use the method nested, or approx for estimates",
+)

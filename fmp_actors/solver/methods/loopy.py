@@ -1,0 +1,56 @@
+"""`approx` and `lbp`: F has k nodes, or none, and T is solved by loopy sweeps."""
+
+from dataclasses import replace
+
+from fmp_actors import cost_model
+from fmp_actors.cost import Cost
+from fmp_actors.protocol.feedback_system import DenseSystem
+from fmp_actors.protocol.loopy import LoopyRemainder
+from fmp_actors.solver.plan import Method, Plan, Problem
+from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
+
+
+def predict(method: Method, problem: Problem) -> Prediction:
+    """The seconds are those of one iteration."""
+    size = problem.source.size
+    partitions = problem.source.partitions
+    k = problem.k
+    columns = (k + 2) * column_bytes(size, problem.message_copies)
+    columns += cost_model.LOOPY_BYTES_PER_ENTRY * size.entries
+    system = dense_system_bytes(k, partitions)
+    seconds = cost_model.SWEEP_SECONDS_PER_MESSAGE * size.entries * (k + 3)
+    cost = Cost(seconds, columns + system + model_bytes(size))
+    return Prediction(method.name, cost, k, peak=max(system, columns // partitions))
+
+
+def column_bytes(size: Size, message_copies: int) -> int:
+    """What an iterative solve holds for each potential."""
+    return 8 * (4 * size.nodes + message_copies * size.links if message_copies else 8 * size.nodes)
+
+
+def _plan(method: Method, problem: Problem) -> Plan | Prediction:
+    prediction = predict(method, problem)
+    if not problem.budget.fits(prediction):
+        return prediction
+    return Plan(method, problem.source.select(problem.k, problem.selection), prediction)
+
+
+APPROX: Method = Method(
+    name="approx",
+    remainder=LoopyRemainder,
+    system=DenseSystem,
+    plan=lambda problem: _plan(APPROX, problem),
+    factors=False,
+    takes_k=True,
+    if_too_large="Lower k, or use a smaller model",
+    if_it_diverges="Raise k, try selection=spectral, or use the method nested, which is exact",
+)
+LBP: Method = replace(
+    APPROX,
+    name="lbp",
+    plan=lambda problem: _plan(LBP, problem),
+    has_feedback_nodes=False,
+    inner="bp",
+    if_too_large="Use a smaller model",
+    if_it_diverges="Use the method approx, or nested, which is exact",
+)

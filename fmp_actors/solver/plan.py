@@ -1,0 +1,49 @@
+"""A plan, and what a method is. Planning returns values, and changes nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fmp_actors.protocol.feedback_system import FeedbackSystem
+from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.solver.budget import Budget
+from fmp_actors.solver.predictions import Prediction
+from fmp_actors.solver.source import Layout, Source
+
+
+class Problem(NamedTuple):
+    """All that a plan depends on."""
+
+    source: Source[Any]  # with layouts of its own kind
+    budget: Budget
+    k: int  # for a method that takes it
+    selection: str
+    message_copies: int  # of loopy BP's potentials; 0 where conjugate gradients find the gains
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """All that the rest of the package knows of a method."""
+
+    name: str
+    remainder: type[Remainder]  # how the partitions solve T
+    system: type[FeedbackSystem]  # how the coordinator holds the system on F
+    plan: Callable[[Problem], "Plan | Prediction"]  # just a prediction, if that rules it out
+    #: It factors J. So it is exact, and answers logdet, edge_covariance, sample and update.
+    #: Otherwise it iterates.
+    factors: bool
+    takes_k: bool = False
+    has_feedback_nodes: bool = True
+    inner: str | None = None  # the only inner solver that it allows
+    if_too_large: str  # advice, for the errors
+    if_it_diverges: str = ""
+
+
+class Plan(NamedTuple):
+    method: Method
+    layout: Layout  # the feedback set, and who owns the other nodes
+    prediction: Prediction
+
+
+def prediction_of(outcome: Plan | Prediction) -> Prediction:
+    return outcome.prediction if isinstance(outcome, Plan) else outcome
