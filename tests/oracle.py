@@ -57,6 +57,28 @@ def model_on(graph, seed=0, walk_summable=True, attractive=False):
     return fmp.Model(sp.csr_array(J), random.uniform(-1, 1, n))
 
 
+def with_faint_entries(model, seed):
+    """Also stores zeros, entries that cancel, and subnormals that vanish when J is scaled."""
+    random = np.random.default_rng(seed)
+    ends = random.integers(model.n, size=(2, model.n))
+    faint = random.choice([0.0, 1.0, 5e-324, -5e-324, 1e-310], model.n)
+    absent = model.J.toarray()[tuple(ends)] == 0
+    _, first = np.unique(np.sort(ends, axis=0), axis=1, return_index=True)
+    kept = first[absent[first]]
+    ends = np.hstack([ends[:, kept]] * 2)
+    faint = np.concatenate([faint[kept], -1.0 * (faint[kept] == 1)])
+    J = model.J.tocoo()
+    entries = np.concatenate([J.data, faint, faint]), tuple(np.hstack([J.coords, ends, ends[::-1]]))
+    stored = sp.coo_array(entries, J.shape)
+    faint_model = fmp.Model(stored, model.h)
+    faint_model.stored = sp.coo_array((np.ones(stored.nnz), stored.coords), J.shape).toarray() > 0
+    return faint_model
+
+
+def stored_entries(model):
+    return getattr(model, "stored", model.J.toarray() != 0)
+
+
 @st.composite
 def graphs(draw, most_nodes=40):
     """From scattered nodes, through forests, to tangles."""
@@ -69,6 +91,8 @@ def graphs(draw, most_nodes=40):
 def divided_models(draw, walk_summable=False):
     """A model, and a value for `partitions`: a count, or an arbitrary assignment."""
     model = model_on(draw(graphs()), draw(seeds), walk_summable)
+    if draw(st.booleans()):
+        model = with_faint_entries(model, draw(seeds))
     count = draw(st.integers(1, model.n))
     if draw(st.booleans()):
         return model, count

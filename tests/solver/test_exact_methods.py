@@ -108,3 +108,19 @@ def test_a_repeated_run_gives_the_same_bits(method):
     assert first.mean.tobytes() == second.mean.tobytes()
     assert first.variance.tobytes() == second.variance.tobytes()
     assert (first.traffic, first.error) == (second.traffic, second.error)
+
+
+def test_entries_that_underflow_when_scaled_stay_in_the_structure():
+    base = 100 * fmp.gallery.grid(20).J.toarray()
+    for seed in range(25):
+        nodes = np.random.default_rng(seed).choice(400, 8, replace=False)
+        J = base.copy()
+        J[np.ix_(nodes, nodes)] += 5e-324
+        model = fmp.Model(J)
+        assert_exact(fmp.solve(model, method="nested", feedback=nodes, partitions=8), model)
+
+
+@pytest.mark.parametrize("selection", ["weights", "spectral"])
+def test_a_cycle_of_entries_that_underflow_can_be_selected_from(selection):
+    J = 100 * np.eye(5) + 5e-324 * nx.to_numpy_array(nx.cycle_graph(5))
+    assert_exact(fmp.solve(J, method="approx", selection=selection), fmp.Model(J))

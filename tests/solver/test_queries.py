@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from scipy import stats
 
 import fmp_actors as fmp
-from tests.oracle import assert_close, assert_exact, divided_models, inverse
+from tests.oracle import assert_close, assert_exact, divided_models, inverse, stored_entries
 
 exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 
@@ -14,7 +15,7 @@ def check_every_query(model, shards=None, **options):
     h, nodes = random.normal(size=(model.n, 3)), random.integers(model.n, size=4)
     with fmp.Solver(shards or model, **options) as solver:
         assert_close(solver.mean(h), covariance @ h)
-        assert_close(solver.edge_covariance().toarray(), covariance * (J != 0))
+        assert_close(solver.edge_covariance().toarray(), covariance * stored_entries(model))
         assert_close(solver.mean(h[:, 0]), covariance @ h[:, 0])
         assert_close(solver.covariance(nodes), covariance[np.ix_(nodes, nodes)])
         assert solver.logdet() == pytest.approx(np.linalg.slogdet(J)[1], rel=1e-9, abs=1e-9)
@@ -94,3 +95,62 @@ def test_a_closed_solver_says_so():
     solver.close()
     with pytest.raises(fmp.InputError, match="closed"):
         solver.logdet()
+
+
+@exact_methods
+@pytest.mark.parametrize("in_shards", [False, True])
+def test_the_edge_covariance_covers_a_stored_zero(tmp_path, method, in_shards):
+    path = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(6, 6)).tocoo()
+    J = sp.coo_array((np.append(path.data, 0), (np.append(path.row, 0), np.append(path.col, 4))))
+    model = fmp.shard(J, tmp_path, [0, 0, 0, 1, 1, 1]) if in_shards else J
+    pattern = J.toarray() != 0
+    pattern[[0, 4], [4, 0]] = True
+    with fmp.Solver(model, method=method, feedback=[]) as solver:  # the zero closes no cycle
+        draws = solver.sample(2)
+        assert_close(solver.edge_covariance().toarray(), np.linalg.inv(J.toarray()) * pattern)
+        assert np.array_equal(solver.sample(2), draws)
+
+
+def test_the_edge_covariance_covers_measurements_that_cancel():
+    A = np.array([[1, 1, 0], [1, -1, 0], [1, 0, 1], [0, 1, 1]])
+    found = fmp.Solver(fmp.Model.from_measurements(A, np.ones(4))).edge_covariance()
+    assert (A.T @ A)[0, 1] == 0
+    assert_close(found.toarray(), np.linalg.inv(A.T @ A))
+
+
+@pytest.mark.parametrize(
+    ("model", "what", "ask"),
+    [
+        (fmp.Model([[1e-310]]), "variance", lambda solver: solver.covariance([0])),
+        (fmp.Model([[1e-310]]), "variance", lambda solver: solver.edge_covariance()),
+        (fmp.Model([[1e-200]], [1e200]), "mean", lambda solver: solver.sample(1)),
+        (fmp.Model([[1e-200]], [1e200]), "mean", lambda solver: solver.mean([1e200])),
+    ],
+)
+def test_every_question_refuses_what_overflows_as_the_marginals_do(model, what, ask):
+    for question in (ask, fmp.Solver.marginals):
+        with pytest.raises(fmp.InputError, match=f"At node 0, the {what} is beyond the range"):
+            question(fmp.Solver(model))
+
+
+def test_a_covariance_near_the_largest_float_is_returned():
+    assert fmp.Solver([[1e-308]]).covariance([0])[0, 0] == pytest.approx(1e308)
+
+
+@pytest.mark.parametrize("output", [False, True])
+def test_changing_an_answer_in_place_changes_no_later_one(tmp_path, output):
+    model = fmp.gallery.grid(6)
+    shards = fmp.shard(model, tmp_path / "shards", 2)
+    with fmp.Solver(shards, output=tmp_path / "results" if output else None) as solver:
+
+        def answers():
+            result = solver.marginals()
+            queries = solver.edge_covariance().data, solver.sample(2), solver.covariance([1, 2])
+            return [result.mean, result.variance, result.feedback, solver.mean(model.h), *queries]
+
+        first = answers()
+        expected = [array.copy() for array in first]
+        for array in first:
+            array *= 0
+        for found, array in zip(answers(), expected, strict=True):
+            assert np.array_equal(found, array)

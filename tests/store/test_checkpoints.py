@@ -93,3 +93,10 @@ def test_a_damaged_checkpoint_is_named(tmp_path):
     path.write_bytes(path.read_bytes()[:300] + b"altered!" + path.read_bytes()[308:])
     with pytest.raises(fmp.InputError, match=f"{path.name} is damaged"):
         solve(checkpoint=tmp_path, method="lbp")
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "nested"])
+def test_an_exact_method_leaves_the_folder_alone(tmp_path, method):
+    for model in (MODEL, fmp.gallery.grid(5)):
+        assert fmp.solve(model, method=method, checkpoint=tmp_path / "saved").exact
+    assert not list(tmp_path.iterdir())

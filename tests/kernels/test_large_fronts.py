@@ -1,0 +1,74 @@
+"""Fronts that are cut into bands and strips, at sizes lowered to suit a dense inverse."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import fmp_actors as fmp
+from fmp_actors.kernels import large_fronts, threads
+from fmp_actors.protocol.partition import Partition
+from tests.oracle import divided_models, model_on
+from tests.solver.test_queries import check_every_query
+
+exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
+
+
+@pytest.fixture(autouse=True)
+def _small_fronts_count_as_large(monkeypatch):
+    monkeypatch.setattr(large_fronts, "LARGE_WORK", 50)
+    monkeypatch.setattr(large_fronts, "_BAND", 5)
+    monkeypatch.setattr(large_fronts, "_NARROWEST_STRIP", 3)
+    monkeypatch.setattr(threads, "cpu_count", lambda: 4)
+    with threadpool_limits(4):
+        yield
+
+
+@exact_methods
+@given(divided_models())
+def test_every_query_matches_the_dense_answer(method, divided):
+    check_every_query(divided[0], method=method, partitions=divided[1])
+
+
+@exact_methods
+def test_the_number_of_threads_changes_no_bit(method):
+    model = fmp.gallery.cube(6)
+    shared = fmp.solve(model, method=method)
+    with threadpool_limits(1):
+        assert fmp.solve(model, method=method).variance.tobytes() == shared.variance.tobytes()
+
+
+@exact_methods
+def test_a_breakdown_in_a_late_band_is_named(method):
+    J = model_on(nx.complete_graph(30)).J.toarray()
+    J /= np.sqrt(np.outer(J.diagonal(), J.diagonal()))
+    J[27:, 27:] = np.eye(3) * 1.7 - 0.7
+    with pytest.raises(fmp.NotPositiveDefiniteError, match="indefinite") as caught:
+        fmp.solve(J, method=method)
+    assert set(caught.value.nodes) <= {27, 28, 29}
+
+
+@exact_methods
+def test_blas_has_one_thread_in_a_solve_and_ours_share_the_strips(monkeypatch, method):
+    """OpenBLAS's own threads crash on large fronts, and spin over small ones."""
+    seen = set()
+    deliver = Partition.answer
+
+    def answer(party, command):
+        blas = {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+        seen.add((*blas, threads.thread_count()))
+        return deliver(party, command)
+
+    monkeypatch.setattr(Partition, "answer", answer)
+    before = threadpool_info()
+    fmp.solve(fmp.gallery.cube(4), method=method)
+    assert seen == {(1, 4)}
+    assert threadpool_info() == before
+
+
+def test_threads_may_share_out_work_in_turn():
+    def row(i):
+        return threads.in_threads(lambda j: i * j, range(7))
+
+    assert threads.in_threads(row, range(9)) == np.outer(range(9), range(7)).tolist()
