@@ -13,7 +13,9 @@ FOREST_SECONDS_PER_ENTRY = 6e-8  # to check, order and sweep a forest
 SECONDS_PER_GAIN = 7e-9  # to carry one gain of one node up a forest and down again
 SWEEP_SECONDS_PER_MESSAGE = 2e-9  # for one number on one edge, in one loopy sweep
 ANALYSIS_SECONDS_PER_ENTRY = 1.5e-7  # to order a graph quickly, and to find its fronts
-METIS_SECONDS_PER_ENTRY = 8e-7  # to order it by METIS
+LEVELS_SECONDS_PER_ENTRY = 1e-7  # to try one way of ordering it, and to count the arithmetic
+DEGREE_SECONDS_PER_ENTRY = 1.2e-7
+METIS_SECONDS_PER_ENTRY = 8e-7
 SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
 
 # Bytes.

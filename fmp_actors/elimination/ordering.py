@@ -1,20 +1,21 @@
-"""Choosing an elimination order, with effort in proportion to the arithmetic at stake."""
+"""Choosing an elimination order, with effort in proportion to the arithmetic at stake.
 
+Levels of a breadth-first search dissect a lattice well, and minimum degree suits nearly all else.
+A trial on a small part of the graph tells which comes first. Slower ways are tried only while the
+best order so far leaves enough to save.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from fmp_actors import cost_model
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.cost_model import (
-    FLOPS_PER_SECOND,
-    METIS_SECONDS_PER_ENTRY,
-    SECONDS_PER_FACTOR_ENTRY,
-)
-from fmp_actors.graph import supernodes
-from fmp_actors.graph.bisection import cut_by_clusters, cut_by_level
-from fmp_actors.graph.coarsening import coarsen
-from fmp_actors.graph.dissection import dissect_by_clusters, dissect_by_levels, dissect_by_metis
+from fmp_actors.graph import dissection, supernodes
+from fmp_actors.graph.distances import nearest
+from fmp_actors.graph.minimum_degree import minimum_degree
 from fmp_actors.graph.subgraphs import (
     adjacency_of,
     from_adjacency,
@@ -23,11 +24,18 @@ from fmp_actors.graph.subgraphs import (
     take_rows,
 )
 from fmp_actors.graph.trees import postorder
+from fmp_actors.graph.twins import merge_twins
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
-_FEWEST_FOR_CLUSTERS = 20_000
-_TANGLED = 0.1  # the share of the nodes in a separator
+_TRIAL_NODES = 2000
+_FEWEST_FOR_A_TRIAL = 10 * _TRIAL_NODES
+#: In the trial, levels take up to 1.3 times the arithmetic of minimum degree on a lattice, and
+#: 1.9 times or far more on the meshes and public models of docs/benchmarks.md.
+_LATTICE = 1.6
+#: Another way seldom saves more than a third of the time, and on a lattice it seldom saves any.
+_WORTH_TRYING = 4
+_WORTH_TRYING_ON_A_LATTICE = 20
 
 
 class NodeSets(NamedTuple):
@@ -62,51 +70,71 @@ class Ordering(NamedTuple):
     border_size: Indices
 
     @property
+    def arithmetic(self) -> float:
+        """The operations of the elimination."""
+        sizes = self.border_size + 1.0
+        return float(sizes @ sizes)
+
+    @property
     def seconds(self) -> float:
         """To eliminate, and to find the variances, which takes twice the operations."""
-        sizes = self.border_size + 1.0
-        return float(
-            3 * (sizes @ sizes) / FLOPS_PER_SECOND + SECONDS_PER_FACTOR_ENTRY * sizes.sum()
-        )
+        entries = int(self.border_size.sum()) + len(self.order)
+        dense = 3 * self.arithmetic / cost_model.FLOPS_PER_SECOND
+        return dense + cost_model.SECONDS_PER_FACTOR_ENTRY * entries
+
+
+class _Way(NamedTuple):
+    order: Callable[[Graph, Indices], Indices]  # given the graph, and the weight of each column
+    seconds_per_entry: float
+
+
+_LEVELS = _Way(dissection.by_levels, cost_model.LEVELS_SECONDS_PER_ENTRY)
+_DEGREE = _Way(minimum_degree, cost_model.DEGREE_SECONDS_PER_ENTRY)
+_METIS = _Way(dissection.by_metis, cost_model.METIS_SECONDS_PER_ENTRY)
 
 
 def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool) -> Ordering:
-    """Columns beyond the last row keep their numbers. `thorough` always consults METIS."""
+    """Columns beyond the last row keep their numbers. `thorough` tries every way."""
     if len(cliques.nodes):
-        return _arrange(graph, columns, cliques, _dissect_cliques(graph, cliques))
-    own = graph
-    if columns > graph.size:
-        own = induced(graph, np.arange(graph.size, dtype=np.int32), columns)
-    order, trusted = _dissect_quickly(own)
-    quick = _arrange(graph, columns, cliques, order)
-    metis_seconds = METIS_SECONDS_PER_ENTRY * (own.size + len(own.indices))
-    if quick.seconds <= (20 if trusted else 2) * metis_seconds and not thorough:
-        return quick
-    careful = _arrange(graph, columns, cliques, dissect_by_metis(own))
-    return min(quick, careful, key=lambda ordering: ordering.seconds)
+        return arrange(graph, columns, _dissect_cliques(graph, cliques), cliques)
+    groups = merge_twins(graph, columns)
+    entries = groups.graph.size + len(groups.graph.indices)
+
+    def attempt(way: _Way) -> Ordering:
+        return arrange(graph, columns, groups.expand(way.order(groups.graph, groups.weights)))
+
+    lattice = _is_like_a_lattice(groups.graph, len(groups.weights))
+    first, *others = (_LEVELS, _DEGREE, _METIS) if lattice else (_DEGREE, _METIS)
+    patience = _WORTH_TRYING_ON_A_LATTICE if lattice else _WORTH_TRYING
+    best = attempt(first)
+    for way in others:
+        if thorough or best.seconds > patience * way.seconds_per_entry * entries:
+            best = min(best, attempt(way), key=lambda ordering: ordering.seconds)
+    return best
 
 
-def _dissect_quickly(graph: Graph) -> tuple[Indices, bool]:
-    """In the way whose first cut is better; and whether levels won, as on a lattice."""
-    if graph.size < _FEWEST_FOR_CLUSTERS:
-        return dissect_by_levels(graph), False
-    level = cut_by_level(graph)
-    if level.size > _TANGLED * graph.size:
-        return dissect_by_levels(graph), False
-    if not level.is_narrow and cut_by_clusters(graph, coarse := coarsen(graph)).size < level.size:
-        return dissect_by_clusters(graph, coarse), False
-    return dissect_by_levels(graph), True
-
-
-def _arrange(graph: Graph, columns: int, cliques: NodeSets, order: Indices) -> Ordering:
+def arrange(graph: Graph, columns: int, order: Indices, cliques: NodeSets = NO_CLIQUES) -> Ordering:
+    """The postorder that takes the same arithmetic as that order."""
     parent = supernodes.elimination_tree(_pattern(*_renumber(graph, columns, cliques, order)))
     place = postorder(parent)
     by_place = positions_of(place, len(place))
-    order, parent = order[by_place], np.append(place, np.int32(-1))[parent[by_place]]
+    order = order[by_place]
+    parent = np.append(place, np.int32(-1))[parent[by_place]]
     graph, cliques = _renumber(graph, columns, cliques, order)
     pattern = _pattern(graph, cliques)
     border_size = supernodes.border_sizes(pattern, parent, columns)
     return Ordering(order, cliques, pattern, parent, border_size)
+
+
+def _is_like_a_lattice(graph: Graph, columns: int) -> bool:
+    if graph.size < _FEWEST_FOR_A_TRIAL:
+        return False
+    part = induced(graph, nearest(graph, graph.size // 2, _TRIAL_NODES), columns)
+    weights = np.ones(part.size, np.int32)
+    by_levels, by_degree = (
+        arrange(part, part.size, way.order(part, weights)).arithmetic for way in (_LEVELS, _DEGREE)
+    )
+    return by_levels < _LATTICE * by_degree and part.size == _TRIAL_NODES
 
 
 def _renumber(
@@ -129,17 +157,18 @@ def _pattern(graph: Graph, cliques: NodeSets) -> Graph:
 
 def _dissect_cliques(graph: Graph, cliques: NodeSets) -> Indices:
     """Nodes that lie in the same cliques are ordered as one, so no clique is written out."""
-    n, count = graph.size, len(cliques.sizes)
-    member = sp.csr_array(
-        (np.ones(len(cliques.nodes), bool), cliques.nodes, cliques.indptr), (count, n)
-    )
+    n = graph.size
+    count = len(cliques.sizes)
+    if cliques.sizes.max() == n:  # one clique holds them all, so any order is as good
+        return np.arange(n, dtype=np.int32)
+    flags = np.ones(len(cliques.nodes), bool)
+    member = sp.csr_array((flags, cliques.nodes, cliques.indptr), (count, n))
     signature = member.T @ uniform_by_node(np.arange(count), seed=0)
     _, group = np.unique(np.where(signature > 0, signature, -np.arange(n)), return_inverse=True)
     merge = sp.csr_array((np.ones(n, bool), (np.arange(n), group)))
     shared = member @ merge
     quotient = sp.csr_array(merge.T @ adjacency_of(graph) @ merge + shared.T @ shared)
     quotient = sp.csr_array(sp.triu(quotient, 1) + sp.tril(quotient, -1))
-    group_order = dissect_by_metis(from_adjacency(quotient), np.bincount(group))
-    return np.argsort(positions_of(group_order, len(group_order))[group], stable=True).astype(
-        np.int32
-    )
+    group_order = dissection.by_metis(from_adjacency(quotient), np.bincount(group).astype(np.int32))
+    place = positions_of(group_order, len(group_order))
+    return np.argsort(place[group], stable=True).astype(np.int32)

@@ -36,7 +36,7 @@ def cut_by_level(graph: Graph, share: float = 0.5) -> Cut:
 
 
 def cut_by_clusters(graph: Graph, coarse: Coarse, share: float = 0.5) -> Cut:
-    return _measured(graph, coarse.divide(2, [share, 1 - share]))
+    return _measured(graph, coarse.halve(share))
 
 
 def _measured(graph: Graph, side: Indices) -> Cut:

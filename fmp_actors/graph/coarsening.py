@@ -19,16 +19,16 @@ class Coarse(NamedTuple):
     indices: Offsets
     edge_counts: Offsets
 
-    def divide(self, count: int, shares: list[float] | None = None) -> Indices:
-        """Each node's part, by repeated halving: the first half of the parts is the first half."""
-        if len(self.sizes) < 2 * count or not len(self.indices):
-            return (self.cluster.astype(np.int64) * count // len(self.sizes)).astype(np.int32)
+    def halve(self, share: float) -> Indices:
+        """Each node's side, 0 or 1. About `share` of the nodes are on side 0."""
+        if len(self.sizes) < 4 or not len(self.indices):
+            return (self.cluster >= share * len(self.sizes)).astype(np.int32)
         parts = pymetis.part_graph(
-            count,
+            2,
             pymetis.CSRAdjacency(self.indptr, self.indices),
             vweights=self.sizes,
             eweights=self.edge_counts,
-            tpwgts=shares,
+            tpwgts=[share, 1 - share],
             recursive=True,
             options=pymetis.Options(seed=0),
         )

@@ -1,53 +1,49 @@
-"""Nested dissection: order both halves of a graph, then the separator between them."""
+"""Nested dissection: order both halves of a graph, then the separator between them.
+
+Each way takes a graph and the number of nodes that each of its columns stands for, and orders the
+rows. Columns beyond the last row are feedback nodes.
+"""
 
 import numpy as np
 import pymetis
 
-from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.graph.coarsening import Coarse
-from fmp_actors.graph.separators import separator
-from fmp_actors.graph.subgraphs import flags_of, induced, where
+from fmp_actors.arrays import Indices
+from fmp_actors.graph.subgraphs import induced
 from fmp_actors.kernels.compiler import bare_kernel, kernel
 from fmp_actors.kernels.sparse import Graph
 
-_CLUSTERED_PIECE = 1500
-_SMALL_PIECE = 12
-_GUESSED_RIM = 20_000
+_SMALL_PIECE = 12  # nodes; such a piece becomes one front anyway
+_GUESSED_RIM = 20_000  # nodes; for a larger piece, a second search repays a better start
 _SMALLER_SIDE = 0.3  # the least share of a piece that a separator should leave on each side
 _PLACED = -1
 
 
-def dissect_by_metis(graph: Graph, node_weights: Offsets | None = None) -> Indices:
-    """Good on any graph, and about ten times slower than level sets."""
+def by_metis(graph: Graph, weights: Indices) -> Indices:
+    """Good on any graph, and about ten times slower than the other ways."""
+    graph = _own_columns(graph, weights)
     if not len(graph.indices):
         return np.arange(graph.size, dtype=np.int32)
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64))
     order, _ = pymetis.nested_dissection(
-        adjacency, vweights=node_weights, options=pymetis.Options(seed=0)
+        adjacency, vweights=weights[: graph.size].astype(np.int64), options=pymetis.Options(seed=0)
     )
     return np.asarray(order, np.int32)
 
 
-def dissect_by_clusters(graph: Graph, coarse: Coarse) -> Indices:
-    """The large separators run between clusters, and the pieces between them go by levels."""
-    depth = max(1, (graph.size // _CLUSTERED_PIECE).bit_length())
-    part = coarse.divide(2**depth)
-    rim = where(np.bincount(graph.rows[part[graph.rows] != part[graph.indices]], minlength=1) > 0)
-    separators: list[Indices] = []
-    for halving in reversed(range(depth)):
-        chosen = separator(induced(graph, rim), part[rim] >> halving)
-        separators.insert(0, rim[chosen])
-        rim = rim[~chosen]
-    inner = where(~flags_of(np.concatenate(separators), graph.size))
-    return np.concatenate([inner[dissect_by_levels(induced(graph, inner))], *separators])
+def by_levels(graph: Graph, weights: Indices) -> Indices:
+    """Each piece is separated by a level of a breadth-first search from its rim."""
+    return _by_levels(_own_columns(graph, weights))
+
+
+def _own_columns(graph: Graph, weights: Indices) -> Graph:
+    if len(weights) == graph.size:
+        return graph
+    return induced(graph, np.arange(graph.size, dtype=np.int32), len(weights))
 
 
 @kernel
-def dissect_by_levels(graph: Graph) -> Indices:
-    """Separate each piece by a level of a breadth-first search from its rim. Good on meshes.
-
-    A piece is a stretch of `order`. Its nodes share a mark that no other node has.
-    """
+def _by_levels(graph: Graph) -> Indices:
+    """A piece is a stretch of `order`. Its nodes share a mark that no other node has."""
     n = len(graph.indptr) - 1
     order, mark = np.arange(n, dtype=np.int32), np.zeros(n, np.int32)
     queue, levels = np.empty(n, np.int32), np.empty(n + 2, np.int32)

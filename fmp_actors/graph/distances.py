@@ -24,6 +24,26 @@ def breadth_first(graph: Graph, start: int = 0) -> Search:
     return Search(*_search(graph, start))
 
 
+@kernel
+def nearest(graph: Graph, start: int, count: int) -> Indices:
+    """The first `count` rows that a search from `start` reaches, or all those of its component."""
+    indptr, indices, _ = graph
+    order = np.empty(count, np.int32)
+    seen = np.zeros(len(indptr) - 1, np.bool_)
+    order[0] = start
+    seen[start] = True
+    done = 0
+    end = 1
+    while done < end:
+        for j in indices[indptr[order[done]] : indptr[order[done] + 1]]:
+            if end < count and j < len(seen) and not seen[j]:
+                order[end] = j
+                seen[j] = True
+                end += 1
+        done += 1
+    return order[:end]
+
+
 def hops_from(graph: Graph, start: int) -> Indices:
     """For a connected graph."""
     order, levels = breadth_first(graph, start)

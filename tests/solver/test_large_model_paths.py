@@ -25,9 +25,9 @@ LOWERED = {
     "graph.partitioning._WAIST": 1,
     "graph.partitioning._FEWEST_NODES_FOR_METIS": 1,
     "graph.coarsening._CLUSTER": 3,
-    "graph.dissection._CLUSTERED_PIECE": 30,
-    "elimination.ordering._FEWEST_FOR_CLUSTERS": 4,
-    "elimination.ordering._TANGLED": 1,
+    "elimination.ordering._TRIAL_NODES": 8,
+    "elimination.ordering._FEWEST_FOR_A_TRIAL": 8,
+    "elimination.ordering._WORTH_TRYING": 0,
 }
 
 

@@ -1,0 +1,77 @@
+"""One process's elimination, with feedback nodes left over and cliques from outside."""
+
+import networkx as nx
+import numpy as np
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fmp_actors.elimination.analysis import analyse
+from fmp_actors.elimination.factor import Factor
+from fmp_actors.elimination.ordering import NodeSets
+from fmp_actors.graph.subgraphs import from_scipy
+from tests.oracle import assert_close, graphs, model_on, seeds
+
+NOTHING = np.empty(0)
+
+
+def unit_diagonal(G, seed):
+    J = model_on(G, seed, walk_summable=False).J.toarray()
+    return J / np.sqrt(np.outer(J.diagonal(), J.diagonal()))
+
+
+def rows_of(J, n):
+    return from_scipy(sp.csr_array((J - np.diag(J.diagonal()))[:n]))
+
+
+def triangles(sets):
+    """The rows and the columns of the packed values."""
+    members = np.split(sets.nodes, sets.indptr[1:-1])
+    ends = [each[np.array(np.triu_indices(len(each)))] for each in members]
+    return tuple(np.hstack(ends))
+
+
+@given(graphs(), seeds, st.data())
+def test_one_analysis_serves_any_values_and_leaves_the_schur_complement(G, seed, data):
+    n = data.draw(st.integers(1, len(G)))
+    analysis = analyse(rows_of(unit_diagonal(G, seed), n).pattern, len(G))
+    shared = triangles(analysis.shared)
+    for J in (unit_diagonal(G, seed + 1), unit_diagonal(G, seed + 2)):
+        P = np.linalg.inv(J)
+        factor = Factor(analysis, rows_of(J, n), NOTHING, floor=0.0)
+        share = np.zeros((len(G) - n,) * 2)
+        np.add.at(share, shared, factor.take_share())
+        expected = -J[n:, :n] @ np.linalg.solve(J[:n, :n], J[:n, n:])
+        np.testing.assert_allclose(share, np.triu(expected), atol=1e-12)
+        assert abs(factor.log_determinant() - np.linalg.slogdet(J[:n, :n])[1]) < 1e-10
+
+        variance, _, (rows, columns, values) = factor.invert(P[n:, n:][shared], rows_of(J, n))
+        assert_close(variance, P.diagonal()[:n])
+        assert len(values) == np.count_nonzero(np.triu(J, 1)[:n])
+        np.testing.assert_allclose(values, P[rows, columns], atol=1e-10)
+
+        h = np.random.default_rng(seed).normal(size=(len(G), 2))
+        assert_close(factor.expand(factor.reduce(h[:n]), (P @ h)[n:]), (P @ h)[:n])
+
+
+@given(graphs(), seeds)
+def test_cliques_from_outside_are_added_and_get_their_covariances_back(G, seed):
+    random = np.random.default_rng(seed)
+    J = unit_diagonal(G, seed)
+    graph = rows_of(J, len(G))
+    members = [random.permutation(len(G))[: random.integers(1, 6)] for _ in range(3)]
+    cliques = NodeSets(np.cumsum([0, *map(len, members)]), np.concatenate(members, dtype=np.int32))
+    values = []
+    for nodes in members:
+        block = np.outer(*[random.normal(size=len(nodes))] * 2)
+        J[np.ix_(nodes, nodes)] += block
+        values += block[np.triu_indices(len(nodes))].tolist()
+    inverse = Factor(analyse(graph, len(G), cliques), graph, np.array(values), 0.0).invert(NOTHING)
+    assert_close(inverse.variance, np.linalg.inv(J).diagonal())
+    assert_close(inverse.cliques, np.linalg.inv(J)[triangles(cliques)])
+
+
+def test_a_pivot_at_the_floor_is_reported_by_its_own_number():
+    J = sp.block_diag([unit_diagonal(nx.petersen_graph(), 0), np.eye(3) * 1.5 - 0.5]).toarray()
+    graph = rows_of(J, 13)
+    assert Factor(analyse(graph, 13), graph, NOTHING, floor=1e-12).broken[0] in (10, 11, 12)
