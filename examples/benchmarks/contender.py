@@ -52,6 +52,21 @@ def cholmod_solver(J, h, options):
     return solve
 
 
+def threaded_cholmod_solver(J, h, options):
+    from sksparse.cholmod import cholesky
+
+    A = sp.csc_matrix(J)
+    return lambda: ({"columns": cholesky(A)(h)[:, None]}, {})
+
+
+def pardiso_solver(J, h, options):
+    from pypardiso import PyPardisoSolver
+
+    solver = PyPardisoSolver(mtype=2)
+    upper = sp.csr_matrix(sp.triu(J))
+    return lambda: ({"columns": solver.solve(upper, h)[:, None]}, {})
+
+
 def selinv_solver(J, h, options):
     from selinv import selinv
 
@@ -72,14 +87,20 @@ def cg_solver(J, h, options):
     )
 
 
-SOLVERS = {"fmp": fmp_solver, "CHOLMOD": cholmod_solver, "SelInv": selinv_solver, "CG": cg_solver}
+DIRECT = {
+    "CHOLMOD": cholmod_solver,
+    "CHOLMOD, threaded": threaded_cholmod_solver,
+    "PARDISO": pardiso_solver,
+}
+SOLVERS = {"fmp": fmp_solver, "SelInv": selinv_solver, "CG": cg_solver} | DIRECT
 
 
 class Contender:
     """The other end. `runs` has each run's report."""
 
     def __init__(self, name, folder, **options):
-        self._answer, self.runs = Path(folder, f"{name}.npz"), []
+        self._answer = Path(folder, f"{name}.npz")
+        self.runs = []
         command = [sys.executable, __file__, name, folder, json.dumps(options)]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -89,6 +110,7 @@ class Contender:
     def run(self, limit=600):
         if self.failure:
             return
+        time.sleep(0.3)  # the last contender's threads may still be spinning
         timer = threading.Timer(limit, self._process.kill)
         timer.start()
         print(file=self._process.stdin, flush=True)
@@ -100,9 +122,12 @@ class Contender:
         else:
             self.failure = "failed" if in_time and self._process.wait() != -9 else f"over {limit} s"
 
+    def close(self):
+        self._process.communicate()
+
     def finish(self):
         """The last answer."""
-        self._process.communicate()
+        self.close()
         return None if self.failure else dict(np.load(self._answer))
 
     @property

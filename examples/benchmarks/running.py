@@ -1,19 +1,23 @@
-"""The product beside itself: on actors, on new potentials, and from the command line.
+"""The product beside itself: on actors, new values and a shared machine, and as a command.
 
 Each function yields the work, its seconds, what it is set beside, and the seconds of that.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import scipy.sparse as sp
+from contender import Contender
 from workloads import WORKLOADS
 
 import fmp_actors as fmp
@@ -113,6 +117,51 @@ def queries(scale):
     yield "a new h on a kept `Solver` of grid", again, "the first solve", first
 
 
+def updates(scale):
+    for name in ("matern", "fem_bcsstk18", "fem_hand3d"):
+        if name in WORKLOADS:
+            yield _update(name, WORKLOADS[name](scale))
+
+
+def _update(name, model):
+    J = model.J + 0.01 * sp.diags_array(model.J.diagonal())
+
+    def afresh():
+        with fmp.Solver(J, backend="inline") as fresh:
+            return fresh.logdet()
+
+    with fmp.Solver(model, backend="inline") as solver:
+        (again, found), (first, expected) = in_turns(
+            partial(timed, lambda: solver.update(J) or solver.logdet()), partial(timed, afresh)
+        )
+    require_close(np.array(found), np.array(expected))
+    return f"`update` and `logdet` on {name}", again, "a new `Solver` and `logdet`", first
+
+
+def sharing(scale):
+    """The slower of two processes that solve at once, beside one alone on one thread."""
+    for name in ("fem_hand3d", "cube"):
+        if name in WORKLOADS:
+            with tempfile.TemporaryDirectory() as folder:
+                model = WORKLOADS[name](scale)
+                sp.save_npz(Path(folder, "J.npz"), model.J, compressed=False)
+                np.save(Path(folder, "h.npy"), model.h)
+                with patch.dict(os.environ, OMP_NUM_THREADS="1"):
+                    alone = _slowest_at_once(folder, 1)
+                together = _slowest_at_once(folder, 2)
+            yield f"two solves of {name} at once", together, "one, on one thread", alone
+
+
+def _slowest_at_once(folder, count):
+    contenders = [Contender("fmp", folder) for _ in range(count)]
+    with ThreadPoolExecutor(count) as pool:
+        for _ in range(4):  # the first round loads the kernels
+            list(pool.map(Contender.run, contenders))
+    for contender in contenders:
+        contender.close()
+    return max(statistics.median(run["seconds"] for run in each.runs[1:]) for each in contenders)
+
+
 def start(scale):
     """On 494_bus, if FMP_TEST_DATA has it; or else on a grid of that size."""
 
@@ -162,4 +211,10 @@ def start(scale):
         yield "`fmp solve` on a 250² matern, compiling its kernels", cold, "the second time", warm
 
 
-FURTHER = {"actors": on_actors, "queries": queries, "start": start}
+FURTHER = {
+    "actors": on_actors,
+    "queries": queries,
+    "updates": updates,
+    "sharing": sharing,
+    "start": start,
+}
