@@ -20,12 +20,12 @@ from fmp_actors.errors import (
 if TYPE_CHECKING:
     from fmp_actors import analysis, gallery, plots, sensors, shards
     from fmp_actors.formats.graphs import load_graph
-    from fmp_actors.formats.models import load
     from fmp_actors.model.model import Model
     from fmp_actors.model.networkx_graphs import neighbour_graph
     from fmp_actors.solver.result import Result
     from fmp_actors.solver.solver import Solver, solve
-    from fmp_actors.store.splitting import shard
+    from fmp_actors.splitting import shard
+    from fmp_actors.store.loading import load
 
 __all__ = [
     "ApproximationWarning",
@@ -56,10 +56,10 @@ _HOMES = {
     "Model": "model.model",
     "Result": "solver.result",
     "Solver": "solver.solver",
-    "load": "formats.models",
+    "load": "store.loading",
     "load_graph": "formats.graphs",
     "neighbour_graph": "model.networkx_graphs",
-    "shard": "store.splitting",
+    "shard": "splitting",
     "solve": "solver.solver",
 }
 

@@ -22,22 +22,22 @@ def hubs(n: int = 1_000_000, *, k: int = 20, seed: int = 0) -> Model:
 
     J = dominant(A), with weights uniform on [-1, 1]. The n node numbers are shuffled.
     """
-    return _whole(_recipe("hubs", n=n, k=k, seed=seed))
+    return _whole(recipes.recipe_for("hubs", n=n, k=k, seed=seed))
 
 
 def grid(side: int = 1000, *, seed: int = 0) -> Model:
     """A side × side lattice with four neighbours. J = dominant(A), weights uniform on [-1, 1]."""
-    return _whole(_recipe("grid", side=side, seed=seed))
+    return _whole(recipes.recipe_for("grid", side=side, seed=seed))
 
 
 def matern(side: int = 500, *, seed: int = 0) -> Model:
     """A Matérn field on a side × side lattice: J = (L + 8/900·I)², plus 1 at 1% of the nodes."""
-    return _whole(_recipe("matern", side=side, seed=seed))
+    return _whole(recipes.recipe_for("matern", side=side, seed=seed))
 
 
 def cube(side: int = 50, *, seed: int = 0) -> Model:
     """A side³ lattice with six neighbours. J = L + 0.05·I."""
-    return _whole(_recipe("cube", side=side, seed=seed))
+    return _whole(recipes.recipe_for("cube", side=side, seed=seed))
 
 
 def network(n: int = 1_000_000, *, seed: int = 0) -> Model:
@@ -45,7 +45,7 @@ def network(n: int = 1_000_000, *, seed: int = 0) -> Model:
 
     At full size it is too tangled for any exact method. The node numbers are shuffled.
     """
-    return _whole(_recipe("network", n=n, seed=seed))
+    return _whole(recipes.recipe_for("network", n=n, seed=seed))
 
 
 def paper_grid(side: int = 10, *, loading: float = 1.03, seed: int = 0) -> Model:
@@ -63,15 +63,6 @@ def paper_grid(side: int = 10, *, loading: float = 1.03, seed: int = 0) -> Model
     smallest = eigsh(A, k=1, which="SA", v0=start, return_eigenvectors=False)[0]
     J = sp.eye_array(side**2) + A / (loading * abs(smallest))
     return Model(J, random.uniform(-1, 1, side**2))
-
-
-def _recipe(name: str, **arguments: int) -> recipes.Recipe:
-    least = {"seed": 0, "k": 1, "side": 1}
-    for key in sorted(arguments):
-        require_count(
-            key, arguments[key], least[key] if key in least else arguments.get("k", 0) + 1
-        )
-    return getattr(recipes, name)(**{key: int(value) for key, value in arguments.items()})
 
 
 def _whole(recipe: recipes.Recipe) -> Model:

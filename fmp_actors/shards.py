@@ -25,7 +25,7 @@ def write_shard(
     """
     require_count("index", index, 0)
     shard = Shard.of(nodes, rows, h, labels)
-    record = stored.write_one(stored.new_edition(folder), int(index), shard)
+    record = stored.write_one(stored.new_draft(folder), int(index), shard)
     return record | {"labelled": labels is not None}
 
 
@@ -34,7 +34,7 @@ def write_manifest(folder: Location, shards: Iterable[Record]) -> ShardedModel:
     records = [dict(record) for record in shards]
     labelled = any([record.pop("labelled", False) for record in records])  # noqa: C419  (pop all)
     records.sort(key=lambda record: str(record.get("file")))
-    return stored.publish(stored.new_edition(folder), records, None if labelled else 0)
+    return stored.publish(stored.new_draft(folder), records, None if labelled else 0)
 
 
 def read_results(folder: Location, nodes: Any = None) -> tuple[Floats, Floats]:

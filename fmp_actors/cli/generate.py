@@ -33,8 +33,8 @@ def generate(
     if name not in fmp.gallery.__all__:
         raise fmp.InputError(f"The gallery has no {name!r}, only {', '.join(fmp.gallery.__all__)}.")
     build = getattr(fmp.gallery, name)
-    wishes = {"n": n, "side": side, "k": k, "loading": loading, "seed": seed}
-    given = {key: value for key, value in wishes.items() if value is not None}
+    flagged = {"n": n, "side": side, "k": k, "loading": loading, "seed": seed}
+    given = {key: value for key, value in flagged.items() if value is not None}
     accepted = signature(build).parameters
     for key in given:
         if key not in accepted:
@@ -51,11 +51,12 @@ def generate(
 
 def _write_shards(name: str, arguments: dict, output: str, count: int) -> "fmp.shards.ShardedModel":
     from fmp_actors.model.amounts import require_count
+    from fmp_actors.model.recipes import recipe_for
     from fmp_actors.store.shards import write_all
 
     require_count("partitions", count, 1)
     if name == "paper_grid":  # its loading rests on an eigenvalue of the whole
         return fmp.shard(fmp.gallery.paper_grid(**arguments), output, count)
-    recipe = fmp.gallery._recipe(name, **arguments)
+    recipe = recipe_for(name, **arguments)
     count = min(count, recipe.n)
     return write_all(output, (recipe.shard(index, count) for index in range(count)), first_label=0)

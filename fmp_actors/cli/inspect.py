@@ -28,9 +28,9 @@ def inspect(
 ) -> None:
     """Show a model's size, each method's cost, and whether loopy BP is sure to converge."""
     from fmp_actors.analysis.theory import Theory
-    from fmp_actors.formats.models import read_model
     from fmp_actors.solver.inspection import inspect_model
     from fmp_actors.solver.options import Options
+    from fmp_actors.store.loading import read_model
 
     tables = Tables(sheet, decimal, model=model_file, partitions=partition_file(partitions))
     model = read_model(model_file, tables.options("model"))

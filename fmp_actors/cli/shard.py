@@ -36,11 +36,11 @@ def shard(
     A Matrix Market file that is streamed is split by ranges of rows, or by your own assignment.
     """
     from fmp_actors.formats import matrix_market
-    from fmp_actors.formats.models import read_model
     from fmp_actors.formats.vectors import read_vector
     from fmp_actors.runtime.machine import local_capacity
     from fmp_actors.solver.options import Options
-    from fmp_actors.store.splitting import stream_matrix_market
+    from fmp_actors.splitting import stream_matrix_market
+    from fmp_actors.store.loading import read_model
 
     tables = Tables(
         sheet, decimal, model=model_file, potential=potential, partitions=partition_file(partitions)

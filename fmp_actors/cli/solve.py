@@ -20,7 +20,7 @@ def solve(
 
     The table node,mean,variance goes to standard output unless -o names a file.
     """
-    from fmp_actors.formats.models import is_folder, read_model
+    from fmp_actors.store.loading import is_folder, read_model
 
     solving.check_paths(Path(model_file), potential, folder=is_folder(model_file))
     tables = solving.tables(model=model_file, potential=potential)

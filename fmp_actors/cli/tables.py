@@ -18,9 +18,9 @@ class Tables:
     def __init__(
         self, sheets: Sequence[str] | None, decimal: str | None, **paths: str | Path | None
     ) -> None:
-        from fmp_actors.formats.models import is_folder
         from fmp_actors.formats.table_options import TableOptions
         from fmp_actors.formats.workbooks import sheet_of_each
+        from fmp_actors.store.loading import is_folder
 
         self.notes: list[str] = []
         self._shared = TableOptions(

@@ -9,7 +9,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats import headings
 from fmp_actors.formats.columns import end_columns, headed_axes, weight_column
 from fmp_actors.formats.matrix_tables import dense_matrix, read_ends, refuse_stray_names
-from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.roles import ColumnRoles, Role
 from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import Table, read_plain, read_table
 from fmp_actors.formats.text import open_text
@@ -29,7 +29,7 @@ def read_edge_list(
     named = weights not in (None, "none", "file")
     if not named and (graph := _read_quickly(path, options)):
         return graph
-    roles = Roles(table := read_table(path, options, columns=True))
+    roles = ColumnRoles(table := read_table(path, options, columns=True))
     if named:
         roles.give(Role.WEIGHT, table.find(str(weights)))
     sure = sure or options.ends is not None

@@ -6,7 +6,7 @@ from typing import Any
 from fmp_actors.formats import headings
 from fmp_actors.formats.columns import end_columns, value_column
 from fmp_actors.formats.node_names import NodeNames
-from fmp_actors.formats.roles import Roles
+from fmp_actors.formats.roles import ColumnRoles
 from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import read_table
 from fmp_actors.formats.text import quoted
@@ -17,7 +17,7 @@ def read_link_table(path: Path, labels: Labels, options: TableOptions = NO_OPTIO
     """A directed networkx graph with each link's "delivery"."""
     import networkx as nx
 
-    roles = Roles(table := read_table(path, options, columns=True))
+    roles = ColumnRoles(table := read_table(path, options, columns=True))
     if table.width < 3:
         raise table.fault(0, f"expected from, to and a probability, not {table.width} cells.")
     ends = end_columns(roles, [headings.DELIVERY], first_two=False)

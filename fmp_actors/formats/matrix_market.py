@@ -35,7 +35,7 @@ COUNTED_TWICE = (
 _LINES_AT_ONCE = 200_000
 
 
-class Entries(NamedTuple):
+class EntryChunk(NamedTuple):
     rows: Numbers  # from 0
     columns: Numbers
     values: Floats
@@ -89,7 +89,7 @@ def streamable_header(path: Path) -> Header | None:
     return header if header.cells == 3 and 0 < n == m <= header.entries else None
 
 
-def read_entries(path: Path, header: Header) -> Iterator[Entries]:
+def read_entries(path: Path, header: Header) -> Iterator[EntryChunk]:
     """A piece at a time. Those of a dense file have values alone."""
     found, line = 0, header.line
     with open_text(path) as file:
@@ -103,7 +103,9 @@ def read_entries(path: Path, header: Header) -> Iterator[Entries]:
                 table = np.column_stack([table, np.ones(len(table))])
             found, line = found + len(table), line + len(lines)
             ends = np.empty((2, 0)) if header.dense else table[:, :2].T - 1
-            yield Entries(ends[0].astype(np.int64), ends[1].astype(np.int64), table[:, -1].copy())
+            yield EntryChunk(
+                ends[0].astype(np.int64), ends[1].astype(np.int64), table[:, -1].copy()
+            )
     if found != header.entries:
         raise at_line(
             path,
@@ -111,7 +113,7 @@ def read_entries(path: Path, header: Header) -> Iterator[Entries]:
             f"the header announces {header.entries:,} entries, but the file has {found:,}. "
             "It may have been cut short or edited.",
         )
-    yield Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    yield EntryChunk(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 def read_header(path: Path) -> Header:

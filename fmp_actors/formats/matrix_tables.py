@@ -15,7 +15,7 @@ from fmp_actors.formats.node_names import NodeNames, as_labels, is_whole, number
 from fmp_actors.formats.node_rows import require_names
 from fmp_actors.formats.numerals import cell_number
 from fmp_actors.formats.numpy_files import Stored
-from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.roles import ColumnRoles, Role
 from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import Table, read_plain, read_table
 from fmp_actors.formats.text import quoted
@@ -29,7 +29,7 @@ def read_matrix_table(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
         if ((indices % 1 == 0) & (abs(indices) < 2**53)).all():
             names, nodes = np.unique(indices.astype(np.int64), return_inverse=True)
             return _sparse(path, names.tolist(), nodes.reshape(2, -1), plain[:, 2])
-    roles = Roles(table := read_table(path, options, columns=True))
+    roles = ColumnRoles(table := read_table(path, options, columns=True))
     headed = all(map(roles.headed, (headings.ROW, headings.COLUMN))) and roles.headed(
         *headings.ENTRY
     )
@@ -89,7 +89,7 @@ def refuse_stray_names(table: Table, columns: Sequence[int], hint: str) -> None:
                 raise table.fault(row, f"{quoted(name)} is no node's number. {hint}")
 
 
-def _are_indices(roles: Roles) -> bool:
+def _are_indices(roles: ColumnRoles) -> bool:
     """The columns headed i and j: those of a dense matrix with such nodes hold other numbers."""
     i, j = (roles.table.column(roles.headed(each)[0]) for each in (headings.ROW, headings.COLUMN))
     return set(i) == set(j) == {row for row, column in zip(i, j, strict=True) if row == column}
@@ -105,7 +105,7 @@ def _by_headings(table: Table) -> Stored | None:
         nodes = NodeNames(labels).find(table.header)
         nodes[key] = -1
         if sorted(nodes[nodes >= 0]) == list(range(n)):
-            roles = Roles(table)
+            roles = ColumnRoles(table)
             roles.give(Role.NODE, key)
             roles.give(Role.VALUE, *np.argsort(nodes)[-n:].tolist())
             roles.report(f"a square matrix, whose rows are named by {roles.describe(Role.NODE)}")

@@ -20,7 +20,7 @@ from fmp_actors.formats.node_rows import (
     row_of_each_node,
 )
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.roles import ColumnRoles, Role
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.tables import Table, read_table
 from fmp_actors.formats.text import first_bytes
@@ -36,7 +36,7 @@ class Positions(NamedTuple):
     labels: Labels
     geographic: bool = False  # longitude and latitude, in degrees
     namings: Sequence[Naming] = ()  # each way in which their table names them, `labels` first
-    source: Roles | None = None  # that table
+    source: ColumnRoles | None = None  # that table
 
     def in_space(self) -> Floats:
         """Where straight lines give the distances. On the globe they are in kilometres."""
@@ -64,7 +64,7 @@ def read_positions(path: Path, options: TableOptions, labels: Labels | None = No
     if first_bytes(path).startswith(NPY_MAGIC):
         options.note(f"{path.name}: positions by row order, with distances in their own unit")
         return Positions(*coordinates_of(read_npy(path), labels))
-    roles = Roles(read_table(path, options, columns=True))
+    roles = ColumnRoles(read_table(path, options, columns=True))
     coordinate_columns(roles)
     if labels is None:
         return own_positions(roles)[0]._replace(source=roles)
@@ -81,7 +81,7 @@ def report_positions(positions: Positions, naming: Naming) -> None:
         roles.report(describe_positions(roles, positions))
 
 
-def own_positions(roles: Roles, has_values: bool = False) -> tuple[Positions, Numbers]:
+def own_positions(roles: ColumnRoles, has_values: bool = False) -> tuple[Positions, Numbers]:
     """The nodes that a table lists, once it has its coordinate columns, and each row's node.
 
     If it `has_values`, a node may have several rows, each with the same position.
@@ -126,7 +126,7 @@ def read_points(table: Table, axes: list[int]) -> tuple[Floats, bool]:
     return points, False
 
 
-def describe_positions(roles: Roles, positions: Positions) -> str:
+def describe_positions(roles: ColumnRoles, positions: Positions) -> str:
     """For the summary."""
     unit = "km on the globe" if positions.geographic else "their own unit on a plane"
     names = (
@@ -138,7 +138,7 @@ def describe_positions(roles: Roles, positions: Positions) -> str:
     )
 
 
-def _positions_of(roles: Roles, labels: Labels) -> Positions:
+def _positions_of(roles: ColumnRoles, labels: Labels) -> Positions:
     table = roles.table
     points, geographic = read_points(table, roles.all(Role.COORDINATE))
     if (key := node_column(roles, Naming(NodeNames(labels)), has_values=False)) is not None:

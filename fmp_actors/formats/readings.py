@@ -18,7 +18,7 @@ from fmp_actors.formats.positions import (
     read_points,
     report_positions,
 )
-from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.roles import ColumnRoles, Role
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.tables import Table, read_table
 from fmp_actors.formats.text import first_bytes, quoted
@@ -46,7 +46,7 @@ def read_readings(
             report_positions(positions, namings[0])
         options.note(f"{path} was matched by row order")
         return readings_of(read_npy(path), _one_noise(options), labels, options.nodata), labels
-    roles = Roles(table := read_table(path, options, columns=options.node is not None))
+    roles = ColumnRoles(table := read_table(path, options, columns=options.node is not None))
     naming = columns.best_naming(roles, namings)
     if positions is not None:
         report_positions(positions, naming)
@@ -82,7 +82,7 @@ def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, 
         )
     if options.shift:
         raise InputError(f"{options.flag('shift')} means nothing where one table has everything.")
-    roles = Roles(table := read_table(path, options, columns=True))
+    roles = ColumnRoles(table := read_table(path, options, columns=True))
     if not table.header and options.value is None:
         raise InputError(
             f"{path} has no header to tell its readings from its coordinates. Give the number of "
@@ -98,7 +98,7 @@ def _one_noise(options: TableOptions) -> float:
     return 1.0 if options.noise is None else require_amount("noise", options.noise)
 
 
-def _values(roles: Roles) -> Floats:
+def _values(roles: ColumnRoles) -> Floats:
     table = roles.table
     column = columns.value_column(roles)
     name = f"In {table.path}, the column {table.name(column)}"
@@ -108,7 +108,9 @@ def _values(roles: Roles) -> Floats:
     return values
 
 
-def _gather(roles: Roles, nodes: Numbers, values: Floats, labels: Labels, how: str) -> Readings:
+def _gather(
+    roles: ColumnRoles, nodes: Numbers, values: Floats, labels: Labels, how: str
+) -> Readings:
     """The rows that have a node and a value, with their noise. `how` is for the summary."""
     table = roles.table
     used = (nodes >= 0) & ~np.isnan(values)
@@ -124,7 +126,7 @@ def _gather(roles: Roles, nodes: Numbers, values: Floats, labels: Labels, how: s
     return Readings(nodes[used], values[used], noise[used])
 
 
-def _by_position(roles: Roles, positions: Positions) -> Numbers | None:
+def _by_position(roles: ColumnRoles, positions: Positions) -> Numbers | None:
     """Each row's node, if the table has coordinates and each row's are those of one node."""
     table = roles.table
     axes = columns.headed_axes(roles)
@@ -142,7 +144,7 @@ def _by_position(roles: Roles, positions: Positions) -> Numbers | None:
     return nodes if len(node_at) == len(places) and nodes.min() >= 0 else None
 
 
-def _by_row(roles: Roles, labels: Labels, ordered: bool, from_positions: bool) -> Numbers:
+def _by_row(roles: ColumnRoles, labels: Labels, ordered: bool, from_positions: bool) -> Numbers:
     table = roles.table
     options = table.options
     if not ordered and not options.by_row:

@@ -17,7 +17,7 @@ class Role(StrEnum):
     WEIGHT = "weights"
 
 
-class Roles:
+class ColumnRoles:
     """Starts with the columns that the table's options name, since those always decide."""
 
     def __init__(self, table: Table) -> None:

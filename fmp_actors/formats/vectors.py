@@ -14,7 +14,7 @@ from fmp_actors.formats.matrix_market import is_matrix_market, read_matrix_marke
 from fmp_actors.formats.node_names import NodeNames
 from fmp_actors.formats.node_rows import refuse_summaries, row_of_each_node
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.roles import Role, Roles
+from fmp_actors.formats.roles import ColumnRoles, Role
 from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import Table, read_plain, read_table
 from fmp_actors.formats.text import first_bytes
@@ -49,7 +49,7 @@ def _read_table(path: Path, labels: Labels, options: TableOptions) -> Floats:
         return plain
     names = NodeNames(labels)
     table = _as_columns(read_table(path, options, columns=options.node is not None), names)
-    roles = Roles(table)
+    roles = ColumnRoles(table)
     key = node_column(roles, Naming(names), has_values=True)
     values = table.finite_numbers(value_column(roles))
     matched = "row order" if key is None else roles.describe(Role.NODE)

@@ -14,7 +14,7 @@ _TENSION = 0.1
 _READING_PRECISION = 1e3  # next to the prior's, so the readings are all but exact
 
 
-class Survey:
+class SampledTerrain:
     """A plate under tension, held at the readings y: J = L² + 0.1·L + W and h = Wy.
 
     That fixes the means. The size of the variances is then fitted to the readings alone.

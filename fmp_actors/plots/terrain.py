@@ -11,7 +11,7 @@ from fmp_actors.plots.figures import panels
 from fmp_actors.solver.result import Result, on_raster
 
 
-def draw_survey(readings: Floats, mean: Floats, std: Floats, result: Result) -> Figure:
+def draw_terrain(readings: Floats, mean: Floats, std: Floats, result: Result) -> Figure:
     figure, axes = panels(2, 2, (5.5, 3.9))
     raster = Raster(np.ones(mean.shape, bool))
     canvas = RasterCanvas(raster)

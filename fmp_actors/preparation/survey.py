@@ -31,9 +31,9 @@ class Shards(Protocol):
     @property
     def labels(self) -> Labels: ...
 
-    def _read(self, index: int) -> Shard: ...
+    def read(self, index: int) -> Shard: ...
 
-    def _place_of(self, index: int) -> str: ...
+    def place_of(self, index: int) -> str: ...
 
 
 class Surveyed(NamedTuple):
@@ -45,7 +45,7 @@ class Surveyed(NamedTuple):
 
 
 def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed]:
-    shard = shards._read(post.address)
+    shard = shards.read(post.address)
     numbers, (own, columns) = _renumber(shard.nodes, shard.columns)
     rows, ghosts = np.repeat(own, np.diff(shard.indptr)), where(~flags_of(own, len(numbers)))
     owner = np.full(len(numbers), post.address, np.int32)
@@ -87,7 +87,7 @@ def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(str(error), numbers[error.nodes]) from None
     except InputError as error:
-        raise InputError(f"At the nodes of {shards._place_of(post.address)}: {error}") from None
+        raise InputError(f"At the nodes of {shards.place_of(post.address)}: {error}") from None
     return Surveyed(local, J, h, zeros.shape[1], shard.labels)
 
 
@@ -110,7 +110,7 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
         earlier = directory[claimed % span]
         if earlier.max(initial=-1) >= 0:
             raise InputError(
-                f"{shards._place_of(int(earlier.max()))} and {shards._place_of(sender)} both hold "
+                f"{shards.place_of(int(earlier.max()))} and {shards.place_of(sender)} both hold "
                 f"{name_nodes(shards.labels, claimed[earlier == earlier.max()])}. Each node "
                 "belongs in one shard."
             )

@@ -16,7 +16,7 @@ from fmp_actors.protocol.post import Post, Script
 from fmp_actors.protocol.remainder import GainsRemainder
 
 
-class Link(NamedTuple):
+class Crossing(NamedTuple):
     """The parents of one stage whose children lie across the border with one neighbour."""
 
     neighbour: int
@@ -27,8 +27,8 @@ class Link(NamedTuple):
 class Stage(NamedTuple):
     start: int
     stop: int
-    below: list[Link]  # own parents, with children elsewhere
-    above: list[Link]  # ghost parents, whose last children here are of this stage
+    below: list[Crossing]  # own parents, with children elsewhere
+    above: list[Crossing]  # ghost parents, whose last children here are of this stage
 
 
 class ForestRemainder(GainsRemainder):
@@ -110,7 +110,7 @@ class ForestRemainder(GainsRemainder):
             step(stage.start, stage.stop)
             self._send(stage.below, arrays, direction=-1)
 
-    def _send(self, links: list[Link], arrays: tuple[Floats, ...], direction: int) -> None:
+    def _send(self, links: list[Crossing], arrays: tuple[Floats, ...], direction: int) -> None:
         for link in links:
             batch = Batch(tuple(array[link.parents] for array in arrays))
             self.post.send(link.neighbour, batch, topic=direction * link.stage)
@@ -139,10 +139,10 @@ def _schedule(block: Block, parent: Indices) -> list[Stage]:
 
 def _links(
     owners: Indices, parents: np.ndarray, stages: Indices, numbers: Numbers
-) -> Iterator[tuple[Link, np.ndarray]]:
+) -> Iterator[tuple[Crossing, np.ndarray]]:
     """Group cut edges by neighbour and parent's stage. Yields each link with its edges."""
     order = np.lexsort((numbers, owners, stages))
     changes = np.flatnonzero(np.diff(owners[order]) | np.diff(stages[order])) + 1
     for edges in np.split(order, changes) if len(order) else ():
         distinct = edges[np.diff(numbers[edges], prepend=-1) != 0]
-        yield Link(int(owners[edges[0]]), int(stages[edges[0]]), parents[distinct]), edges
+        yield Crossing(int(owners[edges[0]]), int(stages[edges[0]]), parents[distinct]), edges

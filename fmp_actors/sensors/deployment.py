@@ -10,7 +10,6 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.link_tables import read_link_table
-from fmp_actors.formats.models import load
 from fmp_actors.formats.node_names import NodeNames
 from fmp_actors.formats.positions import Positions, read_positions
 from fmp_actors.formats.readings import read_readings
@@ -32,6 +31,7 @@ from fmp_actors.sensors.scenario import (
     READING_KEYS,
     Case,
 )
+from fmp_actors.store.loading import load
 
 _MOST_MOTES = 2**16  # an address has two bytes
 _SPACING = 10.0  # metres between generated motes, unless an extent is given

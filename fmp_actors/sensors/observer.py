@@ -6,7 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.sensors.mote import Estimate
-from fmp_actors.sensors.run import History
+from fmp_actors.sensors.run import ErrorCurve
 
 
 class Truth(NamedTuple):
@@ -38,5 +38,5 @@ class Observer:
         return np.where(usable, mean, np.nan), np.where(usable, variance, np.nan)
 
     @property
-    def history(self) -> History:
-        return History(*np.array(self._looks).T)
+    def history(self) -> ErrorCurve:
+        return ErrorCurve(*np.array(self._looks).T)

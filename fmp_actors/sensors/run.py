@@ -12,7 +12,7 @@ from fmp_actors.model.names import Labels, count_of, name_nodes
 from fmp_actors.sensors.radio import Sent
 
 
-class History(NamedTuple):
+class ErrorCurve(NamedTuple):
     """Of every mote's best guess, at times that lie ever further apart."""
 
     time: Floats
@@ -46,7 +46,7 @@ class Run:
     died: Floats  #: when, or NaN
     lifetime: float  #: until the first battery is empty, with one such run in each `interval`
     first_to_die: Hashable  #: the mote of that battery, or the first that died in the run
-    history: History
+    history: ErrorCurve
     trace: list[Sent] | None
 
     @property

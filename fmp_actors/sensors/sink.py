@@ -18,7 +18,7 @@ from fmp_actors.sensors.trees import Cargo, Gather, Spread
 from fmp_actors.solver.solver import solve
 
 
-class Row(NamedTuple):
+class MoteRow(NamedTuple):
     """A mote's edges to those numbered above it, so that each edge travels once."""
 
     ends: np.ndarray
@@ -26,24 +26,24 @@ class Row(NamedTuple):
     h: float
 
 
-def upper_rows(graph: Graph, h: Floats) -> list[Row]:
+def upper_rows(graph: Graph, h: Floats) -> list[MoteRow]:
     rows = []
     for i, potential in enumerate(h.tolist()):
         edges = slice(*graph.indptr[i : i + 2])
         above = graph.indices[edges] > i
-        rows.append(Row(graph.indices[edges][above], graph.weights[edges][above], potential))
+        rows.append(MoteRow(graph.indices[edges][above], graph.weights[edges][above], potential))
     return rows
 
 
 def collect(
     transport: Transport,
     tree: Tree,
-    size: Callable[[Row], int],
+    size: Callable[[MoteRow], int],
     at_root: Callable[[int, sp.csr_array, Floats], None],
 ) -> Gather:
     """Relays pack rows together. The root is given the scaled J's off-diagonal part, and h."""
 
-    def assemble(root: int, by_mote: dict[int, Row]) -> None:
+    def assemble(root: int, by_mote: dict[int, MoteRow]) -> None:
         ends, weights, h = zip(*(by_mote[i] for i in range(len(by_mote))), strict=True)
         indptr = np.cumsum([0, *map(len, ends)])
         upper = sp.csr_array((np.concatenate(weights), np.concatenate(ends), indptr), (len(h),) * 2)

@@ -27,7 +27,7 @@ from fmp_actors.solver.settings import roles_for
 from fmp_actors.solver.shard_source import ShardLayout, ShardSource
 from fmp_actors.solver.source import Source
 from fmp_actors.solver.verdicts import Spectrum
-from fmp_actors.store.folder import Edition
+from fmp_actors.store.folder import Draft
 
 _MARGIN = 2  # on the measured rounding error, which a few steps of power iteration put too low
 
@@ -116,7 +116,7 @@ class Computation:
                 self._refine()
         return None
 
-    def marginals(self, output: Edition | None = None) -> Result:
+    def marginals(self, output: Draft | None = None) -> Result:
         """With `output`, the parties write the arrays there, and the result reads them back."""
         if output is None:
             moments = self._gathered()

@@ -152,7 +152,7 @@ class Options:
         return nodes
 
     def assignment(self, labels: Labels) -> Indices | int | None:
-        """Each node's partition, numbered from 0 without gaps; or a count; or no wish."""
+        """Each node's partition, numbered from 0 without gaps; or a count; or None if not given."""
         if self.partitions is None:
             return None
         n = len(labels)

@@ -28,8 +28,8 @@ from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store import results
 from fmp_actors.store.checkpoints import digest
-from fmp_actors.store.folder import Edition
-from fmp_actors.store.shards import ShardedModel
+from fmp_actors.store.folder import Draft
+from fmp_actors.store.shards import ShardedModel, shards_of
 
 _CORE_ENTRIES = 2_000_000  # the coordinator searches a reduced core of this size in a second
 _STRIPPING_WORK = 10_000_000  # rounds times entries: a small model may take many rounds
@@ -68,7 +68,9 @@ class ShardSource:
         self.labels = model.labels
         self.partitions = model.partitions
         self.given = options.feedback_nodes(self.labels)
-        least = cost_model.SHARD_BYTES_PER_ENTRY * sum(each["entries"] for each in model._records)
+        least = cost_model.SHARD_BYTES_PER_ENTRY * sum(
+            each["entries"] for each in shards_of(model).records
+        )
         if least > (budget := options.memory_bytes() or driver.runtime.capacity().memory):
             raise ResourceError(
                 f"Just to hold the shards takes at least {format_bytes(least)}, and "
@@ -158,14 +160,14 @@ class ShardSource:
         )
 
     def fingerprint(self) -> str:
-        checksums = "".join(record["sha256"] for record in self._model._records)
+        checksums = "".join(record["sha256"] for record in shards_of(self._model).records)
         return hashlib.sha256(checksums.encode()).hexdigest()
 
     def store(
-        self, layout: ShardLayout, edition: Edition, of_feedback: Moments, summary: dict[str, Any]
+        self, layout: ShardLayout, draft: Draft, of_feedback: Moments, summary: dict[str, Any]
     ) -> results.StoredResults:
         """Have each partition write its shard's results, those of its feedback nodes included."""
-        write = partial(results.write_one, edition)
+        write = partial(results.write_one, draft)
         mean, variance = of_feedback
         orders = [
             commands.Store(write, own.feedback, mean[own.positions], variance[own.positions])
@@ -176,9 +178,9 @@ class ShardSource:
             if isinstance(record, FmpError):
                 raise record
             records.append(record)
-        fields = {"nodes": self._model.n, "first_label": self._model._first_label}
-        edition.publish(records, fields | summary)
-        return results.StoredResults(edition.folder.url)
+        fields = {"nodes": self._model.n, "first_label": shards_of(self._model).first_label}
+        draft.publish(records, fields | summary)
+        return results.StoredResults(draft.folder.url)
 
     def _break_cycles(self, most: int) -> list[Found]:
         if most not in self._searches:
@@ -202,7 +204,7 @@ def _layout(found: list[Found], row_order: RowOrder, order: Numbers | None = Non
 
 
 def _make_parties(model: ShardedModel) -> list[Party]:
-    partitions = (ShardPartition(address, model) for address in range(model.partitions))
+    partitions = (ShardPartition(address, shards_of(model)) for address in range(model.partitions))
     return [*partitions, ShardCoordinator(model.partitions)]
 
 

@@ -33,7 +33,7 @@ from fmp_actors.solver.options import Options, Partitions, node_indices
 from fmp_actors.solver.progress import Phases, Progress
 from fmp_actors.solver.result import Result, describe_digits, independent_copy
 from fmp_actors.solver.updating import Values
-from fmp_actors.store.results import new_edition
+from fmp_actors.store.results import new_draft
 from fmp_actors.store.shards import ShardedModel
 
 
@@ -334,7 +334,7 @@ class Solver:
         with self._phases.shown(), self._closed_on(BaseException), serial_blas():
             with self._phases.phase("start"):
                 start = check_start(model, options, zeros_are_edges)
-                self._output = None if options.output is None else new_edition(options.output)
+                self._output = None if options.output is None else new_draft(options.output)
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
                 driver = Driver(runtime, self._phases.iterated)

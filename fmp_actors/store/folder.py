@@ -172,7 +172,7 @@ def require_version(place: str, version: int, newest: int) -> None:
         )
 
 
-class Edition:
+class Draft:
     """New contents for a folder. Until `publish`, any earlier ones stay as they are."""
 
     def __init__(self, folder: Folder, kind: str, version: int) -> None:
@@ -196,14 +196,14 @@ class Edition:
         self.folder.write_manifest(self._kind, self._version, fields | {"files": records})
         self.folder.remove([name for name in earlier if name not in names])
 
-    def __enter__(self) -> "Edition":
+    def __enter__(self) -> "Draft":
         return self
 
     def __exit__(self, failure: type | None, *_: object) -> None:
         if failure:
             with suppress(InputError):
-                drafts = {name for name in self.folder.names() if self._token in name}
-                self.folder.remove(sorted(drafts - set(self._listed())))
+                written = {name for name in self.folder.names() if self._token in name}
+                self.folder.remove(sorted(written - set(self._listed())))
 
     def _listed(self) -> list[str]:
         if MANIFEST not in self.folder.names():

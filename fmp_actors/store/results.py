@@ -7,19 +7,19 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.store.folder import Edition, Folder, Location, Record, records_in
+from fmp_actors.store.folder import Draft, Folder, Location, Record, records_in
 
 KIND, VERSION = "results", 1
 
 
-def new_edition(location: Location) -> Edition:
-    return Edition(Folder(location), KIND, VERSION)
+def new_draft(location: Location) -> Draft:
+    return Draft(Folder(location), KIND, VERSION)
 
 
-def write_one(edition: Edition, index: int, arrays: dict[str, Any]) -> Record:
+def write_one(draft: Draft, index: int, arrays: dict[str, Any]) -> Record:
     nodes = arrays["nodes"]
     span = {"lowest": int(nodes[0]), "highest": int(nodes[-1])} if len(nodes) else {}
-    return edition.write(index, arrays) | {"rows": len(nodes)} | span
+    return draft.write(index, arrays) | {"rows": len(nodes)} | span
 
 
 class StoredResults:

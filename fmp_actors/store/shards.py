@@ -11,7 +11,7 @@ from fmp_actors.model.names import LazyLabels, count_of
 from fmp_actors.model.shard import Shard
 from fmp_actors.store.folder import (
     MANIFEST,
-    Edition,
+    Draft,
     Folder,
     Location,
     Record,
@@ -26,12 +26,44 @@ class ShardedModel:
     """A model that stays in its folder. Only the manifest has been read."""
 
     def __init__(self, location: Location) -> None:
+        self._shards = StoredShards(location)
+        self.n: int = self._shards.n
+
+    @property
+    def partitions(self) -> int:
+        """The number of shards."""
+        return self._shards.partitions
+
+    @property
+    def labels(self) -> Sequence[Hashable]:
+        """The nodes' names. Unless they are a plain count, they are read when they are needed."""
+        return self._shards.labels
+
+    @property
+    def cut_fraction(self) -> float | None:
+        """The share of the edges that join two shards, or None if the manifest does not tell."""
+        return self._shards.cut_fraction
+
+    def __repr__(self) -> str:
+        cut = "" if self.cut_fraction is None else f", {self.cut_fraction:.1%} of the edges cut"
+        return f"<Model of {count_of(self.n, 'node')} in {count_of(self.partitions, 'shard')}{cut}>"
+
+
+def shards_of(model: ShardedModel) -> "StoredShards":
+    """What the rest of this package may know of the model, beyond its public attributes."""
+    return model._shards
+
+
+class StoredShards:
+    """The files of a model in shards, which are read one at a time."""
+
+    def __init__(self, location: Location) -> None:
         self._folder = folder = Folder(location)
         manifest = folder.read_manifest(KIND, VERSION)
-        self._records = records_in(folder, manifest, ("rows", "entries"))
-        self._first_label = manifest.get("first_label", 0)
-        self.n: int = sum(record["rows"] for record in self._records)  #: the number of nodes
-        if not 0 < self.n == manifest.get("nodes") or type(self._first_label) not in _INT_OR_NONE:
+        self.records = records_in(folder, manifest, ("rows", "entries"))
+        self.first_label = manifest.get("first_label", 0)
+        self.n: int = sum(record["rows"] for record in self.records)  #: the number of nodes
+        if not 0 < self.n == manifest.get("nodes") or type(self.first_label) not in _INT_OR_NONE:
             raise InputError(
                 f"{folder.place_of(MANIFEST)}: the shards have {self.n:,} rows in all, so 'nodes' "
                 "must be that and above 0. 'first_label' must be a whole number or null."
@@ -40,27 +72,23 @@ class ShardedModel:
     @property
     def partitions(self) -> int:
         """The number of shards."""
-        return len(self._records)
+        return len(self.records)
 
     @property
     def labels(self) -> Sequence[Hashable]:
         """Names that are not a plain count are read from the shards when they are needed."""
-        first = self._first_label
+        first = self.first_label
         return _StoredLabels(self) if first is None else range(first, first + self.n)
 
     @property
     def cut_fraction(self) -> float | None:
         """The share of the edges that join two shards, if the manifest tells."""
-        cut = [record.get("cut_entries") for record in self._records]
-        links = sum(record["entries"] for record in self._records) - self.n
+        cut = [record.get("cut_entries") for record in self.records]
+        links = sum(record["entries"] for record in self.records) - self.n
         return sum(cut) / max(links, 1) if all(type(count) is int for count in cut) else None
 
-    def __repr__(self) -> str:
-        cut = "" if self.cut_fraction is None else f", {self.cut_fraction:.1%} of the edges cut"
-        return f"<Model of {count_of(self.n, 'node')} in {count_of(self.partitions, 'shard')}{cut}>"
-
-    def _read(self, index: int) -> Shard:
-        record, place = self._records[index], self._place_of(index)
+    def read(self, index: int) -> Shard:
+        record, place = self.records[index], self.place_of(index)
         arrays = self._folder.read_arrays(record)
         needed = {"format_version", *Shard._fields} - ({"labels"} if self._numbered else set())
         if missing := sorted(needed - set(arrays)):
@@ -77,23 +105,23 @@ class ShardedModel:
             )
         return shard
 
-    def _place_of(self, index: int) -> str:
-        return self._folder.place_of(self._records[index]["file"])
+    def place_of(self, index: int) -> str:
+        return self._folder.place_of(self.records[index]["file"])
 
     @property
     def _numbered(self) -> bool:
-        return self._first_label is not None
+        return self.first_label is not None
 
 
 _INT_OR_NONE = (int, type(None))
 
 
 class _StoredLabels(LazyLabels):
-    def __init__(self, model: ShardedModel) -> None:
-        self._model = model
+    def __init__(self, shards: StoredShards) -> None:
+        self._shards = shards
 
     def __len__(self) -> int:
-        return self._model.n
+        return self._shards.n
 
     def __getitem__(self, index: Any) -> Any:
         return self._all[index]
@@ -104,35 +132,35 @@ class _StoredLabels(LazyLabels):
 
     def at(self, nodes: np.ndarray) -> list[Hashable]:
         names = nodes.astype(object)
-        for shard in map(self._model._read, range(self._model.partitions)):
+        for shard in map(self._shards.read, range(self._shards.partitions)):
             assert shard.labels is not None
             here = np.isin(nodes, shard.nodes)
             names[here] = shard.labels[np.searchsorted(shard.nodes, nodes[here])].tolist()
         return names.tolist()
 
 
-def write_one(edition: Edition, index: int, shard: Shard) -> Record:
+def write_one(draft: Draft, index: int, shard: Shard) -> Record:
     arrays = {name: array for name, array in shard._asdict().items() if array is not None}
-    return edition.write(index, arrays) | {
+    return draft.write(index, arrays) | {
         "rows": len(shard.nodes),
         "entries": len(shard.columns),
         "cut_entries": shard.cut_entries,
     }
 
 
-def publish(edition: Edition, records: list[Record], first_label: int | None) -> ShardedModel:
-    records = records_in(edition.folder, {"files": records}, ("rows", "entries"))
+def publish(draft: Draft, records: list[Record], first_label: int | None) -> ShardedModel:
+    records = records_in(draft.folder, {"files": records}, ("rows", "entries"))
     nodes = sum(record["rows"] for record in records)
-    edition.publish(records, {"nodes": nodes, "first_label": first_label})
-    return ShardedModel(edition.folder.url)
+    draft.publish(records, {"nodes": nodes, "first_label": first_label})
+    return ShardedModel(draft.folder.url)
 
 
-def new_edition(location: Location) -> Edition:
-    return Edition(Folder(location), KIND, VERSION)
+def new_draft(location: Location) -> Draft:
+    return Draft(Folder(location), KIND, VERSION)
 
 
 def write_all(location: Location, shards: Iterable[Shard], first_label: int | None) -> ShardedModel:
     """One shard at a time. A `first_label` of None says that the shards carry labels."""
-    with new_edition(location) as edition:
-        records = [write_one(edition, index, shard) for index, shard in enumerate(shards)]
-        return publish(edition, records, first_label)
+    with new_draft(location) as draft:
+        records = [write_one(draft, index, shard) for index, shard in enumerate(shards)]
+        return publish(draft, records, first_label)

@@ -4,9 +4,7 @@ Every random number depends on the seed and on a node or an edge alone. So the s
 agree to the bit, and make up the model that one shard gives whole.
 """
 
-from fmp_actors.model.recipes.lattice_models import cube, grid, matern
+from fmp_actors.model.recipes.by_name import recipe_for
 from fmp_actors.model.recipes.rows import Recipe
-from fmp_actors.model.recipes.tangles import network
-from fmp_actors.model.recipes.trees_with_hubs import hubs
 
-__all__ = ["Recipe", "cube", "grid", "hubs", "matern", "network"]
+__all__ = ["Recipe", "recipe_for"]

@@ -12,7 +12,7 @@ from fmp_actors.model.recipes.rows import (
     SHUFFLE,
     WEIGHTS,
     Recipe,
-    Rows,
+    ShardRows,
     distinct,
     dominant,
     laplacian,
@@ -22,11 +22,11 @@ from fmp_actors.model.recipes.rows import (
 
 
 def grid(side: int, seed: int) -> Recipe:
-    def weighted(nodes: Numbers) -> Rows:
+    def weighted(nodes: Numbers) -> ShardRows:
         rows, columns, edges = lattice_neighbours((side, side), nodes)
-        return Rows(nodes, rows, columns, signed(edges, seed, WEIGHTS))
+        return ShardRows(nodes, rows, columns, signed(edges, seed, WEIGHTS))
 
-    def rows(index: int, count: int) -> Rows:
+    def rows(index: int, count: int) -> ShardRows:
         A = weighted(lattice_box((side, side), index, count))
         around = weighted(distinct(np.concatenate([A.nodes, A.columns])))
         sums: np.ndarray = np.bincount(around.rows, np.abs(around.values))
@@ -39,14 +39,14 @@ def grid(side: int, seed: int) -> Recipe:
 def matern(side: int, seed: int) -> Recipe:
     n, root = side**2, partial(_lattice_laplacian, (side, side), 8 / 900)
 
-    def rows(index: int, count: int) -> Rows:
+    def rows(index: int, count: int) -> ShardRows:
         left = root(lattice_box((side, side), index, count))
         right = root(distinct(left.columns))
         columns = distinct(right.columns)
         square = (_matrix(left, right.nodes) @ _matrix(right, columns)).tocoo()
         observed = shuffled(left.nodes, n, seed, SHUFFLE) < round(n / 100)
         return plus_diagonal(
-            Rows(left.nodes, square.row, columns[square.col], square.data), observed
+            ShardRows(left.nodes, square.row, columns[square.col], square.data), observed
         )
 
     return Recipe(n, seed, rows)
@@ -59,10 +59,10 @@ def cube(side: int, seed: int) -> Recipe:
     )
 
 
-def _lattice_laplacian(shape: tuple[int, ...], shift: float, nodes: Numbers) -> Rows:
+def _lattice_laplacian(shape: tuple[int, ...], shift: float, nodes: Numbers) -> ShardRows:
     return laplacian(nodes, *lattice_neighbours(shape, nodes)[:2], shift)
 
 
-def _matrix(A: Rows, columns: Numbers) -> sp.csr_array:
+def _matrix(A: ShardRows, columns: Numbers) -> sp.csr_array:
     places = np.searchsorted(columns, A.columns)
     return sp.csr_array((A.values, (A.rows, places)), shape=(len(A.nodes), len(columns)))

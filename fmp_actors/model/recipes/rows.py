@@ -14,7 +14,7 @@ POTENTIALS, WEIGHTS, SHUFFLE, TREE, HUBS, HUB_WEIGHTS, ENDS = range(2, 9)  # ran
 AT_ONCE = 2_000_000  # nodes or edges, in a pass over all of them
 
 
-class Rows(NamedTuple):
+class ShardRows(NamedTuple):
     """Entry e lies in the row of nodes[rows[e]], and in the column of node columns[e]."""
 
     nodes: Numbers
@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 class Recipe(NamedTuple):
     n: int
     seed: int
-    rows: Callable[[int, int], Rows]  # of shard `index`, out of `count`
+    rows: Callable[[int, int], ShardRows]  # of shard `index`, out of `count`
 
     def shard(self, index: int, count: int) -> Shard:
         nodes, rows, columns, values = self.rows(index, count)
@@ -52,11 +52,11 @@ def distinct(numbers: Numbers) -> Numbers:
     return rising[np.diff(rising, prepend=-1) != 0]
 
 
-def plus_diagonal(A: Rows, diagonal: float | np.ndarray) -> Rows:
+def plus_diagonal(A: ShardRows, diagonal: float | np.ndarray) -> ShardRows:
     more = (np.arange(len(A.nodes)), A.nodes, np.full(len(A.nodes), diagonal, float))
-    return Rows._make([A.nodes, *map(np.concatenate, zip(A[1:], more, strict=True))])
+    return ShardRows._make([A.nodes, *map(np.concatenate, zip(A[1:], more, strict=True))])
 
 
-def laplacian(nodes: Numbers, rows: Numbers, columns: Numbers, shift: float) -> Rows:
-    A = Rows(nodes, rows, columns, np.full(len(rows), -1.0))
+def laplacian(nodes: Numbers, rows: Numbers, columns: Numbers, shift: float) -> ShardRows:
+    A = ShardRows(nodes, rows, columns, np.full(len(rows), -1.0))
     return plus_diagonal(A, np.bincount(rows, minlength=len(nodes)) + shift)

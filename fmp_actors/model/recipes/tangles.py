@@ -8,7 +8,7 @@ from fmp_actors.model.recipes.rows import (
     ENDS,
     SHUFFLE,
     Recipe,
-    Rows,
+    ShardRows,
     distinct,
     laplacian,
     stretch,
@@ -16,7 +16,7 @@ from fmp_actors.model.recipes.rows import (
 
 
 def network(n: int, seed: int) -> Recipe:
-    def rows(index: int, count: int) -> Rows:
+    def rows(index: int, count: int) -> ShardRows:
         start, stop = stretch(n, index, count)
         low, high, keys = 0.5 ** (1 / 3), (n + 0.5) ** (1 / 3), []
         for first in range(0, 6 * n, AT_ONCE):

@@ -16,7 +16,7 @@ from fmp_actors.model.recipes.rows import (
     TREE,
     WEIGHTS,
     Recipe,
-    Rows,
+    ShardRows,
     distinct,
     dominant,
     plus_diagonal,
@@ -36,7 +36,7 @@ class _Hubs(NamedTuple):
     k: int
     seed: int
 
-    def rows(self, index: int, count: int) -> Rows:
+    def rows(self, index: int, count: int) -> ShardRows:
         size = self.n - self.k
         hub_sums = np.zeros(self.k)
         for nodes in (np.arange(*ends) for ends in self._stretches()):
@@ -63,7 +63,7 @@ class _Hubs(NamedTuple):
         rows = np.where(rows < size, rows - start, stop - start + (rows - size) // count)
         nodes = np.concatenate([np.arange(start, stop), size + own_hubs])
         nodes, columns = (shuffled(each, self.n, self.seed, SHUFFLE) for each in (nodes, columns))
-        return plus_diagonal(Rows(nodes, rows, columns, values), 1.0)
+        return plus_diagonal(ShardRows(nodes, rows, columns, values), 1.0)
 
     def _tree(self, start: int, stop: int) -> tuple[tuple, Callable[[Numbers], Floats]]:
         """The edges at a stretch, and the absolute row sums of their ends."""

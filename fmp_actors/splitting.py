@@ -52,7 +52,7 @@ def shard(model: Any, folder: Location, partitions: Any = 8) -> ShardedModel:
 def stream_matrix_market(
     path: Path, folder: Location, partitions: int | Indices, h: Floats | None
 ) -> ShardedModel:
-    """By ranges of rows, or by an assignment. Entries wait in temporary files, by shard.
+    """By ranges of rows, or by an assignment. EntryChunk wait in temporary files, by shard.
 
     Whether the matrix is symmetric is checked when it is solved.
     """
@@ -92,7 +92,7 @@ def stream_matrix_market(
 
 
 def _records(symmetric: bool) -> Any:
-    def convert(chunk: matrix_market.Entries) -> np.ndarray:
+    def convert(chunk: matrix_market.EntryChunk) -> np.ndarray:
         rows, columns, values = chunk
         off = (rows != columns) & symmetric
         entries = np.empty(len(rows) + off.sum(), _SPILLED)

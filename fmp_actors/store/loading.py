@@ -1,0 +1,73 @@
+"""A model from a file, or from a folder of shards."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmp_actors.errors import InputError
+from fmp_actors.formats.graphs import refuse_a_graph
+from fmp_actors.formats.matrices import read_matrix
+from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions, as_keywords
+from fmp_actors.formats.vectors import read_vector
+from fmp_actors.formats.workbooks import sheet_of_each
+from fmp_actors.model.model import Model, with_potential
+from fmp_actors.store.shards import ShardedModel
+
+
+def load(
+    path: str | os.PathLike[str],
+    potential: str | os.PathLike[str] | None = None,
+    *,
+    sheet: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+) -> Any:
+    """The `Model` in a matrix file, recognised by its content; or that in a folder of shards.
+
+    `potential` is a file with h. Without it, h is the one stored in the .npz or .mat file, or else
+    zero. Nodes are labelled as the file numbers them, so from 1 for Matrix Market.
+
+    A table may be text, a workbook or Parquet. `sheet` chooses among a workbook's sheets, with a
+    name for each if both files are workbooks. `decimal`, "." or ",", settles numbers such as 1.234.
+    """
+    files = [None if file is None or is_folder(file) else Path(file) for file in (path, potential)]
+    sheets = [] if sheet is None else [str(name) for name in np.ravel(np.array(sheet, object))]
+    matrix, vector = (
+        TableOptions(name, decimal, flags=as_keywords("sheet", "decimal"))
+        for name in sheet_of_each(files, sheets)
+    )
+    return read_model(path, matrix, potential, vector)
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    options: TableOptions,
+    potential: str | os.PathLike[str] | None = None,
+    potential_options: TableOptions = NO_OPTIONS,
+) -> Any:
+    """`load`, with options of its own for each file that is a table."""
+    if is_folder(path):
+        if potential is not None:
+            raise InputError(
+                "Shards hold their own h. Give the potential when you shard the model."
+            )
+        return ShardedModel(path)
+    path = Path(path)
+    try:
+        J, h, labels = read_matrix(path, options)
+    except InputError:
+        refuse_a_graph(path)
+        raise
+    try:
+        model = Model(J, h, labels)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if potential is None:
+        return model
+    return with_potential(model, read_vector(Path(potential), model.labels, potential_options))
+
+
+def is_folder(location: str | os.PathLike[str]) -> bool:
+    return "://" in os.fspath(location) or os.path.isdir(location)  # noqa: PTH112  (never raises)
