@@ -5,15 +5,43 @@ from typing import Any
 
 
 class FmpError(Exception):
-    """The base of every error that this package raises."""
+    """The base of every error that this package raises. Its message says what to do next.
+
+    Example:
+        >>> try:
+        ...     fmp.solve([[-1.0]])
+        ... except fmp.FmpError as error:
+        ...     type(error).__name__
+        'NotPositiveDefiniteError'
+    """
 
 
 class InputError(FmpError, ValueError):
-    """A model, a file or an option cannot be used."""
+    """A model, a file or an option cannot be used. It is also a ValueError.
+
+    Example:
+        >>> try:
+        ...     fmp.solve([[1.0]], tol=2)
+        ... except fmp.InputError as error:
+        ...     print(error)
+        tol must be above 0 and below 1, not 2.
+    """
 
 
 class NotPositiveDefiniteError(InputError):
-    """J is indefinite or singular. `nodes` holds the indices of the nodes at fault."""
+    """J is indefinite or singular, or too nearly so for 64-bit floats.
+
+    Args:
+        message: The cause, the place and what to do next.
+        nodes: The indices of the nodes at fault, which are kept as the list `nodes`.
+
+    Example:
+        >>> try:
+        ...     fmp.solve([[1, 0], [0, -1]])
+        ... except fmp.NotPositiveDefiniteError as error:
+        ...     error.nodes
+        [1]
+    """
 
     def __init__(self, message: str, nodes: Iterable[int] = ()) -> None:
         super().__init__(message)
@@ -21,9 +49,18 @@ class NotPositiveDefiniteError(InputError):
 
 
 class ConvergenceError(FmpError):
-    """Loopy sweeps did not converge. `result` is the last iterate as a `Result`, or None.
+    """Loopy sweeps did not converge. More feedback nodes, or an exact method, may help.
 
-    It is not an answer.
+    Args:
+        message: The cause and what to do next.
+        result: The last iterate as a `Result`, or None. It is kept as `result`, and is no answer.
+
+    Example:
+        >>> try:
+        ...     fmp.solve(fmp.gallery.grid(5), method="lbp", max_iter=2)
+        ... except fmp.ConvergenceError as error:
+        ...     error.result.iterations
+        2
     """
 
     def __init__(self, message: str, result: Any = None) -> None:
@@ -32,19 +69,52 @@ class ConvergenceError(FmpError):
 
 
 class ResourceError(FmpError):
-    """The run would need more memory than it may use."""
+    """The run would need more memory than it may use. The message says how much.
+
+    Example:
+        >>> try:
+        ...     fmp.solve(fmp.gallery.grid(30), method="nested", memory="1kB")
+        ... except fmp.ResourceError as error:
+        ...     "kB" in str(error)
+        True
+    """
 
 
 class ClusterError(FmpError):
-    """Ray could not be started or reached, or an actor was lost."""
+    """Ray could not be started or reached, or actors were lost again and again.
+
+    A `Solver` that raises it is closed.
+
+    Example:
+        >>> def solve_anywhere(model, address):
+        ...     try:
+        ...         return fmp.solve(model, address=address)
+        ...     except fmp.ClusterError:
+        ...         return fmp.solve(model, backend="inline")
+    """
 
 
 class ApproximationWarning(UserWarning):
-    """`auto` could afford no exact method, so the variances are estimates."""
+    """`auto` could afford no exact method, so the variances are estimates.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=fmp.ApproximationWarning):
+        ...     fmp.solve([[4.0]]).variance  # an estimate would raise instead
+        array([0.25])
+    """
 
 
 class PrecisionWarning(UserWarning):
     """J is so ill-conditioned that rounding may have cost more than a millionth of an answer.
 
     The message says how many digits hold, and `Result.condition` estimates the condition number.
+
+    Example:
+        >>> import warnings
+        >>> import scipy.linalg
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     result = fmp.solve(scipy.linalg.hilbert(10))
+        >>> caught[0].category is fmp.PrecisionWarning
+        True
     """

@@ -1,9 +1,10 @@
 """Writing shards from a job of your own, and reading a run's results. See docs/formats.md."""
 
 from collections.abc import Iterable
-from typing import Any
 
-from fmp_actors.arrays import Floats
+from numpy.typing import ArrayLike
+
+from fmp_actors.arrays import Floats, Matrix
 from fmp_actors.model.amounts import require_count
 from fmp_actors.model.shard import Shard
 from fmp_actors.solver.options import node_indices
@@ -16,12 +17,32 @@ __all__ = ["ShardedModel", "read_results", "write_manifest", "write_shard"]
 
 
 def write_shard(
-    folder: Location, index: int, nodes: Any, rows: Any, h: Any = None, labels: Any = None
+    folder: Location,
+    index: int,
+    nodes: ArrayLike,
+    rows: Matrix,
+    h: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
 ) -> Record:
-    """Write one shard, and return its entry for `write_manifest`. Many may be written at once.
+    """Write one shard. Many may be written at once, each by a process of its own.
 
-    `rows` is J[nodes, :] as a sparse array, with the diagonal and both triangles. Nodes are
-    numbered from 0. `h` and `labels`, if given, are those of the nodes.
+    Args:
+        folder: A path or an fsspec URL.
+        index: The shard's number, from 0.
+        nodes: Its nodes, numbered from 0 over the whole model.
+        rows: J[nodes, :] as a sparse or dense array, with the diagonal and both triangles.
+        h: The potentials of those nodes. The default is zero.
+        labels: Their names, as whole numbers or text.
+
+    Returns:
+        The shard's entry for `write_manifest`.
+
+    Raises:
+        InputError: The arrays do not fit each other, or the folder cannot be written.
+
+    Example:
+        >>> fmp.shards.write_shard("mine", 0, nodes=[0], rows=[[2, -1]])["entries"]
+        2
     """
     require_count("index", index, 0)
     shard = Shard.of(nodes, rows, h, labels)
@@ -30,15 +51,49 @@ def write_shard(
 
 
 def write_manifest(folder: Location, shards: Iterable[Record]) -> ShardedModel:
-    """Make the entries from `write_shard` the folder's model, in the place of any earlier one."""
+    """Make shards that have been written the folder's model, in the place of any earlier one.
+
+    Args:
+        folder: The one that `write_shard` was given.
+        shards: The entries that it returned.
+
+    Returns:
+        The model in that folder.
+
+    Raises:
+        InputError: An entry is malformed, or its file cannot be seen from here.
+
+    Example:
+        >>> J = [[2, -1], [-1, 2]]
+        >>> entries = [fmp.shards.write_shard("mine", i, [i], [J[i]]) for i in range(2)]
+        >>> fmp.shards.write_manifest("mine", entries).n
+        2
+    """
     records = [dict(record) for record in shards]
     labelled = any([record.pop("labelled", False) for record in records])  # noqa: C419  (pop all)
     records.sort(key=lambda record: str(record.get("file")))
     return stored.publish(stored.new_draft(folder), records, None if labelled else 0)
 
 
-def read_results(folder: Location, nodes: Any = None) -> tuple[Floats, Floats]:
-    """The means and the variances in an output folder: all, or those at the indices `nodes`."""
+def read_results(folder: Location, nodes: Iterable[int] | None = None) -> tuple[Floats, Floats]:
+    """Read the results that a run from shards wrote.
+
+    Args:
+        folder: The `output` of that run.
+        nodes: The indices of the nodes to read, one file at a time. The default is all.
+
+    Returns:
+        The means and the variances.
+
+    Raises:
+        InputError: The folder holds no results or damaged ones, or there is no such index.
+
+    Example:
+        >>> model = fmp.shard([[4.0]], "shards", partitions=1)
+        >>> _ = fmp.solve(model, output="results")
+        >>> fmp.shards.read_results("results", nodes=[0])
+        (array([0.]), array([0.25]))
+    """
     results = StoredResults(folder)
     if nodes is None:
         return results.mean, results.variance

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.arrays import Floats, Indices, Matrix, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats import matrix_market
 from fmp_actors.formats.numpy_files import labels_as_array
@@ -18,17 +18,30 @@ from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import with_zeros
-from fmp_actors.solver.options import Options
+from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, write_all
 
 _SPILLED = np.dtype([("row", "<i8"), ("column", "<i8"), ("value", "<f8"), ("mirrored", "?")])
 
 
-def shard(model: Any, folder: Location, partitions: Any = 8) -> ShardedModel:
-    """Write a `Model`, or a matrix, to a folder of shards. Returns the model in that folder.
+def shard(model: Model | Matrix, folder: Location, partitions: Partitions = 8) -> ShardedModel:
+    """Write a model to a folder of shards, from which each actor can read its own part.
 
-    `partitions` is a count, for which neighbours are kept together, or each node's shard number.
+    Args:
+        model: A `Model`, or a matrix J.
+        folder: A path or an fsspec URL. Earlier shards there are replaced all at once.
+        partitions: A count, for which neighbours are kept together, or each node's shard number.
+
+    Returns:
+        The model in that folder, which `solve` and `Solver` take.
+
+    Raises:
+        InputError: The model or the partitions cannot be used, or the folder cannot be written.
+
+    Example:
+        >>> fmp.shard(fmp.gallery.grid(4), "shards", partitions=2).partitions
+        2
     """
     if isinstance(model, ShardedModel):
         raise InputError("That model is in shards already.")

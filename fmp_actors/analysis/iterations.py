@@ -1,12 +1,14 @@
 """An approximate run, watched iteration by iteration."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fmp_actors.analysis.walks import in_memory
 from fmp_actors.arrays import Floats
@@ -23,31 +25,106 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import MemorySource
-from fmp_actors.solver.options import Options
-from fmp_actors.solver.progress import Phases
+from fmp_actors.solver.options import Options, Partitions
+from fmp_actors.solver.progress import Phases, Progress
 from fmp_actors.solver.result import Result, details_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class History:
-    """The arrays have an entry for each iteration, those of any second pass included."""
+    """What `history` returns. The arrays have an entry for each iteration, of either pass.
 
-    residual: Floats  #: the figure that `tol` bounds
-    mean_error: Floats | None  #: the mean absolute error, had the run stopped there
-    variance_error: Floats | None  #: likewise; both are None without a reference
-    first_pass: int  #: how many of the iterations found the gains
-    converged: bool
-    result: Result  #: the last iterate, if the run did not converge
+    Attributes:
+        residual: The figure that `tol` bounds.
+        mean_error: The mean absolute error of the means, had the run stopped there. It is None
+            without a reference.
+        variance_error: The same for the variances.
+        first_pass: How many of the iterations found the gains. Any others are the second pass.
+        converged: Whether the sweeps met `tol`.
+        result: The `Result`, or the last iterate if they did not.
 
-
-def history(model: Model, reference: Any = None, **options: Any) -> History:
-    """Run `approx` or `lbp` here, with the options of `solve`, whether it converges or not.
-
-    `reference` is an exact `Result`, or the pair of means and variances.
+    Example:
+        >>> run = fmp.analysis.history(fmp.gallery.grid(5), method="lbp", max_iter=3)
+        >>> run.converged, len(run.residual)
+        (False, 3)
     """
-    defaults: dict[str, Any] = {"method": "approx", "backend": "inline", "check": 0}
-    settings = Options(**defaults | options)
-    if (method := settings.named_method()) is None or method.factors:
+
+    residual: Floats
+    mean_error: Floats | None
+    variance_error: Floats | None
+    first_pass: int
+    converged: bool
+    result: Result
+
+
+def history(
+    model: Model,
+    reference: Result | ArrayLike | None = None,
+    *,
+    method: str = "approx",
+    k: int | None = Options.k,
+    selection: str = Options.selection,
+    feedback: Iterable[int] | None = Options.feedback,
+    partitions: Partitions = Options.partitions,
+    backend: str = "inline",
+    address: str | None = Options.address,
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    damping: float = Options.damping,
+    schedule: str = Options.schedule,
+    correction: str = Options.correction,
+    inner: str = Options.inner,
+    seed: int = Options.seed,
+    check: int = 0,
+    output: None = None,
+    checkpoint: None = None,
+    memory: float | str | None = Options.memory,
+    progress: bool | Callable[[Progress], object] | None = Options.progress,
+) -> History:
+    """Run loopy sweeps in this process and record each iteration, whether they converge or not.
+
+    The keywords are those of `solve`. Three have other defaults here: `method`, `backend` and
+    `check`.
+
+    Args:
+        model: A `Model` in memory.
+        reference: The true answer, against which errors are measured: an exact `Result`, or the
+            pair of means and variances.
+        method: "approx" has k feedback nodes, and "lbp" none.
+        k: How many feedback nodes "approx" takes. The default is ⌈ln n⌉.
+        selection: How it picks them: "weights", "spectral" or "worst".
+        feedback: The indices of your own feedback nodes.
+        partitions: A count, or each node's partition number.
+        backend: "inline" or "auto". Either runs in this process, so no `address` is used.
+        tol: The relative residual at which the sweeps stop.
+        max_iter: The iterations after which they give up.
+        damping: The share of each old message that a sweep keeps.
+        schedule: "inplace", or "synchronous" as in the paper.
+        correction: Correct the means by the "gains", or by a second pass of "bp".
+        inner: How the gains and means are found: "bp", "cg" or "auto".
+        seed: Decides which nodes `check` draws.
+        check: How many nodes are solved exactly to measure the error of the result.
+        output: Must be None, as must `checkpoint`, since a history writes no files.
+        memory: What the run may use, in bytes or as text such as "8GB".
+        progress: True for a bar, or a function, as for `solve`.
+
+    Returns:
+        A `History`, even if the sweeps diverged.
+
+    Raises:
+        InputError: The model, the reference or an option cannot be used.
+        NotPositiveDefiniteError: The run showed that J is not.
+        ResourceError: The run does not fit in memory.
+        ConvergenceError: The sweeps failed and left no iterate to return.
+
+    Example:
+        >>> model = fmp.gallery.grid(5)
+        >>> run = fmp.analysis.history(model, reference=fmp.solve(model), k=2)
+        >>> run.converged, bool(run.mean_error[-1] < 1e-6)
+        (True, True)
+    """
+    settings = Options.among(locals())
+    if (named := settings.named_method()) is None or named.factors:
         raise InputError(f"{settings.method} may have no iterations. Use the method approx or lbp.")
     if settings.backend == "ray" or settings.checkpoint or settings.output:
         raise InputError("A history is taken in this process, with no checkpoint and no output.")
@@ -78,7 +155,7 @@ def history(model: Model, reference: Any = None, **options: Any) -> History:
     )
 
 
-def _truth(reference: Any, labels: Labels) -> Floats | None:
+def _truth(reference: Result | ArrayLike | None, labels: Labels) -> Floats | None:
     if reference is None:
         return None
     pair = (reference.mean, reference.variance) if isinstance(reference, Result) else reference

@@ -1,8 +1,8 @@
 """What the walks of a model say about loopy BP on it."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -28,9 +28,25 @@ def system_of(model: Model) -> System:
 
 
 class Walks:
-    """Of the nodes T that are left without `feedback`. Each figure is computed when first asked."""
+    """What theory says of loopy BP on the nodes T that are left without the feedback nodes.
 
-    def __init__(self, model: Model, feedback: Any = ()) -> None:
+    R = I - J, once J is scaled to a unit diagonal, and ρ is the spectral radius of |R| on T. Each
+    figure is computed when it is first asked for. Printing gives them all.
+
+    Args:
+        model: A `Model` in memory.
+        feedback: The indices of the nodes to leave out. By default T is the whole graph.
+
+    Raises:
+        InputError: The model is not in memory, or there is no such index.
+
+    Example:
+        >>> walks = fmp.analysis.Walks(fmp.Model(4 * np.eye(3) - 1))
+        >>> round(walks.spectral_radius, 3), walks.walk_summable, walks.girth
+        (0.667, True, 3)
+    """
+
+    def __init__(self, model: Model, feedback: Iterable[int] = ()) -> None:
         system = system_of(model)
         rest = where(
             ~flags_of(node_indices("feedback", feedback, model.n).astype(np.int32), model.n)

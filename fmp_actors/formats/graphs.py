@@ -3,7 +3,7 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.edge_lists import read_edge_list
@@ -19,6 +19,9 @@ from fmp_actors.formats.workbooks import sheet_of_each
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_matrix
 from fmp_actors.model.networkx_graphs import to_networkx
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _FORMATS = ("edges", "metis", "inla", "gal", "gwt", "graphml")
 _KINDS = {
@@ -39,18 +42,28 @@ def load_graph(
     weights: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
-) -> Any:
+) -> "nx.Graph":
     """The undirected networkx graph in a file, with each edge's "weight".
 
-    It may be an edge list, METIS, INLA, GAL, GWT, GraphML or an adjacency matrix. `format` is
-    needed only where the content leaves a doubt: edges, metis, inla, gal, gwt or graphml.
+    Args:
+        path: An edge list, METIS, INLA, GAL, GWT, GraphML or an adjacency matrix. A table may be
+            text, a workbook or Parquet.
+        format: "edges", "metis", "inla", "gal", "gwt" or "graphml". It is needed only where the
+            content leaves a doubt.
+        weights: "none" lets every edge weigh 1, as a row-standardised matrix needs. "file" uses the
+            third column of a GWT file, which is otherwise passed over. Anything else names a column
+            or a GraphML attribute.
+        sheet: Which of a workbook's sheets to read.
+        decimal: "." or ",", to settle numbers such as 1.234.
 
-    `weights` is "none" to let every edge weigh 1, as a row-standardised matrix needs; "file" to use
-    the third column of a GWT file, which is otherwise passed over; or the name of a column or a
-    GraphML attribute. A table may be text, a workbook or Parquet. `sheet` chooses among a
-    workbook's sheets, and `decimal`, "." or ",", settles numbers such as 1.234.
+    Raises:
+        InputError: The file is no graph, or could be read in two ways.
 
-    Raises InputError for a file that is no graph, or could be read in two ways.
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("borders.txt").write_text("north east\\neast south\\n")
+        >>> list(fmp.load_graph("borders.txt"))
+        ['north', 'east', 'south']
     """
     (sheet,) = sheet_of_each([Path(path)], [] if sheet is None else [str(sheet)])
     flags = as_keywords("sheet", "decimal", "weights", "format")

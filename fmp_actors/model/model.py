@@ -1,13 +1,14 @@
 """A Gaussian model in information form."""
 
 import copy
-from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from fmp_actors.arrays import Floats, Indices
+from fmp_actors.arrays import Floats, Indices, Matrix
 from fmp_actors.errors import InputError
 from fmp_actors.model import checks
 from fmp_actors.model.measurements import measurement_form
@@ -19,21 +20,37 @@ from fmp_actors.model.readings import readings_of
 from fmp_actors.model.smoothing import smoothing_form
 from fmp_actors.model.stored_zeros import missing_from, without_zeros
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 
 class Model:
-    """p(x) ∝ exp(-½ xᵀJx + hᵀx), so the means are J⁻¹h and the covariance is J⁻¹.
+    """A Gaussian model p(x) ∝ exp(-½ xᵀJx + hᵀx), with the means J⁻¹h and the covariance J⁻¹.
 
-    J is any scipy sparse or dense array, real and symmetric; h defaults to zeros. `labels` name the
-    nodes in messages and saved results. The model keeps read-only copies of what it is given.
-    Whether J is positive definite is found out by solving.
+    The model keeps read-only copies of what it is given. Whether J is positive definite is found
+    out by solving.
 
     Here and in the builders, an array may also be of pandas, xarray or netCDF4. Where it and the
     nodes both have labels they are matched, and one that is unknown raises InputError.
+
+    Args:
+        J: The precision matrix, as any scipy sparse or dense array. It must be real and symmetric.
+        h: The potential, with an entry for each node. The default is zero.
+        labels: Names for the nodes, for messages and saved results. The default counts from 0.
+
+    Raises:
+        InputError: J is not square, symmetric and finite, or h or the labels do not fit it.
+
+    Example:
+        >>> fmp.Model([[2, -1], [-1, 2]], h=[1, 0], labels=["a", "b"])
+        <Model of 2 nodes and 1 edge>
     """
 
     _raster: Raster | None = None
 
-    def __init__(self, J: Any, h: Any = None, labels: Iterable[Hashable] | None = None) -> None:
+    def __init__(
+        self, J: Matrix, h: ArrayLike | None = None, labels: Iterable[Hashable] | None = None
+    ) -> None:
         matrix, self._rounding, self._labels = checks.labelled_precision(J, labels)
         n = matrix.shape[0]
         checks.require_finite(matrix, self._labels)
@@ -46,29 +63,56 @@ class Model:
             array.flags.writeable = False
 
     @classmethod
-    def from_networkx(cls, G: Any) -> "Model":
+    def from_networkx(cls, G: "nx.Graph") -> "Model":
         """The model on an undirected graph, with the graph's nodes as labels, in their order.
 
-        The attribute "precision" is J_ii on a node and the signed J_ij on an edge. A node's
-        "potential" is h_i, and 0 if absent. Parallel edges add up.
+        Args:
+            G: A networkx graph. The attribute "precision" is J_ii on a node and the signed J_ij on
+                an edge. A node's "potential" is h_i, and 0 if absent. Parallel edges add up.
+
+        Raises:
+            InputError: G is directed or has a self-loop, or a "precision" is missing or no number.
+
+        Example:
+            >>> import networkx as nx
+            >>> G = nx.Graph([("a", "b", {"precision": -1})])
+            >>> nx.set_node_attributes(G, 2, "precision")
+            >>> fmp.Model.from_networkx(G).J.toarray().tolist()
+            [[2.0, -1.0], [-1.0, 2.0]]
         """
         return cls(*information_form(G))
 
     @classmethod
     def from_graph(
-        cls, G: Any, readings: Any, noise: Any = 1.0, coupling: float = 1.0, nodata: NoData = None
+        cls,
+        G: "nx.Graph | Matrix",
+        readings: ArrayLike | Mapping[Any, ArrayLike | None],
+        noise: ArrayLike | Mapping[Any, float] = 1.0,
+        coupling: float = 1.0,
+        nodata: NoData = None,
     ) -> "Model":
         """A smooth field on a graph, given noisy readings of some nodes.
 
         J = coupling·L + diag(count / noise²) and h = (sum of readings) / noise², where L is the
         Laplacian of the edges' "weight", which is 1 if absent.
 
-        G is a networkx graph or an adjacency matrix. An edge that goes both ways counts once.
-        `readings` maps nodes to a value or a list of values, or is an array with a row for each
-        node and NaN for none. `noise` is their standard deviation: one number, or one by node.
+        Args:
+            G: A networkx graph or an adjacency matrix. An edge that goes both ways counts once.
+            readings: A mapping from nodes to a value or a list of values, or an array with a row
+                for each node and NaN for none.
+            noise: The readings' standard deviation: one number, or one for each node.
+            coupling: 1 / s², if neighbours typically differ by about s.
+            nodata: A number, or several, that stand for no reading. "none" says that none does.
 
-        `nodata` is a number, or several, that stand for no reading. A well-known marker such as
-        -9999 that lies far from the other readings raises InputError, unless `nodata` is "none".
+        Raises:
+            InputError: A reading names no node, a weight is negative, or the noise is not positive;
+                or a well-known marker such as -9999 lies far from the other readings, and `nodata`
+                does not settle it.
+
+        Example:
+            >>> model = fmp.Model.from_graph([[0, 1], [1, 0]], [3.0, np.nan], noise=0.5)
+            >>> fmp.solve(model).variance.round(3)
+            array([0.25, 1.25])
         """
         graph = neighbourhood_of(G)
         given = readings_of(readings, noise, graph.labels, nodata)
@@ -77,22 +121,35 @@ class Model:
     @classmethod
     def from_raster(
         cls,
-        array: Any,
-        noise: Any = 1.0,
+        array: ArrayLike,
+        noise: ArrayLike = 1.0,
         coupling: float = 1.0,
         prior: str = "membrane",
-        mask: Any = None,
+        mask: ArrayLike | None = None,
         nodata: NoData = None,
     ) -> "Model":
-        """A smooth field on a raster of up to three axes, with NaN where it was not observed.
+        """A smooth field on a raster. Its cells are the nodes, row by row.
 
         J = coupling·Q + diag(observed / noise²) and h = array / noise², or 0 where unobserved. Q is
-        L for the prior "membrane" and L² for "thin-plate", where L is the Laplacian that joins
-        cells which share a face.
+        L or L², where L is the Laplacian that joins cells which share a face. `to_raster` puts
+        values back in their places.
 
-        `noise` is a standard deviation, or a raster of them. `mask` is True where a cell exists.
-        Those cells are the nodes, row by row; `to_raster` puts values back in their places.
-        `nodata` names the markers of unobserved cells, as for `from_graph`.
+        Args:
+            array: The readings, along up to three axes, with NaN where a cell was not observed.
+            noise: Their standard deviation: one number, or a raster of them.
+            coupling: The weight of the prior. More is smoother.
+            prior: "membrane" keeps slopes small, with Q = L. "thin-plate" keeps curvature small,
+                with Q = L².
+            mask: True where a cell exists. By default all do.
+            nodata: The markers of unobserved cells, as for `from_graph`.
+
+        Raises:
+            InputError: The noise or the mask does not fit the array, or a marker is in doubt.
+
+        Example:
+            >>> model = fmp.Model.from_raster([[1.0, np.nan, 3.0]], noise=0.001)
+            >>> model.to_raster(fmp.solve(model).mean).round(3)
+            array([[1., 2., 3.]])
         """
         raster, graph, given = raster_readings(array, noise, mask, nodata)
         model = cls(*smoothing_form(graph, given, coupling, prior), raster.labels)
@@ -101,18 +158,47 @@ class Model:
 
     @classmethod
     def from_measurements(
-        cls, A: Any, y: Any, noise: Any = 1.0, prior_precision: float = 0.0, nodata: NoData = None
+        cls,
+        A: Matrix,
+        y: ArrayLike,
+        noise: ArrayLike = 1.0,
+        prior_precision: float = 0.0,
+        nodata: NoData = None,
     ) -> "Model":
         """The unknowns x behind the measurements y = Ax + noise.
 
-        J = AᵀWA + prior_precision·I and h = AᵀWy, where W = diag(1 / noise²). `noise` is a standard
-        deviation: one number, or one for each row of A. With markers in `nodata`, as for
-        `from_graph`, the rows whose y is missing are left out; without, they raise InputError.
+        J = AᵀWA + prior_precision·I and h = AᵀWy, where W = diag(1 / noise²).
+
+        Args:
+            A: A sparse or dense matrix, with a row for each measurement and a column for each
+                unknown.
+            y: The measured values.
+            noise: Their standard deviation: one number, or one for each row of A.
+            prior_precision: How strongly each unknown is drawn towards 0.
+            nodata: Markers, as for `from_graph`. With them, rows whose y is missing are left out.
+
+        Raises:
+            InputError: The shapes do not agree, or a y is missing and `nodata` names no marker.
+
+        Example:
+            >>> model = fmp.Model.from_measurements([[1, 0], [-1, 1]], [10, 2])
+            >>> fmp.solve(model).mean.round(3)
+            array([10., 12.])
         """
         return cls(*measurement_form(A, y, noise, prior_precision, nodata))
 
-    def to_raster(self, values: Any) -> Floats:
-        """Values by node, such as means or samples, in the raster's shape and NaN off its mask."""
+    def to_raster(self, values: ArrayLike) -> Floats:
+        """Put `values`, such as means or samples, in the raster's shape, with NaN off its mask.
+
+        Raises:
+            InputError: The model is not from `from_raster`, or there is not one value for each
+                node.
+
+        Example:
+            >>> model = fmp.Model.from_raster([[1.0, 2.0]], mask=[[False, True]])
+            >>> model.to_raster([7.0])
+            array([[nan,  7.]])
+        """
         if self._raster is None:
             raise InputError("This model has no raster. Build one with Model.from_raster.")
         return self._raster.spread(values)
@@ -129,6 +215,7 @@ class Model:
 
     @property
     def labels(self) -> Labels:
+        """The names of the nodes, in their order."""
         return self._labels
 
     @property

@@ -1,9 +1,11 @@
 """Weighted undirected graphs, from lists of edges, from matrices and from points."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
@@ -12,6 +14,9 @@ from fmp_actors.model import checks
 from fmp_actors.model.alignment import with_index
 from fmp_actors.model.amounts import plain, require_amount, require_count
 from fmp_actors.model.names import Labels, name_nodes
+
+#: A row of coordinates for each node, or a mapping from nodes to coordinates.
+Points: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 _MOST_PAIRS = 500_000_000
 _PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well

@@ -1,7 +1,7 @@
 """Exchanging graphs with networkx, which is slow to import, and which most runs never need."""
 
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,14 +11,17 @@ from fmp_actors.errors import InputError
 from fmp_actors.model import neighbourhoods
 from fmp_actors.model.alignment import IndexedLabels, with_index
 from fmp_actors.model.names import Labels, name_nodes
-from fmp_actors.model.neighbourhoods import Neighbourhood
+from fmp_actors.model.neighbourhoods import Neighbourhood, Points
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _INDEX = "frame_index"
 
 
 def neighbour_graph(
-    positions: Any, *, neighbours: int | None = None, radius: float | None = None
-) -> Any:
+    positions: Points, *, neighbours: int | None = None, radius: float | None = None
+) -> "nx.Graph":
     """A networkx graph that joins each point to its nearest `neighbours`, or to all in `radius`.
 
     With both, it joins those of the nearest that lie within the radius. `positions` maps nodes to
@@ -26,6 +29,13 @@ def neighbour_graph(
 
     The rows of an array or a DataFrame become the nodes 0, 1, 2, …. A frame's own index is kept in
     the node attribute "frame_index", by which `Model.from_graph` matches the frame's other columns.
+
+    Raises:
+        InputError: Neither `neighbours` nor `radius` is given, or a coordinate is not finite.
+
+    Example:
+        >>> list(fmp.neighbour_graph({"a": (0, 0), "b": (1, 0), "c": (5, 0)}, radius=2).edges)
+        [('a', 'b')]
     """
     points, labels = neighbourhoods.coordinates_of(positions)
     G = to_networkx(neighbourhoods.from_points(points, labels, neighbours, radius))

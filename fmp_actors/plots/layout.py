@@ -18,6 +18,16 @@ def layout(model: Model) -> Floats:
     """Two coordinates for each node, which roughly keep the distances along the graph's edges.
 
     Components lie side by side, the largest first. Orientation and scale mean nothing.
+
+    Args:
+        model: A `Model` in memory.
+
+    Returns:
+        An array shaped (n, 2), to pass to the maps as `positions`.
+
+    Example:
+        >>> fmp.plots.layout(fmp.gallery.grid(4)).shape
+        (16, 2)
     """
     component = connected_components(model.J, directed=False)[1]
     sizes = np.bincount(component)

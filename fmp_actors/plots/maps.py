@@ -1,7 +1,5 @@
 """Maps of a result."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -10,25 +8,80 @@ from matplotlib.ticker import MaxNLocator
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.names import count_of
+from fmp_actors.model.neighbourhoods import Points
 from fmp_actors.plots.canvas import PointCanvas, RasterCanvas, canvas_at
 from fmp_actors.plots.figures import COLOURS, axes_or_new
 from fmp_actors.solver.layouts import owners
 from fmp_actors.solver.result import Result, details_of
 
 
-def mean(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Each node's mean."""
+def mean(result: Result, positions: Points | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a map of each node's mean.
+
+    Args:
+        result: What `solve` returned.
+        positions: A mapping from nodes to coordinates, or an array with a row for each. Without
+            them, values are drawn on the model's raster, or else against node indices.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The positions do not fit the nodes.
+
+    Example:
+        >>> result = fmp.solve(fmp.Model.from_raster(np.eye(4)))
+        >>> fmp.plots.mean(result).get_title()
+        'Mean'
+    """
     return _field(result, result.mean, "mean", positions, ax, "viridis")
 
 
-def std(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Each node's standard deviation."""
+def std(result: Result, positions: Points | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a map of each node's standard deviation.
+
+    Args:
+        result: What `solve` returned.
+        positions: A mapping from nodes to coordinates, or an array with a row for each. Without
+            them, values are drawn on the model's raster, or else against node indices.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The positions do not fit the nodes.
+
+    Example:
+        >>> result = fmp.solve(fmp.Model.from_raster(np.eye(4)))
+        >>> fmp.plots.std(result).get_title()
+        'Standard deviation'
+    """
     name = "standard deviation" if result.exact else "approximate standard deviation"
     return _field(result, result.std, name, positions, ax, "magma")
 
 
-def partitions(result: Result, positions: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Each node's partition, with the feedback nodes marked."""
+def partitions(result: Result, positions: Points | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a map of each node's partition, with the feedback nodes marked.
+
+    Args:
+        result: What `solve` returned.
+        positions: A mapping from nodes to coordinates, or an array with a row for each. Without
+            them, values are drawn on the model's raster, or else against node indices.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The positions do not fit the nodes, or the result was written to a folder.
+
+    Example:
+        >>> result = fmp.solve(fmp.Model.from_raster(np.eye(4)), partitions=2)
+        >>> fmp.plots.partitions(result).get_title()
+        'Partitions'
+    """
     details = details_of(result)
     if details.by_party is None:
         raise InputError("This result was written to a folder, which does not record partitions.")
@@ -48,7 +101,7 @@ def partitions(result: Result, positions: Any = None, *, ax: Axes | None = None)
 
 
 def _field(
-    result: Result, values: Floats, name: str, positions: Any, ax: Axes | None, cmap: str
+    result: Result, values: Floats, name: str, positions: Points | None, ax: Axes | None, cmap: str
 ) -> Axes:
     canvas = _canvas(result, positions, values)
     ax = axes_or_new(ax)
@@ -69,7 +122,7 @@ def paint_field(
     ax.set_facecolor("0.85")  # sets the palest colour apart from the paper, and from no node
 
 
-def _canvas(result: Result, positions: Any, values: Floats) -> RasterCanvas | PointCanvas:
+def _canvas(result: Result, positions: Points | None, values: Floats) -> RasterCanvas | PointCanvas:
     if positions is not None:
         return canvas_at(positions, result.labels)
     if (raster := details_of(result).raster) is not None:
@@ -77,7 +130,7 @@ def _canvas(result: Result, positions: Any, values: Floats) -> RasterCanvas | Po
     return PointCanvas(np.arange(len(values), dtype=float), values, to_scale=False)
 
 
-def _finish(ax: Axes, result: Result, positions: Any, title: str, name: str) -> Axes:
+def _finish(ax: Axes, result: Result, positions: Points | None, title: str, name: str) -> Axes:
     if positions is None and details_of(result).raster is None:
         ax.set(xlabel="node index", ylabel=name)
     ax.set_title(title)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fmp_actors.model.amounts import require_choice
+from fmp_actors.model.neighbourhoods import Points
 from fmp_actors.plots.canvas import canvas_at
 from fmp_actors.plots.figures import COLOURS, axes_or_new, panels
 from fmp_actors.plots.maps import paint_field
@@ -28,7 +29,27 @@ def error_curve(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The error of the motes' best guesses, against time or energy. Runs can share one axes."""
+    """Draw how the error of the motes' best guesses fell. Runs can share one axes.
+
+    Args:
+        run: What `sensors.simulate` returned.
+        against: "time", or the "energy" of all motes.
+        of: The error of the "mean", or of the "variance".
+        label: The curve's name in the legend. The default is the run's method.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: `against` or `of` is none of those words.
+
+    Example:
+        >>> network = fmp.sensors.Network(fmp.neighbour_graph(np.arange(4.0)[:, None], radius=1))
+        >>> run = fmp.sensors.simulate(fmp.gallery.grid(2), network)
+        >>> fmp.plots.error_curve(run).get_xlabel()
+        'time (s)'
+    """
     require_choice("against", against, tuple(_AXES))
     require_choice("of", of, tuple(_ERRORS))
     ax = axes_or_new(ax)
@@ -51,8 +72,26 @@ def error_curve(
     return ax
 
 
-def energy(run: "Run", positions: Any, *, ax: Axes | None = None) -> Axes:
-    """What each mote spent, with the feedback nodes and any dead motes marked."""
+def energy(run: "Run", positions: Points, *, ax: Axes | None = None) -> Axes:
+    """Draw a map of what each mote spent, with the feedback nodes and any dead motes marked.
+
+    Args:
+        run: What `sensors.simulate` returned.
+        positions: A mapping from motes to coordinates, or an array with a row for each.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The positions do not fit the nodes.
+
+    Example:
+        >>> network = fmp.sensors.Network(fmp.neighbour_graph(np.arange(4.0)[:, None], radius=1))
+        >>> run = fmp.sensors.simulate(fmp.gallery.grid(2), network)
+        >>> fmp.plots.energy(run, [(0, 0), (1, 0), (2, 0), (3, 0)]).get_title()
+        'Energy under exact'
+    """
     canvas, ax = canvas_at(positions, run.labels), axes_or_new(ax)
     paint_field(canvas, ax, 1000 * run.energy, "energy (mJ)", "viridis")
     if len(run.feedback):

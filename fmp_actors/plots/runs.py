@@ -10,7 +10,20 @@ from fmp_actors.solver.result import Result, details_of
 
 
 def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The figure that `tol` bounds, after each loopy iteration. Runs can share one axes."""
+    """Draw the figure that `tol` bounds, after each loopy iteration. Runs can share one axes.
+
+    Args:
+        result: What `solve` returned.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> result = fmp.solve(fmp.gallery.grid(5), method="lbp")
+        >>> len(fmp.plots.convergence(result).lines)
+        1
+    """
     ax = axes_or_new(ax)
     ax.set(title="Convergence", xlabel="iteration", ylabel="residual", yscale="log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -33,7 +46,20 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def traffic(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The bytes that each partition, and the coordinator, sent to each other one."""
+    """Draw the bytes that each partition, and the coordinator, sent to each other one.
+
+    Args:
+        result: What `solve` returned.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> result = fmp.solve(fmp.gallery.grid(5), partitions=2)
+        >>> fmp.plots.traffic(result).get_title()
+        'Traffic'
+    """
     ax, count = axes_or_new(ax), details_of(result).partitions
     sent = np.zeros((count + 1, count + 1))
     for ends, size in details_of(result).flows.items():

@@ -1,15 +1,15 @@
 """The options of `simulate`, checked."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
-from fmp_actors.model.amounts import require_amount, require_choice, require_count
+from fmp_actors.model.amounts import plain, require_amount, require_choice, require_count
 from fmp_actors.solver.options import Options
 
 ID_BYTES = 2  # of a mote's address
@@ -26,27 +26,32 @@ _WORDS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """docs/sensors.md describes each."""
+    """The docstring of `simulate` describes each."""
 
     method: str = "exact"
     k: int | None = None
-    selection: str = "weights"
-    feedback: Any = None
-    correction: str = "gains"
+    selection: str = Options.selection
+    feedback: Iterable[int] | None = None
+    correction: str = Options.correction
     coordinator: Hashable | None = None
     coordinated: bool = True
     election: bool = True
     delivery: str = "acknowledged"
     schedule: str = "synchronous"
     period: float | None = None
-    tol: float = 1e-10
-    damping: float = 0.0
-    max_iter: int = 10_000
+    tol: float = Options.tol
+    damping: float = Options.damping
+    max_iter: int = Options.max_iter
     bits: int = 64
     max_time: float = 86_400.0
     interval: float = 600.0
     seed: int = 0
     trace: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From the arguments of a function that has a keyword for each choice."""
+        return cls(**{choice.name: plain(arguments[choice.name]) for choice in fields(cls)})
 
     def __post_init__(self) -> None:
         for name, words in _WORDS.items():

@@ -2,46 +2,75 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import (
+    plain,
     require_amount,
     require_choice,
     require_count,
     require_probability,
 )
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 HEADER_BYTES = 8  # of each payload: origin, destination, topic, version and fragment
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Motes, the links between them, and their radios. Times are in seconds.
+    """Motes, the links between them, and their radios, which by default follow IEEE 802.15.4.
 
-    `graph` is a networkx graph on the model's nodes. An edge's "delivery" is the chance that a
-    frame crosses it, and 1 if absent; in a directed graph the two ways may differ. A node's "pos"
-    is in metres.
+    Args:
+        graph: A networkx graph on the model's nodes. An edge's "delivery" is the chance that a
+            frame crosses it, and 1 if absent; in a directed graph the two ways may differ. A node's
+            "pos" is in metres.
+        loss: The chance that any frame is lost, on top of its link's own.
+        to_bad: The chance, at each frame, that a good link turns bad (Gilbert–Elliott bursts).
+        to_good: The chance that a bad link recovers.
+        bad_loss: The chance that a bad link loses a frame, on top of the rest.
+        delay: The seconds that each hop adds.
+        jitter: A further delay, uniform up to this many seconds.
+        duplication: The chance that a frame arrives twice.
+        reordering: The chance that a frame is held back for up to ten frames' time.
+        bit_rate: Bits per second.
+        frame_bytes: The size of a full frame.
+        payload_bytes: What it carries, of which 8 bytes are a header.
+        retries: How often a frame may be sent again; under best effort, a last message.
+        energy: The model of the radio: "cc2420", or "first-order", which goes by distance.
+        duty_cycle: The share of its idle time for which a CC2420 listens.
+        battery: The joules that each mote starts with.
+        deaths: Motes, and the seconds at which they fail.
+
+    Raises:
+        InputError: The graph is not of networkx, or a value is out of its range.
+
+    Example:
+        >>> graph = fmp.neighbour_graph([(0, 0), (10, 0)], radius=15)
+        >>> fmp.sensors.Network(graph, loss=0.2).loss
+        0.2
     """
 
-    graph: Any
+    graph: "nx.Graph"
     _: KW_ONLY
-    loss: float = 0.0  #: of every frame, on top of its link's own
-    to_bad: float = 0.0  #: Gilbert–Elliott: the chance, at each frame, that a good link turns bad
-    to_good: float = 0.25  #: and that a bad one recovers
-    bad_loss: float = 1.0  #: what a bad link loses, on top of the rest
+    loss: float = 0.0
+    to_bad: float = 0.0
+    to_good: float = 0.25
+    bad_loss: float = 1.0
     delay: float = 0.0
-    jitter: float = 0.0  #: a further delay, uniform up to this
-    duplication: float = 0.0  #: the chance that a frame arrives twice
-    reordering: float = 0.0  #: the chance that it is held back for up to ten frames' time
+    jitter: float = 0.0
+    duplication: float = 0.0
+    reordering: float = 0.0
     bit_rate: float = 250_000
     frame_bytes: int = 127
     payload_bytes: int = 102
-    retries: int = 100  #: of a frame; under best effort, of a last message
-    energy: str = "cc2420"  #: or "first-order"
-    duty_cycle: float = 0.01  #: the share of its idle time for which a CC2420 listens
-    battery: float = 18_720  #: joules
-    deaths: Mapping[Hashable, float] = field(default_factory=dict)  #: motes, and when they fail
+    retries: int = 100
+    energy: str = "cc2420"
+    duty_cycle: float = 0.01
+    battery: float = 18_720
+    deaths: Mapping[Hashable, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not hasattr(self.graph, "is_directed"):
@@ -58,6 +87,8 @@ class Network:
             require_probability(name, getattr(self, name))
         for name in ("delay", "jitter", "bit_rate", "battery"):
             require_amount(name, getattr(self, name), may_be_zero=name in ("delay", "jitter"))
+        for name in ("retries", "payload_bytes", "frame_bytes"):
+            object.__setattr__(self, name, plain(getattr(self, name)))
         require_count("retries", self.retries, 0)
         require_count("payload_bytes", self.payload_bytes, HEADER_BYTES + 1)
         require_count("frame_bytes", self.frame_bytes, self.payload_bytes)

@@ -1,13 +1,16 @@
 """Links from positions."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import comb
 
 from fmp_actors.arrays import Floats
-from fmp_actors.model.amounts import require_amount, require_count, require_finite
-from fmp_actors.model.neighbourhoods import coordinates_of, from_points
+from fmp_actors.model.amounts import plain, require_amount, require_count, require_finite
+from fmp_actors.model.neighbourhoods import Points, coordinates_of, from_points
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _BITS = 8 * 127
 _WEAKEST = 0.1  # a link that delivers less is left out
@@ -15,7 +18,7 @@ _HOPELESS = -3.0  # dB; it delivers far less than that
 
 
 def path_loss_graph(
-    positions: Any,
+    positions: Points,
     *,
     power: float = 0.0,
     loss_at_one_metre: float = 55.0,
@@ -24,12 +27,32 @@ def path_loss_graph(
     asymmetry: float = 1.0,
     noise_floor: float = -95.0,
     seed: int = 0,
-) -> Any:
-    """A directed radio graph, by log-distance path loss. Units are metres, dB and dBm.
+) -> "nx.DiGraph":
+    """A directed radio graph for `Network`, by log-distance path loss.
 
-    SNR = power - loss_at_one_metre - 10·exponent·log10(d) - noise_floor, plus one normal term for
-    each pair (`shadowing` is its deviation) and one for each direction (`asymmetry`). A link's
-    "delivery" is that of a full IEEE 802.15.4 frame at its SNR.
+    At d metres, SNR = power - loss_at_one_metre - 10·exponent·log10(d) - noise_floor, plus two
+    normal terms.
+
+    Args:
+        positions: In metres: a mapping from motes to coordinates, or an array with a row for each.
+        power: What a mote sends with, in dBm.
+        loss_at_one_metre: In dB.
+        exponent: How fast the signal falls with distance. It is 2 in free space.
+        shadowing: The standard deviation, in dB, of a term that both ways of a link share.
+        asymmetry: That of a term which each way has to itself.
+        noise_floor: In dBm.
+        seed: Decides those terms.
+
+    Returns:
+        A networkx graph. A link's "delivery" is the chance that a full IEEE 802.15.4 frame crosses
+        it. Links that deliver less than a tenth are left out.
+
+    Raises:
+        InputError: A coordinate or a value is not finite, or is out of its range.
+
+    Example:
+        >>> list(fmp.sensors.path_loss_graph([(0, 0), (5, 0), (900, 0)]).edges)
+        [(0, 1), (1, 0)]
     """
     import networkx as nx
 
@@ -40,6 +63,7 @@ def path_loss_graph(
         require_amount("shadowing", shadowing, may_be_zero=True),
         require_amount("asymmetry", asymmetry, may_be_zero=True),
     )
+    seed = plain(seed)
     require_count("seed", seed, 0)
     points, labels = coordinates_of(positions)
     reach = 10 ** np.clip((budget + luck - _HOPELESS) / slope, 0, 12)

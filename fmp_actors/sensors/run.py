@@ -23,38 +23,71 @@ class ErrorCurve(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Run:
-    """Arrays are by mote, in the model's node order. Times are in seconds, and energy in joules."""
+    """What `simulate` returns. Printing it gives a short summary.
+
+    Arrays are by mote, in the model's node order. Times are in seconds, and energy in joules.
+
+    Attributes:
+        labels: The names of the motes.
+        method: The protocol that ran.
+        outcome: "converged", or why not.
+        mean: Each mote's mean, or NaN where it has no answer.
+        variance: Its variance, likewise.
+        mean_error: The average error of the means, in exact standard deviations, over the motes
+            that have an answer.
+        variance_error: The average relative error of their variances.
+        feedback: The indices of the feedback nodes.
+        time: Until the last frame.
+        frames: Every transmission, acknowledgements included.
+        acks: The acknowledgements among them.
+        retries: The frames that were sent again.
+        bytes: All that went on the air.
+        delivery_ratio: The share of the frames that arrived, acknowledgements apart.
+        energy: What each mote spent, idling included.
+        election_energy: The part of the total that had gone when the feedback nodes were known.
+        died: When each mote died, or NaN.
+        lifetime: Until the first battery is empty, with one such run in each `interval`.
+        first_to_die: The mote of that battery, or the first that died in the run.
+        history: The arrays `time`, `energy`, `mean_error` and `variance_error`, along the way.
+        trace: Every frame, if that was asked for, and otherwise None.
+
+    Example:
+        >>> network = fmp.sensors.Network(fmp.neighbour_graph(np.arange(4.0)[:, None], radius=1))
+        >>> run = fmp.sensors.simulate(fmp.gallery.grid(2), network)
+        >>> run.outcome, run.energy.shape
+        ('converged', (4,))
+    """
 
     labels: Labels
     method: str
-    outcome: str  #: "converged", or why not
-    mean: Floats  #: NaN where a mote has no answer
+    outcome: str
+    mean: Floats
     variance: Floats
-    mean_error: float  #: the average |error| / exact std, over the motes with an answer
-    variance_error: float  #: the average relative error, likewise
+    mean_error: float
+    variance_error: float
     feedback: Numbers
-    time: float  #: until the last frame
-    frames: int  #: every transmission, acknowledgements included
+    time: float
+    frames: int
     acks: int
     retries: int
-    bytes: int  #: on the air
-    delivery_ratio: float  #: of the frames that were not acknowledgements
+    bytes: int
+    delivery_ratio: float
     energy: Floats
-    election_energy: (
-        float  #: the part of the total that had gone when the feedback nodes were known
-    )
-    died: Floats  #: when, or NaN
-    lifetime: float  #: until the first battery is empty, with one such run in each `interval`
-    first_to_die: Hashable  #: the mote of that battery, or the first that died in the run
+    election_energy: float
+    died: Floats
+    lifetime: float
+    first_to_die: Hashable
     history: ErrorCurve
     trace: list[Sent] | None
 
     @property
     def converged(self) -> bool:
+        """Whether the network fell silent, with every mote alive and holding an answer."""
         return self.outcome == "converged"
 
     @property
     def answered(self) -> Flags:
+        """For each mote, whether it has an answer."""
         return ~np.isnan(self.mean)
 
     def __repr__(self) -> str:

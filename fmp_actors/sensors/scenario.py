@@ -100,7 +100,7 @@ def _scenario(tables: dict[str, Any], folder: Path) -> Scenario:
         parts: dict[str, dict[str, Any]] = {table: {} for table in _KEYS}
         for (table, key), value in zip(values, chosen, strict=True):
             parts[table][key] = value
-        for key in _IDLE.get(str(parts["protocol"].setdefault("method", "exact")), ()):
+        for key in _IDLE.get(str(parts["protocol"].setdefault("method", Choices.method)), ()):
             parts["protocol"].pop(key, None)
         cases[repr(parts)] = Case(folder, **parts)
     swept = [".".join(key) for key, each in values.items() if len(each) > 1]

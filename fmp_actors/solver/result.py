@@ -3,7 +3,7 @@
 import copy
 import os
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Moments
 from fmp_actors.protocol.messages import Traffic
 from fmp_actors.solver.error_estimate import ErrorEstimate
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _NOTABLE_CONDITION = 1e8  # it can cost half the digits of a double
 
@@ -107,11 +110,29 @@ class Result:
         return len(self.history)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .csv or .npz file. It appears whole or not at all."""
+        """Write the labels, means and variances to `path`. The file appears whole or not at all.
+
+        Raises:
+            InputError: The path does not end in .csv or .npz, or cannot be written.
+
+        Example:
+            >>> fmp.solve([[4.0]]).save("result.npz")
+            >>> dict(np.load("result.npz"))["variance"]
+            array([0.25])
+        """
         save_result(path, self.labels, self.mean, self.variance, self._details.raster)
 
-    def annotate(self, G: Any) -> Any:
-        """Set "mean", "variance" and "std" on the nodes of a networkx graph, and return it."""
+    def annotate(self, G: "nx.Graph") -> "nx.Graph":
+        """Set "mean", "variance" and "std" on the nodes of the networkx graph G, and return it.
+
+        Raises:
+            InputError: G lacks one of the result's labels.
+
+        Example:
+            >>> import networkx as nx
+            >>> fmp.solve([[4.0]]).annotate(nx.path_graph(1)).nodes[0]["std"]
+            0.5
+        """
         write_attributes(G, self.labels, mean=self.mean, variance=self.variance, std=self.std)
         return G
 

@@ -312,7 +312,12 @@ class Solver:
         _warn_of_rounding(computation)
 
     def close(self) -> None:
-        """Free the eliminated model and its actors. Later questions raise InputError."""
+        """Free the eliminated model and its actors. Later questions raise InputError.
+
+        Example:
+            >>> solver = fmp.Solver([[4.0]])
+            >>> solver.close()
+        """
         self._computation = None
         self._release()
 

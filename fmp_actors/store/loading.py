@@ -23,14 +23,29 @@ def load(
     *,
     sheet: str | Sequence[str] | None = None,
     decimal: str | None = None,
-) -> Any:
-    """The `Model` in a matrix file, recognised by its content; or that in a folder of shards.
+) -> Model | ShardedModel:
+    """The model in a matrix file, which is recognised by its content, or in a folder of shards.
 
-    `potential` is a file with h. Without it, h is the one stored in the .npz or .mat file, or else
-    zero. Nodes are labelled as the file numbers them, so from 1 for Matrix Market.
+    Args:
+        path: Matrix Market, .npz, .npy, MATLAB, Harwell–Boeing or a table; or a folder or URL of
+            shards. A table may be text, a workbook or Parquet.
+        potential: A file with h. Without it, h is the one stored in the .npz or .mat file, or else
+            zero.
+        sheet: Which of a workbook's sheets to read, with a name for each if both files are
+            workbooks.
+        decimal: "." or ",", to settle numbers such as 1.234.
 
-    A table may be text, a workbook or Parquet. `sheet` chooses among a workbook's sheets, with a
-    name for each if both files are workbooks. `decimal`, "." or ",", settles numbers such as 1.234.
+    Returns:
+        A `Model`, or a `shards.ShardedModel` for shards. Nodes are labelled as the file numbers
+        them, so from 1 for Matrix Market.
+
+    Raises:
+        InputError: A file cannot be read, holds no model, or could be read in two ways.
+
+    Example:
+        >>> np.savez("pair.npz", J=[[2, -1], [-1, 2]], h=[1, 0])
+        >>> fmp.load("pair.npz")
+        <Model of 2 nodes and 1 edge>
     """
     files = [None if file is None or is_folder(file) else Path(file) for file in (path, potential)]
     sheets = [] if sheet is None else [str(name) for name in np.ravel(np.array(sheet, object))]

@@ -23,7 +23,24 @@ KIND, VERSION = "shards", 1
 
 
 class ShardedModel:
-    """A model that stays in its folder. Only the manifest has been read."""
+    """A model that stays in its folder. Only the manifest has been read.
+
+    `load`, `shard` and `write_manifest` return one, and `solve` and `Solver` take it.
+
+    Args:
+        location: The path or fsspec URL of a folder of shards.
+
+    Attributes:
+        n: The number of nodes.
+
+    Raises:
+        InputError: The folder has no manifest of shards, or a malformed or newer one.
+
+    Example:
+        >>> _ = fmp.shard(fmp.gallery.grid(4), "shards", partitions=2)
+        >>> fmp.shards.ShardedModel("shards").n
+        16
+    """
 
     def __init__(self, location: Location) -> None:
         self._shards = StoredShards(location)

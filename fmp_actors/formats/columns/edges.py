@@ -64,8 +64,8 @@ def weight_column(roles: ColumnRoles, wanted: bool) -> int | None:
                 "weights", "Name its weights in {0}, or give {0} none", "Head its weights 'weight'"
             )
             raise InputError(
-                f"{table.path} has more than edges, in {table.names(found)}.{dirty_cell(table, found)} "
-                f"{advice}, or keep just the two nodes."
+                f"{table.path} has more than edges, in {table.names(found)}."
+                f"{dirty_cell(table, found)} {advice}, or keep just the two nodes."
             )
     if len(found) > 1:
         raise doubt_error(table, "the weights could be in", found, "weights", heading="weight")
