@@ -14,7 +14,8 @@ from fmp_actors.model.model import Model
 from fmp_actors.model.names import labels_at, name_nodes
 from fmp_actors.solver.options import Options
 
-#: Entries of J, over all picks, that a rule may visit in the search for a walk-summable rest.
+#: Entries of J, over all picks, that a rule may visit in the search for a walk-summable rest. A
+#: judgement.
 _EFFORT = {"weights": 3e8, "worst": 3e8, "spectral": 3e6}
 
 

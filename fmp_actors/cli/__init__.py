@@ -12,7 +12,8 @@ from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, sol
 from fmp_actors.errors import ApproximationWarning, FmpError, InputError, PrecisionWarning
 from fmp_actors.kernels import compiler_notice
 
-BAD_INPUT, NO_ANSWER = 2, 3
+BAD_INPUT = 2  # the exit status that argparse and click give to a wrong usage
+NO_ANSWER = 3  # the next free one
 
 app = typer.Typer(
     add_completion=False,

@@ -10,7 +10,8 @@ import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.tables import Tables, partition_file
 
-_BYTES_PER_ENTRY = 400  # of a file, to load it and have METIS split it
+#: To load an entry of a file and have METIS split it. A judgement.
+_SPLITTING_BYTES_PER_ENTRY = 400
 
 
 def shard(
@@ -50,7 +51,7 @@ def shard(
     header = matrix_market.streamable_header(model_file)
     if stream and header is None:
         raise fmp.InputError(f"Only coordinate Matrix Market can be streamed, not {model_file}.")
-    if header and (stream or _BYTES_PER_ENTRY * header.entries > budget):
+    if header and (stream or _SPLITTING_BYTES_PER_ENTRY * header.entries > budget):
         labels = range(1, header.shape[0] + 1)
         owner = Options(partitions=tables.partition_numbers(partitions, labels)).assignment(labels)
         h = None if potential is None else read_vector(potential, labels, columns)

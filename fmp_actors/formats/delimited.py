@@ -12,11 +12,13 @@ import numpy as np
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.text import at_line, open_text, quoted
 
-SAMPLE = 200  # lines, from the end, where there is no title
+#: Lines, from the end, where there is no title. A judgement.
+SAMPLE = 200
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|```)")  # but not a spreadsheet's error
 _DECLARED = re.compile(r'"?sep=([,;|\t])"?\s*', re.IGNORECASE)  # a first line that Excel obeys
 _LEFT_OPEN = re.compile(r'(("([^"]|"")*"|[^",;\t|]*)[,;\t|] *)*+"([^"]|"")*+')
-_LONGEST_CELL = 20  # lines. Past that, the quote that opened it was more likely a slip
+#: Lines. A judgement: past that, the quote that opened the cell was more likely a slip.
+_LONGEST_CELL = 20
 _DECIMAL_COMMA = re.compile(r"[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 

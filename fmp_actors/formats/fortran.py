@@ -12,7 +12,8 @@ _ITEM = re.compile(
     r"|(?P<kind>E[SN]?|[IDFG])(?P<width>\d{1,3})(?:\.(?P<places>\d{1,2}))?(?:E\d)?)"
     r"|(?P<end>\))|,|:|S[PS]?|BN"  # signs are the writer's affair, and blanks are ignored anyway
 )
-_MOST_ITEMS = 10_000  # on one line, where a punched card had room for 80
+#: On one line. A judgement, and generous: a punched card had room for 80.
+_MOST_ITEMS = 10_000
 
 
 class Field(NamedTuple):

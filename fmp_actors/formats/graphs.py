@@ -32,7 +32,8 @@ _KINDS = {
     "gwt": "GWT",
     "graphml": "GraphML",
 }
-_SAMPLE = 1000  # lines
+#: Lines from which the format is guessed. A judgement.
+_SAMPLE = 1000
 
 
 def load_graph(

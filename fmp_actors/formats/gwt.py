@@ -11,7 +11,8 @@ from fmp_actors.formats.text import at_line, quoted, to_number, token_lines
 from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges
 
-_MOST_ISLANDS = 1_000_000  # nodes that may be allocated on a header's word alone
+#: Nodes that may be allocated on a header's word alone. A judgement.
+_MOST_ISLANDS = 1_000_000
 
 
 def looks_like_gwt(body: Sequence[list[str]]) -> bool:

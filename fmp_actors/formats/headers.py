@@ -12,7 +12,8 @@ from fmp_actors.formats import headings
 from fmp_actors.formats.delimited import SAMPLE, Cells, Row
 from fmp_actors.formats.numerals import cell_number, count_spoilt
 
-_LONGEST_TITLE = 50  # lines, which is more than a printed page's worth
+#: Lines. A judgement: about a printed page's worth.
+_LONGEST_TITLE = 50
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
 _FOOTNOTE = re.compile(r"[*†].*|\w+:.*|\S+( \S+){3,}")
 

@@ -15,7 +15,8 @@ from fmp_actors.formats.table_options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables import is_binary_table
 from fmp_actors.formats.text import first_bytes
 
-_SMALL = 1_000_000  # rows that may be allocated on a header's word alone
+#: Rows that may be allocated on a header's word alone. A judgement.
+_SMALL = 1_000_000
 
 
 def read_matrix(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:

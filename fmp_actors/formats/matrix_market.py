@@ -32,7 +32,7 @@ COUNTED_TWICE = (
     "and its mirror image are both listed, so they would count twice. A 'symmetric' file holds one "
     "triangle: mark it 'general' instead."
 )
-_LINES_AT_ONCE = 200_000
+_LINES_AT_ONCE = 200_000  # a judgement: enough to repay a call, and little to hold
 
 
 class EntryChunk(NamedTuple):

@@ -13,7 +13,8 @@ from fmp_actors.model.names import Labels
 
 _WHOLE = re.compile(r"'?([+-]?[0-9]{1,18})([.,]0*)?")
 _ROUND = re.compile(r"[1-9]e\+[01][0-9]")  # as R writes 100000
-# Numbers up to ten times the count of nodes are hit by chance one time in ten, or more often.
+#: Numbers up to ten times the count of nodes are hit by chance one time in ten, or more often. A
+#: judgement.
 _SPARSEST_COUNT = 10
 
 

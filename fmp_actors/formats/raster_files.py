@@ -19,7 +19,8 @@ from fmp_actors.model.nodata import NoData, blank_markers
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 
-_SAME_PLACE = 0.01  # of a cell: a header written in text may have rounded the grid
+#: Of a cell. A judgement: a header written in text may have rounded the grid.
+_SAME_PLACE = 0.01
 
 
 def is_raster(path: Path) -> bool:

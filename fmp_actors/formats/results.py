@@ -17,7 +17,7 @@ from fmp_actors.model.rasters import Raster
 SUFFIXES = (".csv", ".npz")
 FORMAT_VERSION = 1
 
-_ROWS_AT_ONCE = 65_536
+_ROWS_AT_ONCE = 65_536  # a judgement: enough to repay a call, and little to hold
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 

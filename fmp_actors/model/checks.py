@@ -16,9 +16,10 @@ from fmp_actors.model.alignment import IndexedLabels, order_if_related, order_of
 from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
 from fmp_actors.model.names import Labels, name_nodes
 
-MOST_NODES = 2**31 - 1
+MOST_NODES = 2**31 - 1  # the largest int32, which is the type of a node's index
 _SYMMETRIC = 1e-5  # relative: a hundred roundings of float32
-_ASYMMETRY = 1e-10  # relative to √(J_ii J_jj): what a computed inverse or product may be left with
+#: Relative to √(J_ii J_jj). A judgement of what a computed inverse or product may be left with.
+_ASYMMETRY = 1e-10
 
 
 def real_array(values: Any, name: str) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 Labels: TypeAlias = Sequence[Hashable]
 
+#: Nodes that a message names. A judgement.
 _SHOWN = 10
 
 

@@ -18,7 +18,7 @@ from fmp_actors.model.names import Labels, name_nodes
 #: A row of coordinates for each node, or a mapping from nodes to coordinates.
 Points: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
-_MOST_PAIRS = 500_000_000
+_MOST_PAIRS = 500_000_000  # a judgement: their indices alone take several gigabytes
 _PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well
 _OR_PATTERN = (
     'or let every edge weigh 1: --weights none, load_graph(path, weights="none"), or A != 0 for a '

@@ -25,9 +25,12 @@ _WELL_KNOWN = (
     *(-_FLOAT32_MAX, _FLOAT32_MAX, float(np.finfo(np.float64).min)),  # ArcGIS, QGIS and R
     *(-32767.0, -2147483647.0, 9.969209968386869e36),  # netCDF's NC_FILL_SHORT, _INT and _FLOAT
 )
-_HUGE = 1e30  # markers beyond this are typed with few digits: -3.4e38 for -3.4028235e38
+#: A judgement: markers beyond this are typed with few digits, as -3.4e38 for -3.4028235e38.
+_HUGE = 1e30
 _FEW_DIGITS = 1e-3  # enough for that example, which is off by 8.3e-4
-_NEAR = 0.1  # of a marker's size: -999 is an ordinary depth beside -950, however alike the rest are
+#: Of a marker's size. A judgement: -999 is an ordinary depth beside -950, however alike the rest
+#: are.
+_NEAR = 0.1
 
 
 class _Request(NamedTuple):

@@ -9,9 +9,12 @@ from fmp_actors.errors import InputError
 from fmp_actors.graph.lattices import laplacian, lattice_edges
 from fmp_actors.model.model import Model
 
+#: The share of the heights that are known. A judgement.
 _KEPT = 0.05
+#: The membrane's weight beside the plate's. A judgement.
 _TENSION = 0.1
-_READING_PRECISION = 1e3  # next to the prior's, so the readings are all but exact
+#: Next to the prior's. A judgement, which makes the readings all but exact.
+_READING_PRECISION = 1e3
 
 
 class SampledTerrain:

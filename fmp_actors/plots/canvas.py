@@ -13,7 +13,9 @@ from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import coordinates_of
 from fmp_actors.model.rasters import Raster
 
-_MOST_DOTS = 30_000  # more are gathered into pixels
+#: More are gathered into pixels. A judgement.
+_MOST_DOTS = 30_000
+#: The most along one side. A judgement.
 _PIXELS = 400
 
 

@@ -9,9 +9,12 @@ from fmp_actors.graph.distances import hops_from
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.model.model import Model
 
+#: Nodes from which distances are measured. A judgement.
 _PIVOTS = 24
+#: Nodes. A judgement: a smaller component has no shape to show.
 _FEWEST_TO_LAY_OUT = 4
-_MOST_LAID_OUT = 200  # components
+#: Components. A judgement.
+_MOST_LAID_OUT = 200
 
 
 def layout(model: Model) -> Floats:

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 _AXES = {"time": "time (s)", "energy": "energy of all motes (J)"}
 _ERRORS = {"mean": "error of the means (std)", "variance": "relative error of the variances"}
+#: About the rounding of a double. It stands for zero on a logarithmic axis.
 _FLOOR = 1e-16
-_MOST_MAPS = 8
+_MOST_MAPS = 8  # a judgement: two rows of four
 
 
 def error_curve(

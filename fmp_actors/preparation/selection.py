@@ -11,8 +11,9 @@ from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.stripping import SharedCore
 from fmp_actors.protocol.post import Script
 
+#: Between restarts, each of which holds a vector. A judgement.
 _LANCZOS_STEPS = 20
-_LANCZOS_RESTARTS = 20
+_LANCZOS_RESTARTS = 20  # a judgement
 
 
 def select(local: LocalGraph, command: Select) -> Script[Found]:

@@ -11,7 +11,8 @@ from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
 
 #: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
-#: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown.
+#: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown. The factor is
+#: a judgement.
 SMALLEST_EIGENVALUE = 32 * float(np.finfo(float).eps)
 
 

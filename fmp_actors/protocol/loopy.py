@@ -28,8 +28,9 @@ from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.remainder import GainsRemainder
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL, Stopping
 
-_ROUGH_RESIDUAL = 1e-5  # for a unit potential at i, the error of x_i goes with its square
-_ROUGH_ITERATIONS = 10_000
+#: A judgement: for a unit potential at i, the error of x_i goes with its square.
+_ROUGH_RESIDUAL = 1e-5
+_ROUGH_ITERATIONS = 10_000  # the same as the default of `max_iter`
 _NOTHING: Floats = np.empty(0)
 
 

@@ -15,7 +15,8 @@ from fmp_actors.protocol.messages import COORDINATOR, Breakdown
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post, Script
 
-_PEAKS = 8  # nodes that a party names; a message lists at most ten
+#: Nodes that a party names. A judgement: a message lists at most ten.
+_PEAKS = 8
 
 
 class BreakdownError(Exception):

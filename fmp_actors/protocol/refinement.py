@@ -16,7 +16,8 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.protocol.post import Script
 
-#: The ρ from which no digit of a variance holds. It is 1 where J is singular and M is not.
+#: The ρ from which no digit of a variance holds. It is 1 where J is singular and M is not. Halfway
+#: to that is a judgement.
 HOPELESS = 0.5
 _EPSILON = float(np.finfo(float).eps)
 _FEWEST_STEPS = 2  # in the first, the part with the largest means can hide one with a larger error

@@ -9,7 +9,8 @@ from fmp_actors.protocol.messages import DRIVER, Convergence, Iterated, Totals
 from fmp_actors.protocol.post import Post
 
 #: The probe's entries have variance 1, so it has about 1 along any direction in which J is not
-#: positive. That part of its residual never falls, however loose `tol` is.
+#: positive. That part of its residual never falls, however loose `tol` is. The margin below 1 is a
+#: judgement.
 PROBE_RESIDUAL = 0.01
 _DIVERGED = 1e17  # ‖x‖ / ‖b‖ beyond that of any system that doubles can solve
 

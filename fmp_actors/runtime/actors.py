@@ -19,7 +19,8 @@ from fmp_actors.runtime.parcels import Parcel
 from fmp_actors.runtime.party_actor import PartyActor, loss_of, name_of
 from fmp_actors.runtime.worker import run_task
 
-_PLACEMENT_SECONDS = 120  # without any further actor coming up
+#: Without any further actor coming up. A judgement.
+_PLACEMENT_SECONDS = 120
 
 
 class Actors:

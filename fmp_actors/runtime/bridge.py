@@ -22,8 +22,11 @@ from typing import Any
 from fmp_actors.errors import ClusterError
 from fmp_actors.runtime.embedded import loopback_environment, private_folder
 
+#: For a private Ray to start. A judgement.
 _START_SECONDS = 120
+#: For a cluster to answer. A judgement.
 _CONNECT_SECONDS = 30
+#: For the connection to close by itself. A judgement.
 _GOODBYE_SECONDS = 5
 # These are read while the private folder is the working folder, so they must not be relative.
 _PATH_VARIABLES = (

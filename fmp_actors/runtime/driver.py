@@ -10,7 +10,8 @@ from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Convergence, Envel
 from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError, Runtime
 
-_MOST_RESTARTS = 3  # for one command
+#: For one command. A judgement.
+_MOST_RESTARTS = 3
 
 
 class Driver:

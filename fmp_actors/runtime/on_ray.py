@@ -12,7 +12,8 @@ from fmp_actors.runtime.bridge import Bridge, is_for_jobs
 from fmp_actors.runtime.machine import Capacity, connected, machine_capacity
 from fmp_actors.runtime.parcels import pack, unpack
 
-BYTES_PER_ACTOR = 200_000_000  # Python, Ray, numba and scipy
+#: For Python, Ray, numba and scipy. A judgement, in round figures.
+BYTES_PER_ACTOR = 200_000_000
 
 
 def ray_is_ambient() -> bool:

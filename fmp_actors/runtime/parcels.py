@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_LARGE = 2**16  # bytes
+#: Bytes. A judgement.
+_LARGE = 2**16
 
 
 class Parcel(NamedTuple):

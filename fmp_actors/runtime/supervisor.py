@@ -14,7 +14,7 @@ from contextlib import suppress
 
 import psutil
 
-_PR_SET_CHILD_SUBREAPER = 36
+_PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
 
 
 def supervise(folder: str, descriptor: str, address: str) -> None:

@@ -5,6 +5,7 @@ from random import Random
 
 from fmp_actors.sensors.network import Network
 
+#: The longest that a reordered frame is held back, in frames' time. A judgement.
 _FRAMES_HELD = 10
 
 

@@ -12,7 +12,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import plain, require_amount, require_choice, require_count
 from fmp_actors.solver.options import Options
 
-ID_BYTES = 2  # of a mote's address
+ID_BYTES = 2  # of a mote's address: the short one of IEEE 802.15.4
 _WORDS = {
     "method": ("exact", "approx", "lbp", "sink"),
     "delivery": ("acknowledged", "best-effort"),

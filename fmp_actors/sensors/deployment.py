@@ -34,7 +34,8 @@ from fmp_actors.sensors.scenario import (
 from fmp_actors.store.loading import load
 
 _MOST_MOTES = 2**16  # an address has two bytes
-_SPACING = 10.0  # metres between generated motes, unless an extent is given
+#: Metres between generated motes, unless an extent is given. A judgement.
+_SPACING = 10.0
 
 
 class Deployment(NamedTuple):

@@ -18,7 +18,7 @@ from fmp_actors.sensors.sink import collect, upper_rows
 from fmp_actors.sensors.transport import Transport
 from fmp_actors.sensors.trees import Cargo, Gather, Spread
 
-_SCORE_BYTES = 8
+_SCORE_BYTES = 8  # a double
 
 
 def search(graph: Graph, choices: Choices, k: int) -> Indices:

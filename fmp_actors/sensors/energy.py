@@ -7,8 +7,12 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.sensors.network import Network
 
-_TRANSMIT, _RECEIVE, _SLEEP = 57.42e-3, 62e-3, 1.4e-3  # a CC2420's watts
-_ELECTRONICS, _FREE_SPACE, _MULTIPATH = 50e-9, 10e-12, 0.0013e-12  # joules per bit, /m², /m⁴
+# Watts, as published for the CC2420 radio, sending at 0 dBm.
+_TRANSMIT, _RECEIVE, _SLEEP = 57.42e-3, 62e-3, 1.4e-3
+# The customary values of the first-order radio model.
+_ELECTRONICS = 50e-9  # joules per bit
+_FREE_SPACE = 10e-12  # joules per bit and m²
+_MULTIPATH = 0.0013e-12  # joules per bit and m⁴
 
 
 def idle_power(network: Network) -> float:

@@ -14,8 +14,9 @@ from fmp_actors.kernels.sparse import Graph
 from fmp_actors.sensors.choices import Choices
 from fmp_actors.sensors.transport import Stream, Transport
 
-_CALM_PERIODS = 3  # without a change, before a mote trusts its beliefs
-_DIVERGED = 1e17
+#: Without a change, before a mote trusts its beliefs. A judgement.
+_CALM_PERIODS = 3
+_DIVERGED = 1e17  # beyond 1 / ε, so past any system that doubles can solve
 
 
 class World(NamedTuple):

@@ -15,7 +15,8 @@ from fmp_actors.sensors.exchange import World
 from fmp_actors.sensors.mote import Correction, Estimate, FeedbackMote, Mote, split_row
 from fmp_actors.sensors.trees import Cargo, Gather, Spread
 
-_REVISION = 10  # thresholds by which a share must move, to be worth a new gather and broadcast
+#: Thresholds by which a share must move, to be worth a new gather and broadcast. A judgement.
+_REVISION = 10
 
 
 class FeedbackProtocol:

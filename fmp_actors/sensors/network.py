@@ -16,7 +16,8 @@ from fmp_actors.model.amounts import (
 if TYPE_CHECKING:
     import networkx as nx
 
-HEADER_BYTES = 8  # of each payload: origin, destination, topic, version and fragment
+#: Of each payload: origin, destination, topic, version and fragment. A judgement.
+HEADER_BYTES = 8
 
 
 @dataclass(frozen=True, eq=False)

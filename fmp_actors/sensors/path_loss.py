@@ -12,9 +12,11 @@ from fmp_actors.model.neighbourhoods import Points, coordinates_of, from_points
 if TYPE_CHECKING:
     import networkx as nx
 
-_BITS = 8 * 127
-_WEAKEST = 0.1  # a link that delivers less is left out
-_HOPELESS = -3.0  # dB; it delivers far less than that
+_BITS = 8 * 127  # of a full frame of IEEE 802.15.4
+#: A link that delivers less is left out. A judgement.
+_WEAKEST = 0.1
+#: In dB. By `frame_delivery`, such a link delivers far less than the weakest.
+_HOPELESS = -3.0
 
 
 def path_loss_graph(

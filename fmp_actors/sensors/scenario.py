@@ -37,7 +37,7 @@ _IDLE = {
     "lbp": {"k", "selection", "coordinator"} | _FOR_FEEDBACK,
     "sink": {"k", "selection"} | _FOR_LOOPY | _FOR_FEEDBACK,
 }
-_MOST_RUNS = 100_000
+_MOST_RUNS = 100_000  # a judgement: more are likely to be a slip in a list
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,11 @@ from fmp_actors.sensors.transport import Transport
 from fmp_actors.solver.layouts import require_forest
 from fmp_actors.solver.solver import solve
 
-_LOOK_AGAIN = 1.2  # times as long after the start
-_SLACK = 1.5  # a period, over the time that the busiest mote needs for one round
+#: Each look at the errors comes this many times as long after the start. A judgement.
+_LOOK_AGAIN = 1.2
+#: A period, over the time that the busiest mote needs for one round. A judgement.
+_SLACK = 1.5
+#: For Python's objects. A judgement.
 _BYTES_PER_TREE_NODE = 1500
 
 

@@ -15,8 +15,10 @@ from fmp_actors.sensors.run import Run
 from fmp_actors.sensors.scenario import Case, Scenario
 from fmp_actors.sensors.simulation import Simulation
 
-_SECONDS_FOR_RAY = 30.0  # of work left, to repay starting it
-_RUNS_PER_CPU = 8  # in a batch of tasks, after which progress is shown
+#: Of work left, to repay starting it. A judgement.
+_SECONDS_FOR_RAY = 30.0
+#: In a batch of tasks, after which progress is shown. A judgement.
+_RUNS_PER_CPU = 8
 
 
 class Trial(NamedTuple):

@@ -14,7 +14,8 @@ from fmp_actors.sensors.network import HEADER_BYTES, Network
 from fmp_actors.sensors.radio import PREAMBLE, Frame, Radio
 from fmp_actors.sensors.routes import Routes
 
-_PATIENCE = 2.0  # periods without a successor, before a value counts as the last
+#: Periods without a successor, before a value counts as the last. A judgement.
+_PATIENCE = 2.0
 
 
 @dataclass(slots=True)

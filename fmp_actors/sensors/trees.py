@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from fmp_actors.sensors.routes import Tree
 from fmp_actors.sensors.transport import Transport
 
-_HOLD = 2.0  # periods for which a revision waits for others
+#: Periods for which a revision waits for others. A judgement.
+_HOLD = 2.0
 
 
 class Cargo(NamedTuple):

@@ -14,7 +14,8 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.source import Source
 
 _SURELY_SMALL = 2_000  # nodes: even a dense inverse takes 32 MB and a fraction of a second
-_SECONDS_FOR_ACTORS = 15.0  # starting them takes about 5 s, and they then do only part of the work
+#: A judgement: starting them takes about 5 s, and they then do only part of the work.
+_SECONDS_FOR_ACTORS = 15.0
 _ITERATIONS = 60  # of a loopy run, as counted in docs/scaling.md
 _SHARE_OF_MEMORY = 0.25  # a judgement: a cluster's driver has little, and the caller needs some
 

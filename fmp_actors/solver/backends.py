@@ -23,7 +23,8 @@ from fmp_actors.solver.shard_source import ShardSource
 from fmp_actors.solver.source import Source
 from fmp_actors.store.shards import ShardedModel
 
-_NODES_FOR_EMBEDDING = 2_000_000  # in shards: enough for all the cores to repay Ray's start
+#: In shards. A judgement of what is enough for all the cores to repay Ray's start.
+_NODES_FOR_EMBEDDING = 2_000_000
 
 
 class Start(NamedTuple):

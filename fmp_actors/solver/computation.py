@@ -29,7 +29,8 @@ from fmp_actors.solver.source import Source
 from fmp_actors.solver.verdicts import Spectrum
 from fmp_actors.store.folder import Draft
 
-_MARGIN = 2  # on the measured rounding error, which a few steps of power iteration put too low
+#: On the measured rounding error, which a few steps of power iteration put too low. A judgement.
+_MARGIN = 2
 
 
 def require_room_to_gather(n: int, options: Options) -> None:

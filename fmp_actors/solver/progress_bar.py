@@ -10,7 +10,7 @@ from rich.console import Console
 from fmp_actors.kernels import compiler_notice
 from fmp_actors.solver.progress import Progress
 
-_DELAY_SECONDS = 0.7
+_DELAY_SECONDS = 0.7  # a judgement: a quicker run needs no bar
 _PHASES = {
     "start": "Starting",
     "actors": "Starting the actors",

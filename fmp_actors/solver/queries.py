@@ -16,7 +16,7 @@ from fmp_actors.solver.methods.loopy import column_bytes
 from fmp_actors.solver.plan import Plan, Problem
 
 _COLUMNS_AT_ONCE = 16  # two cache lines in each row
-_VALUES_AT_ONCE = 2**20  # on a small model, enough to repay a round of messages
+_VALUES_AT_ONCE = 2**20  # a judgement: on a small model, enough to repay a round of messages
 
 
 class Queries:

@@ -9,9 +9,11 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan, Problem
 from fmp_actors.store.checkpoints import CheckpointFolder
 
-_ROUND_WORK = 2_000_000  # message entries that a sweep updates in the time of one exchange
+#: Message entries that a sweep updates in the time of one exchange. A judgement.
+_ROUND_WORK = 2_000_000
 _MOST_SWEEPS = 7  # on a grid, more between two exchanges saved no iterations
-_STALE_SHARE = 0.3  # sweeps times the share of cut edges, beyond which they work on old messages
+#: Sweeps times the share of cut edges, beyond which they work on old messages. A judgement.
+_STALE_SHARE = 0.3
 
 
 def roles_for(plan: Plan, problem: Problem, options: Options, watched: bool) -> Roles:

@@ -31,9 +31,12 @@ from fmp_actors.store.checkpoints import digest
 from fmp_actors.store.folder import Draft
 from fmp_actors.store.shards import ShardedModel, shards_of
 
-_CORE_ENTRIES = 2_000_000  # the coordinator searches a reduced core of this size in a second
-_STRIPPING_WORK = 10_000_000  # rounds times entries: a small model may take many rounds
-_POOR_CUT = 0.1  # the share of the edges; shards of a mesh with neighbours together cut under 3%
+#: A judgement: the coordinator searches a reduced core of this size in about a second.
+_CORE_ENTRIES = 2_000_000
+#: Rounds times entries, so that a small model may take many rounds. A judgement.
+_STRIPPING_WORK = 10_000_000
+#: The share of the edges. A judgement: shards of a mesh with neighbours together cut under 3%.
+_POOR_CUT = 0.1
 
 
 class ShardLayout(NamedTuple):

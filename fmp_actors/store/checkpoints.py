@@ -13,8 +13,9 @@ from fmp_actors.store.folder import MANIFEST, Folder, Location
 
 KIND, VERSION = "checkpoint", 1
 
-_LEAST_SECONDS = 2.0  # between saves
-_WORK_PER_SAVE = 20  # so saving takes at most a twentieth of the time
+#: Between saves. A judgement.
+_LEAST_SECONDS = 2.0
+_WORK_PER_SAVE = 20  # a judgement: saving then takes at most a twentieth of the time
 
 
 def digest(arrays: Iterable[np.ndarray]) -> str:

@@ -11,7 +11,8 @@ from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.model.shard import Shard
 
 POTENTIALS, WEIGHTS, SHUFFLE, TREE, HUBS, HUB_WEIGHTS, ENDS = range(2, 9)  # random streams
-AT_ONCE = 2_000_000  # nodes or edges, in a pass over all of them
+#: Nodes or edges, in a pass over all of them. A judgement.
+AT_ONCE = 2_000_000
 
 
 class ShardRows(NamedTuple):
