@@ -10,7 +10,8 @@ import scipy.sparse as sp
 import fmp_actors as fmp
 
 random = np.random.default_rng(0)
-marks, heights = random.uniform(0, 30, (300, 2)), random.uniform(50, 200, 300)  # km, m
+marks = random.uniform(0, 30, (300, 2))  # km
+heights = random.uniform(50, 200, 300)  # m
 G = fmp.neighbour_graph(marks, neighbours=5)
 lengths = [np.linalg.norm(marks[a] - marks[b]) for a, b in G.edges]
 

@@ -136,7 +136,8 @@ def paper_grid(side: int = 10, *, loading: float = 1.03, seed: int = 0) -> Model
     require_count("seed", seed, 0)
     if not loading > 1:
         raise InputError(f"loading must be above 1 for J to be positive definite, not {loading}.")
-    random, edges = np.random.default_rng(seed), lattice_edges((side, side))
+    random = np.random.default_rng(seed)
+    edges = lattice_edges((side, side))
     A = adjacency(side**2, edges, random.uniform(-1, 1, len(edges[0])))
     start = random.standard_normal(side**2)
     smallest = eigsh(A, k=1, which="SA", v0=start, return_eigenvectors=False)[0]

@@ -89,7 +89,8 @@ def stream_matrix_market(
                 with (spill / str(index)).open("ab") as file:
                     file.write(entries[places].data)
         for index in range(count):
-            nodes, entries = nodes_of(index), np.fromfile(spill / str(index), _SPILLED)
+            nodes = nodes_of(index)
+            entries = np.fromfile(spill / str(index), _SPILLED)
             (spill / str(index)).unlink()
             J = _rows(path, header, nodes, entries)
             yield Shard.of(nodes, J, None if h is None else h[nodes])

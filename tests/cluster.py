@@ -25,7 +25,8 @@ class Cluster:
 
     def kill_a_worker(self):
         """With its actors, which would otherwise go on answering for a moment."""
-        node, actors = next(iter(self._nodes.worker_nodes)), self.living_actors().values()
+        node = next(iter(self._nodes.worker_nodes))
+        actors = self.living_actors().values()
         for actor in actors:
             if actor["Address"]["NodeID"] == node.node_id:
                 os.kill(actor["Pid"], signal.SIGKILL)

@@ -62,7 +62,8 @@ def _kept_runtime(cluster):
     from fmp_actors.runtime.on_ray import RayRuntime
 
     runtime = RayRuntime(None)
-    close, runtime.close = runtime.close, lambda: None
+    close = runtime.close
+    runtime.close = lambda: None
     yield runtime
     close()
 

@@ -47,7 +47,8 @@ def public_matrix(data, name):
 
 def model_on(graph, seed=0, walk_summable=True, attractive=False):
     """Random weights and scales on a networkx graph."""
-    random, n = np.random.default_rng(seed), len(graph)
+    random = np.random.default_rng(seed)
+    n = len(graph)
     A = np.triu(nx.to_numpy_array(graph) * random.uniform(0.2, 1, (n, n)), 1)
     A *= -1 if attractive else random.choice([-1, 1], (n, n))
     A += A.T

@@ -38,7 +38,8 @@ def test_the_rayjob_fits_kuberays_schema(data):
     text = gzip.decompress((data / "kuberay/ray.io_rayjobs.yaml.gz").read_bytes())
     definition = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     (version,) = (each for each in definition["spec"]["versions"] if each["name"] == "v1")
-    schema, job = closed(version["schema"]["openAPIV3Schema"]), load("rayjob.yaml")
+    schema = closed(version["schema"]["openAPIV3Schema"])
+    job = load("rayjob.yaml")
     validator = jsonschema.Draft4Validator(schema)
     validator.validate(job)
     job["spec"]["rayClusterSpec"]["authOption"] = {}

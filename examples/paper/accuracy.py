@@ -20,7 +20,8 @@ SHOWN = 300  # iterations
 
 
 def errors_on_grids(study: Study) -> None:
-    sides, rows = study.sizes(SIDES), []
+    sides = study.sizes(SIDES)
+    rows = []
     with study.panels(2, len(sides)) as axes:
         for side, column in zip(sides, axes.T, strict=True):
             ways = _ways(side, "weights") | {"`spectral`, ⌈ln n⌉": {"selection": "spectral"}}

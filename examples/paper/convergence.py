@@ -15,7 +15,8 @@ MOST_PICKS = 20
 
 
 def radius_against_k(study: Study) -> None:
-    sides, rows = study.sizes(SIDES), []
+    sides = study.sizes(SIDES)
+    rows = []
     with study.panels(1, len(sides)) as (axes,):
         for side, ax in zip(sides, axes, strict=True):
             models = [fmp.gallery.paper_grid(side, seed=seed) for seed in study.seeds]
@@ -57,7 +58,8 @@ def first_picks(study: Study) -> None:
     model = next(
         m for m in grids if not analysis.history(m, method="lbp", **AS_IN_THE_PAPER).converged
     )
-    picks, edges = analysis.select_feedback(model, 5), model.J.tocoo()
+    picks = analysis.select_feedback(model, 5)
+    edges = model.J.tocoo()
     at = np.column_stack(np.divmod(np.arange(model.n), 10))
     with study.panels(1, 6, height=4.4) as (axes,):
         for k, ax in enumerate(axes):

@@ -7,8 +7,10 @@ from study import COLOURS, Study, print_table
 
 import fmp_actors as fmp
 
-KS, N = (10, 20, 40, 80, 160, 320, 640), 30_000
-NS, K = (12_500, 25_000, 50_000, 100_000, 200_000), 20
+KS = (10, 20, 40, 80, 160, 320, 640)
+N = 30_000
+NS = (12_500, 25_000, 50_000, 100_000, 200_000)
+K = 20
 
 
 def seconds(n: int, k: int, seed: int) -> float:

@@ -10,7 +10,8 @@ from study import AS_IN_THE_PAPER, COLOURS, Study, exact, print_table, variance_
 import fmp_actors as fmp
 from fmp_actors import analysis
 
-DEGREE, RADIUS = 3, 0.9
+DEGREE = 3
+RADIUS = 0.9
 SIZES = (250, 1000, 4000, 16_000)
 WAYS = ("`lbp`", "short cycles", "`weights`")
 
@@ -33,7 +34,8 @@ def longest_cycle(n: int) -> int:
 
 def measure(n: int, seed: int) -> list[float]:
     model = random_model(n, seed)
-    truth, nodes = exact(model), analysis.break_short_cycles(model, longest_cycle(n))
+    truth = exact(model)
+    nodes = analysis.break_short_cycles(model, longest_cycle(n))
     ways = ({"method": "lbp"}, {"feedback": nodes}, {"k": len(nodes)})
     errors = [variance_error(model, truth, **way, **AS_IN_THE_PAPER) for way in ways]
     return [len(nodes), analysis.Walks(model, nodes).error_bound, *errors]

@@ -198,12 +198,14 @@ class _Watcher:
         if snapshots[0].variance is None:
             self._mean[T] = X[:, 0]
             return
-        k, terms = len(F), J_FT @ X
+        k = len(F)
+        terms = J_FT @ X
         try:
             P_F = np.linalg.inv(J_F - terms[:, :k])  # early gains need not leave it positive
         except np.linalg.LinAlgError:
             P_F = np.full((k, k), np.nan)
-        self._mean[F], self._variance[F] = P_F @ (self._system.h[F] - terms[:, k]), np.diag(P_F)
+        self._mean[F] = P_F @ (self._system.h[F] - terms[:, k])
+        self._variance[F] = np.diag(P_F)
         partial = np.concatenate([np.asarray(each.variance) for each in snapshots])
         self._mean[T] = corrected_means(X[:, k], X[:, :k], self._mean[F])
         self._variance[T] = corrected_variances(partial, X[:, :k], P_F)
@@ -211,5 +213,6 @@ class _Watcher:
     @cached_property
     def _blocks(self) -> tuple[np.ndarray, np.ndarray, Any, Floats]:
         *parts, F = self._by_party
-        T, rows = np.concatenate(parts), to_scipy(self._system.graph)[F]
+        T = np.concatenate(parts)
+        rows = to_scipy(self._system.graph)[F]
         return T, F, rows[:, T], np.eye(len(F)) + rows[:, F].toarray()

@@ -107,7 +107,8 @@ def make_walk_summable(
     require_count("most", most, 0)
     require_choice("selection", selection, CHOICES["selection"])
     graph = system_of(model).graph
-    rule, chosen = picks(graph, selection), list[int]()
+    rule = picks(graph, selection)
+    chosen = list[int]()
 
     def suffices(k: int) -> bool:
         rest = where(~flags_of(np.array(chosen[:k], np.int32), graph.size))

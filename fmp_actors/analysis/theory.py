@@ -21,7 +21,9 @@ _EFFORT = {"weights": 3e8, "worst": 3e8, "spectral": 3e6}
 
 class Theory:
     def __init__(self, model: Model, options: Options) -> None:
-        self._model, self._rule, self._options = model, options.selection, options
+        self._model = model
+        self._rule = options.selection
+        self._options = options
         self._whole = Walks(model)
         self._most = int(np.clip(_EFFORT[self._rule] / model.J.nnz, 4, 1000))
 

@@ -69,5 +69,6 @@ def inspect(
 def _row(forecast: "Forecast") -> str:
     bound = "≥ " if forecast.lower_bound else ""
     time = format_seconds(forecast.seconds) + ("" if forecast.exact else " per iteration")
-    size, memory = f"{bound}{forecast.k:,}", bound + format_bytes(forecast.memory)
+    size = f"{bound}{forecast.k:,}"
+    memory = bound + format_bytes(forecast.memory)
     return f"{size:>16}{memory:>12}  {bound}{time}{'' if forecast.fits else ', but does not fit'}"

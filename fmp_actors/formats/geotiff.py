@@ -35,7 +35,8 @@ def read_geotiff(path: Path, nodata: NoData, band: int | str | None) -> RasterFi
             )
         stored = dataset.read(index + 1, masked=True)  # by its nodata value, mask or alpha band
         declared = dataset.nodatavals[index]
-        scale, offset = dataset.scales[index], dataset.offsets[index]
+        scale = dataset.scales[index]
+        offset = dataset.offsets[index]
         notes = [f"band {index + 1} of {dataset.count} was read"] if dataset.count > 1 else []
         georeference = _georeference(dataset)
     values = blank_markers(real_array(stored.data, str(path)), declared)

@@ -80,7 +80,8 @@ def _edges(root: Element, graph: Element, weights: str | None) -> dict[tuple[str
     for part in graph.iter("graph"):
         directed = part.get("edgedefault", graph.get("edgedefault")) == "directed"
         for edge in part.findall("edge"):
-            u, v = _required(edge, "source"), _required(edge, "target")
+            u = _required(edge, "source")
+            v = _required(edge, "target")
             text = default
             for data in edge.findall("data"):
                 if data.get("key") not in declared and weights != "none":

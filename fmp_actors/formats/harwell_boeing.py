@@ -58,7 +58,8 @@ def read_harwell_boeing(path: Path, as_graph: bool) -> sp.coo_array:
     matrix = sp.coo_array((values, (rows.astype(np.int64) - 1, columns)), (n, m))
     if kind[2] not in "SH" or as_graph or n != m:
         return matrix
-    lower, upper = sp.tril(matrix, -1), sp.triu(matrix, 1)
+    lower = sp.tril(matrix, -1)
+    upper = sp.triu(matrix, 1)
     if lower.nnz and upper.nnz and lower.multiply(upper.T).count_nonzero():
         raise at_line(path, line, f"an entry {COUNTED_TWICE.partition('. ')[0]}.")
     parts = (matrix, lower.T, upper.T)  # listed, not added: a sum would allocate every row

@@ -91,7 +91,8 @@ def streamable_header(path: Path) -> Header | None:
 
 def read_entries(path: Path, header: Header) -> Iterator[EntryChunk]:
     """A piece at a time. Those of a dense file have values alone."""
-    found, line = 0, header.line
+    found = 0
+    line = header.line
     with open_text(path) as file:
         body = itertools.islice(file, header.line, None)
         while lines := list(itertools.islice(body, _LINES_AT_ONCE)):
@@ -101,7 +102,8 @@ def read_entries(path: Path, header: Header) -> Iterator[EntryChunk]:
                 table = np.array(rows).reshape(-1, header.cells)
             if header.pattern:
                 table = np.column_stack([table, np.ones(len(table))])
-            found, line = found + len(table), line + len(lines)
+            found = found + len(table)
+            line = line + len(lines)
             ends = np.empty((2, 0)) if header.dense else table[:, :2].T - 1
             yield EntryChunk(
                 ends[0].astype(np.int64), ends[1].astype(np.int64), table[:, -1].copy()
@@ -138,14 +140,16 @@ def _read_header(path: Path, file: TextIO) -> Header:
         " ".join(words),
     ):
         raise at_line(path, number, "expected a banner such as 'matrix coordinate real symmetric'.")
-    dense, symmetric = words[1] == "array", words[3] != "general"
+    dense = words[1] == "array"
+    symmetric = words[3] != "general"
 
     number, line = next((pair for pair in lines if pair[1].split()[0][0] != "%"), (number + 1, ""))
     sizes = line.partition("%")[0].split()
     if len(sizes) != 3 - dense or not all(re.fullmatch("[0-9]{1,30}", size) for size in sizes):
         expected = "rows and columns" if dense else "rows, columns and entries"
         raise at_line(path, number, f"expected the numbers of {expected}: {quoted(line.strip())}.")
-    n, m = int(sizes[0]), int(sizes[1])
+    n = int(sizes[0])
+    m = int(sizes[1])
     if symmetric and n != m:
         raise at_line(path, number, f"a symmetric matrix must be square, not {n:,} by {m:,}.")
     entries = int(sizes[2]) if not dense else n * (n + 1) // 2 if symmetric else n * m
@@ -196,8 +200,11 @@ def _entry(path: Path, line: int, cells: list[str], header: Header) -> list[floa
 
 
 def _mirrored(path: Path, header: Header, matrix: sp.coo_array) -> sp.coo_array:
-    rows, columns, values = matrix.row, matrix.col, matrix.data
-    upper, lower = (rows < columns) & (values != 0), (rows > columns) & (values != 0)
+    rows = matrix.row
+    columns = matrix.col
+    values = matrix.data
+    upper = (rows < columns) & (values != 0)
+    lower = (rows > columns) & (values != 0)
     if upper.any() and lower.any():
         edge = np.minimum(rows, columns).astype(np.int64) * header.shape[0] + np.maximum(
             rows, columns

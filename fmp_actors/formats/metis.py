@@ -15,7 +15,8 @@ def read_metis(path: Path, pattern: bool = False) -> Neighbourhood:
     top, header = next(((number, words) for number, words in lines if words), (1, []))
     if not re.fullmatch(r"[0-9]{1,30} [0-9]{1,30}( [01]{1,3}( [0-9]{1,9})?)?", " ".join(header)):
         raise at_line(path, top, "expected the numbers of nodes and edges, as METIS has them.")
-    n, m = int(header[0]), int(header[1])
+    n = int(header[0])
+    m = int(header[1])
     sized, loaded, weighted = map(int, "".join(header[2:3]).zfill(3))
     skipped = sized + loaded * int("".join(header[3:]) or 1)
 
@@ -26,7 +27,8 @@ def read_metis(path: Path, pattern: bool = False) -> Neighbourhood:
         body = [line for line in body if line[1]]
     if len(body) not in (n, n - 1):  # the blank line of a last, isolated node is easily lost
         raise at_line(path, top, f"METIS announces {n:,} nodes, but {len(body):,} lines follow.")
-    ends, weights = [], []
+    ends = []
+    weights = []
     for node, (number, words) in enumerate(body):
         if len(words) < skipped or (weighted and (len(words) - skipped) % 2):
             raise at_line(path, number, "a weight that the header announces is missing.")

@@ -83,14 +83,17 @@ def _read_by_lines(path: Path, lines: Iterator[tuple[int, list[str]]]) -> Neighb
     for number, words in lines:
         if len(words) == 1:  # INLA may break its lines anywhere
             words = words + next(lines, (number, [""]))[1]
-        name, count, neighbours = words[0], whole_number(words[1]), words[2:]
+        name = words[0]
+        count = whole_number(words[1])
+        neighbours = words[2:]
         if count is None:
             raise at_line(path, number, f"{quoted(words[1])} is no count of neighbours.")
         if name in names:
             raise at_line(path, number, f"node {name} is listed for a second time.")
         last = number
         while len(neighbours) < count and (more := next(lines, None)):
-            last, neighbours = more[0], neighbours + more[1]
+            last = more[0]
+            neighbours = neighbours + more[1]
         if len(neighbours) != count:
             raise at_line(
                 path,
@@ -106,7 +109,8 @@ def _read_by_lines(path: Path, lines: Iterator[tuple[int, list[str]]]) -> Neighb
     if not keyed:  # the names are then the numbers of a table's rows
         labels = next((r for r in (range(n), range(1, n + 1)) if set(r) == set(labels)), labels)
     find = NodeNames(labels).find
-    own, others = find(list(names)), find([name for _, name, _ in listed])
+    own = find(list(names))
+    others = find([name for _, name, _ in listed])
     if (others < 0).any():
         _, name, number = listed[np.argmin(others)]
         raise at_line(path, number, f"the neighbour {quoted(name)} is not one of the nodes.")

@@ -19,7 +19,8 @@ from fmp_actors.formats.text import open_seekable
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
 
-NPY_MAGIC, NPZ_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+NPY_MAGIC = b"\x93NUMPY"
+NPZ_MAGIC = b"PK\x03\x04"
 FORMAT_VERSION = 1
 
 

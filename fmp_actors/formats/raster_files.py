@@ -86,7 +86,8 @@ def write_geotiff(
 
 
 def _same_grid(first: RasterFile, second: RasterFile) -> bool:
-    ours, theirs = first.georeference.transform, second.georeference.transform
+    ours = first.georeference.transform
+    theirs = second.georeference.transform
     if ours is None or theirs is None:
         return True
     rows, columns = first.values.shape

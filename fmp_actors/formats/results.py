@@ -36,7 +36,8 @@ def save_result(
         return
     nodes = labels_as_array(labels)
     if raster is not None:
-        mean, variance = raster.spread(mean), raster.spread(variance)
+        mean = raster.spread(mean)
+        variance = raster.spread(variance)
         nodes = np.arange(mean.size).reshape(mean.shape)
     with replacing(path) as file:
         np.savez(file, format_version=FORMAT_VERSION, node=nodes, mean=mean, variance=variance)

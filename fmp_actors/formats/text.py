@@ -86,7 +86,8 @@ def _encoding(start: bytes) -> str | None:
             return encoding
     if b"\0" not in start:
         return "utf-8-sig"
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > 0.4 * len(start) and not min(even, odd):
         return "utf-16-be" if even else "utf-16-le"
     return None

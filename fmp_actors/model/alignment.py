@@ -159,7 +159,8 @@ def _places_as_coordinates(keys: Labels, names: Labels) -> Numbers | None:
     """Coordinates that were computed twice, or stored in two precisions, differ a little."""
     if len(keys) != len(names) or not all(isinstance(each, Real) for each in (*keys, *names)):
         return None
-    ours, theirs = np.array(keys, float), np.array(names, float)
+    ours = np.array(keys, float)
+    theirs = np.array(names, float)
     steps = np.diff(np.sort(ours))
     places = np.argsort(theirs)[np.argsort(np.argsort(ours))]
     near = np.abs(theirs[places] - ours) <= _SAME_COORDINATE * (steps.min() if len(steps) else 0)

@@ -135,7 +135,8 @@ def _in_doubles(J: Any) -> Any:
 def require_finite(J: sp.csr_array, labels: Labels) -> None:
     if not np.isfinite(J.data).all():
         entry = int(np.argmin(np.isfinite(J.data)))
-        row, column = np.searchsorted(J.indptr, entry, "right") - 1, J.indices[entry]
+        row = np.searchsorted(J.indptr, entry, "right") - 1
+        column = J.indices[entry]
         place = f"J[{labels[int(row)]}, {labels[int(column)]}]"
         raise InputError(f"{place} is {J.data[entry]}. Every entry must be finite.")
 
@@ -146,7 +147,8 @@ def symmetric(J: sp.csr_array, rounding: float, labels: Labels) -> sp.csr_array:
         J.indptr.astype(np.int64), J.indices.astype(np.int32, copy=False), J.data.view(np.int64)
     ):
         return J
-    gap, root = (J - J.T).tocoo(), np.sqrt(np.abs(J.diagonal()))
+    gap = (J - J.T).tocoo()
+    root = np.sqrt(np.abs(J.diagonal()))
     allowed = max(_ASYMMETRY, 16 * rounding) * root[gap.row] * root[gap.col]
     beyond = np.flatnonzero(np.abs(gap.data) > allowed)
     if not len(beyond):
@@ -157,7 +159,8 @@ def symmetric(J: sp.csr_array, rounding: float, labels: Labels) -> sp.csr_array:
                 f"J is not symmetric: only its {given} triangle is filled in. Give both triangles "
                 "(J + J.T - diag(J)), or mark a Matrix Market file as 'symmetric'."
             )
-    i, j = int(gap.row[beyond[0]]), int(gap.col[beyond[0]])
+    i = int(gap.row[beyond[0]])
+    j = int(gap.col[beyond[0]])
     raise InputError(
         f"J is not symmetric: J[{labels[i]}, {labels[j]}] is {J[i, j]} but "
         f"J[{labels[j]}, {labels[i]}] is {J[j, i]}. If that is noise, pass (J + J.T) / 2."

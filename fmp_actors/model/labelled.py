@@ -45,7 +45,8 @@ class Labelled(NamedTuple):
 
         They are repeated along a named axis that only `other` has.
         """
-        ours, theirs = self.dimensions, other.dimensions
+        ours = self.dimensions
+        theirs = other.dimensions
         places = list(range(self.values.ndim))
         if ours and set(ours) <= set(theirs):
             places = [theirs.index(dimension) for dimension in ours]
@@ -149,7 +150,8 @@ def _decoded(given: Any, attributes: Mapping, name: str, nodata: NoData) -> np.n
 
 def _from_netcdf(variable: Any, name: str, nodata: NoData) -> Labelled:
     """netCDF4 masks it. It is unpacked here, if the library would, so that markers can be seen."""
-    masking, scaling = variable.mask, variable.scale
+    masking = variable.mask
+    scaling = variable.scale
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs()}
     ours = scaling and "_Unsigned" not in attributes  # which the library applies only as it scales
     variable.set_auto_mask(True)

@@ -47,7 +47,9 @@ def measurement_form(
         row = np.searchsorted(A.indptr, np.argmin(np.isfinite(A.data)), "right") - 1
         raise InputError(f"A is not finite in row {row}.")
     if not taken.all():
-        A, y, noise = A[taken], y[taken], noise[taken]
+        A = A[taken]
+        y = y[taken]
+        noise = noise[taken]
     unmeasured = np.flatnonzero(np.bincount(A.indices[A.data != 0], minlength=n) == 0)
     if len(unmeasured) and not prior:
         raise NotPositiveDefiniteError(
@@ -56,7 +58,8 @@ def measurement_form(
             unmeasured,
         )
     with np.errstate(over="ignore"):  # the model's own checks name what overflows
-        whitened, y = sp.diags_array(1 / noise) @ A, y / noise
+        whitened = sp.diags_array(1 / noise) @ A
+        y = y / noise
     J = whitened.T @ whitened + prior * sp.eye_array(n)
     involved = pattern_of(A)
     labels = with_index(range(n), columns, only_numbers=True)

@@ -90,7 +90,8 @@ def from_points(points: Floats, labels: Labels, neighbours: Any, radius: Any) ->
         neighbours = plain(neighbours)
         require_count("neighbours", neighbours, 1)
     reach = np.inf if radius is None else require_amount("radius", radius)
-    tree, n = KDTree(points), len(points)
+    tree = KDTree(points)
+    n = len(points)
     pairs = tree.count_neighbors(tree, reach) if neighbours is None else n * min(neighbours, n)
     if pairs > _MOST_PAIRS:
         raise InputError(f"That would join {pairs:,} pairs. Ask for fewer neighbours.")

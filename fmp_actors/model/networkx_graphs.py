@@ -46,7 +46,9 @@ def neighbour_graph(
 def to_networkx(graph: Neighbourhood) -> Any:
     import networkx as nx
 
-    G, labels, edges = nx.Graph(), graph.labels, sp.triu(graph.weights, format="coo")
+    G = nx.Graph()
+    labels = graph.labels
+    edges = sp.triu(graph.weights, format="coo")
     G.add_nodes_from(labels)
     if isinstance(labels, IndexedLabels):
         nx.set_node_attributes(G, dict(zip(labels, labels.frame_index, strict=True)), _INDEX)

@@ -110,7 +110,8 @@ def _is_far(marker: float, others: Floats) -> bool:
     """Further from them than they are spread, or negative where nothing else is."""
     if not len(others):
         return True
-    low, high = float(others.min()), float(others.max())
+    low = float(others.min())
+    high = float(others.max())
     gap = max(low - marker, marker - high)
     return gap > _NEAR * abs(marker) and (gap > high - low or marker < 0 <= low)
 

@@ -74,7 +74,8 @@ class _Cells(LazyLabels):
     """Nodes by their places, such as (3, 4), for messages."""
 
     def __init__(self, exists: Flags) -> None:
-        self._shape, self._cells = exists.shape, np.flatnonzero(exists)
+        self._shape = exists.shape
+        self._cells = np.flatnonzero(exists)
 
     def __len__(self) -> int:
         return len(self._cells)

@@ -62,7 +62,8 @@ class Shard(NamedTuple):
             raise InputError(f"nodes lists {twice[0]} twice.")
         rows = sp.csr_array((self.values, self.columns, self.indptr), (len(nodes), n))[order]
         labels = None if self.labels is None else self.labels[order]
-        indptr, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+        indptr = rows.indptr.astype(np.int64)
+        columns = rows.indices.astype(np.int64)
         return Shard(nodes, indptr, columns, rows.data, self.h[order], labels)
 
 

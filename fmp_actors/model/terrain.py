@@ -28,10 +28,12 @@ class SampledTerrain:
             raise InputError(f"seed must be at least 0, not {seed}.")
         with np.load(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False)) as data:
             self.heights = data["elevation"].astype(float)
-        n, shape = self.heights.size, self.heights.shape
+        n = self.heights.size
+        shape = self.heights.shape
         self.kept = (np.random.default_rng(seed).permutation(n) < _KEPT * n).reshape(shape)
         self.readings = np.where(self.kept, self.heights, np.nan)
-        L, W = laplacian(n, lattice_edges(shape)), _READING_PRECISION * self.kept.ravel()
+        L = laplacian(n, lattice_edges(shape))
+        W = _READING_PRECISION * self.kept.ravel()
         self._y = np.nan_to_num(self.readings).ravel()
         self.model = Model(L @ L + _TENSION * L + sp.diags_array(W), W * self._y)
 

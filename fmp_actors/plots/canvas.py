@@ -23,7 +23,8 @@ class RasterCanvas:
     """Of a 3-D raster it shows the middle layer along the first axis."""
 
     def __init__(self, raster: Raster) -> None:
-        self._raster, self._layer = raster, len(raster.exists) // 2
+        self._raster = raster
+        self._layer = len(raster.exists) // 2
         self.caption = f", layer {self._layer}" if raster.exists.ndim == 3 else ""
 
     def paint(self, ax: Axes, values: Floats, **colours: Any) -> ScalarMappable:
@@ -46,7 +47,9 @@ class PointCanvas:
     caption = ""
 
     def __init__(self, x: Floats, y: Floats, to_scale: bool = True) -> None:
-        self._x, self._y, self._to_scale = x, y, to_scale
+        self._x = x
+        self._y = y
+        self._to_scale = to_scale
         self._dot = np.clip(25_000 / len(x), 2, 120)  # its area
 
     def paint(self, ax: Axes, values: Floats, **colours: Any) -> ScalarMappable:
@@ -58,7 +61,8 @@ class PointCanvas:
                 self._x, self._y, self._dot, values, linewidths=0, rasterized=rasterized, **colours
             )
         side = min(_PIXELS, int(np.sqrt(len(values) / 2)))
-        (columns, across), (rows, up) = _pixels(self._x, side), _pixels(self._y, side)
+        (columns, across) = _pixels(self._x, side)
+        (rows, up) = _pixels(self._y, side)
         image = np.full((side, side), np.nan)
         image[rows, columns] = values  # one node for each pixel: an average would blur the classes
         extent = (*across, *up)
@@ -94,7 +98,8 @@ def canvas_at(positions: Any, labels: Labels) -> PointCanvas:
 
 
 def _pixels(values: Floats, count: int) -> tuple[np.ndarray, tuple[float, float]]:
-    low, span = float(values.min()), float(np.ptp(values)) or 1.0
+    low = float(values.min())
+    span = float(np.ptp(values)) or 1.0
     return np.minimum(((values - low) / span * count).astype(int), count - 1), (low, low + span)
 
 

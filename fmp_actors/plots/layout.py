@@ -35,19 +35,24 @@ def layout(model: Model) -> Floats:
     component = connected_components(model.J, directed=False)[1]
     sizes = np.bincount(component)
     members = np.split(np.argsort(component, stable=True), np.cumsum(sizes)[:-1])
-    points, width = np.empty((model.n, 2)), max(1.3 * np.sqrt(model.n), np.sqrt(sizes.max()) + 1)
+    points = np.empty((model.n, 2))
+    width = max(1.3 * np.sqrt(model.n), np.sqrt(sizes.max()) + 1)
     x = y = height = 0.0
     for rank, index in enumerate(np.argsort(-sizes, stable=True)):
-        nodes, side = members[index], np.sqrt(sizes[index])
+        nodes = members[index]
+        side = np.sqrt(sizes[index])
         if len(nodes) >= _FEWEST_TO_LAY_OUT and rank < _MOST_LAID_OUT:
             own = _scaled(model.J if len(sizes) == 1 else model.J[nodes][:, nodes])
             own = (own - own.min(axis=0)) / np.ptp(own, axis=0).max() * side
         else:
             own = np.column_stack(np.divmod(np.arange(len(nodes)), np.ceil(side)))
         if x + side > width:
-            x, y, height = 0.0, y + height, 0.0
+            x = 0.0
+            y = y + height
+            height = 0.0
         points[nodes] = np.array([x, y]) + own
-        x, height = x + own[:, 0].max() + 2, max(height, own[:, 1].max() + 2)
+        x = x + own[:, 0].max() + 2
+        height = max(height, own[:, 1].max() + 2)
     return points
 
 
@@ -57,7 +62,8 @@ def _scaled(J: sp.csr_array) -> Floats:
     nearest = hops_from(graph, 0)
     for row in squares:  # each pivot is the node farthest from those before
         hops = hops_from(graph, int(np.argmax(nearest)))
-        row[:], nearest = hops.astype(float) ** 2, np.minimum(nearest, hops)
+        row[:] = hops.astype(float) ** 2
+        nearest = np.minimum(nearest, hops)
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     spread, directions = np.linalg.eigh(squares @ squares.T)

@@ -115,7 +115,8 @@ def paint_field(
     """Among many nodes, a few extreme ones are kept from washing the others out."""
     tail = 0.002 if len(values) > 2000 else 0
     low, high = np.nanquantile(values, [tail, 1 - tail])
-    below, above = np.nanmin(values) < low, np.nanmax(values) > high
+    below = np.nanmin(values) < low
+    above = np.nanmax(values) > high
     painted = canvas.paint(ax, values, cmap=cmap, vmin=low, vmax=high)
     extend = [["neither", "max"], ["min", "both"]][int(below)][int(above)]
     ax.figure.colorbar(painted, ax=ax, label=label, extend=extend)

@@ -54,7 +54,8 @@ def error_curve(
     require_choice("against", against, tuple(_AXES))
     require_choice("of", of, tuple(_ERRORS))
     ax = axes_or_new(ax)
-    x, y = getattr(run.history, against), np.maximum(getattr(run.history, f"{of}_error"), _FLOOR)
+    x = getattr(run.history, against)
+    y = np.maximum(getattr(run.history, f"{of}_error"), _FLOOR)
     turn, colour = divmod(len(ax.lines), len(COLOURS) - 1)  # the last colour is too pale for a line
     ax.plot(
         x[x > 0],
@@ -93,7 +94,8 @@ def energy(run: "Run", positions: Points, *, ax: Axes | None = None) -> Axes:
         >>> fmp.plots.energy(run, [(0, 0), (1, 0), (2, 0), (3, 0)]).get_title()
         'Energy under exact'
     """
-    canvas, ax = canvas_at(positions, run.labels), axes_or_new(ax)
+    canvas = canvas_at(positions, run.labels)
+    ax = axes_or_new(ax)
     paint_field(canvas, ax, 1000 * run.energy, "energy (mJ)", "viridis")
     if len(run.feedback):
         canvas.ring(ax, np.isin(np.arange(len(run.labels)), run.feedback), "feedback node", "o")

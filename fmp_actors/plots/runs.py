@@ -60,7 +60,8 @@ def traffic(result: Result, *, ax: Axes | None = None) -> Axes:
         >>> fmp.plots.traffic(result).get_title()
         'Traffic'
     """
-    ax, count = axes_or_new(ax), details_of(result).partitions
+    ax = axes_or_new(ax)
+    count = details_of(result).partitions
     sent = np.zeros((count + 1, count + 1))
     for ends, size in details_of(result).flows.items():
         sent[ends] = size  # the coordinator's address, -1, is the last row

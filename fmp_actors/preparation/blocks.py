@@ -28,12 +28,15 @@ _NONE = np.empty(0, np.int32)
 
 
 def separate(local: LocalGraph, command: Separate) -> Script[Found]:
-    graph, owner = local.system.graph, local.owner
+    graph = local.system.graph
+    owner = local.owner
     chosen = yield from local.share(graph.degrees > command.hub_degree)
     chosen |= local.flags_of(command.given)
-    rows, columns = graph.rows, graph.indices
+    rows = graph.rows
+    columns = graph.indices
     cut = (local.mine & ~chosen)[rows] & (~local.mine & ~chosen)[columns]
-    own, ghost = rows[cut], columns[cut]
+    own = rows[cut]
+    ghost = columns[cut]
     count = yield from local.share(np.bincount(own, minlength=graph.size).astype(np.int32))
     chosen[own[covers(count[own], count[ghost], owner[own] < owner[ghost])]] = True
     return Found(local.own_numbers(chosen), links=int(graph.degrees[chosen & local.mine].sum()))
@@ -49,7 +52,8 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     position[own_feedback] = assignment.positions
     feedback = (yield from local.share(position)) >= 0
 
-    order, stage = where(local.mine & ~feedback), _NONE
+    order = where(local.mine & ~feedback)
+    stage = _NONE
     if assignment.row_order is RowOrder.LEAVES_FIRST:
         order, stage = yield from root_forest(local, feedback)
     elif loopy:
@@ -68,7 +72,8 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     local.post.send(COORDINATOR, rows)
 
     reached = flags_of(graph.indices[np.repeat(local.mine & ~feedback, graph.degrees)], graph.size)
-    ghosts, touched = where(reached & ~local.mine & ~feedback), where(reached & feedback)
+    ghosts = where(reached & ~local.mine & ~feedback)
+    touched = where(reached & feedback)
     ghosts = ghosts[np.argsort(local.owner[ghosts], stable=True)]
     touched = touched[np.argsort(position[touched])]
     known = np.concatenate([order, ghosts])
@@ -89,7 +94,8 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
 
 def coordinator_block(parts: list[FeedbackRows]) -> Block:
     whole = FeedbackRows(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
-    k, order = len(whole.nodes), np.argsort(whole.positions)
+    k = len(whole.nodes)
+    order = np.argsort(whole.positions)
     return Block(
         nodes=whole.nodes[order],
         scale=whole.scale[order],

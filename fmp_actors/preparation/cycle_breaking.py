@@ -55,7 +55,8 @@ def _pick(shared: SharedCore, core_entries: int) -> Script[Flags]:
     # No two picks are neighbours, since removing one may make the other needless.
     yield from local.share(degree)
     score = degree + uniform_by_node(local.numbers, seed=0)
-    rows, columns = shared.graph.rows, shared.graph.indices
+    rows = shared.graph.rows
+    columns = shared.graph.indices
     picks = local.mine & (degree >= max(3, highest / 2))
     entry = np.flatnonzero(picks[rows])
     picks[rows[entry[score[columns[entry]] > score[rows[entry]]]]] = False
@@ -64,7 +65,8 @@ def _pick(shared: SharedCore, core_entries: int) -> Script[Flags]:
 
 def _deep_in_chains(shared: SharedCore, degree: Indices) -> Flags:
     """Own nodes of degree 2, whose two neighbours are such nodes too."""
-    rows, columns = shared.graph.rows, shared.graph.indices
+    rows = shared.graph.rows
+    columns = shared.graph.indices
     deep = degree == 2
     deep[rows[(shared.alive & ~deep)[columns]]] = False
     return deep
@@ -72,7 +74,8 @@ def _deep_in_chains(shared: SharedCore, degree: Indices) -> Flags:
 
 def _reduced_core(shared: SharedCore, deep: Flags) -> tuple[np.ndarray, Indices]:
     """The core's own rows, with an edge for each run of deep nodes; and a node of each ring."""
-    rows, columns = shared.graph.rows, shared.graph.indices
+    rows = shared.graph.rows
+    columns = shared.graph.indices
     kept = shared.alive & ~deep
     inside = where(deep)
     _, run = connected_components(adjacency_of(induced(shared.graph, inside)), directed=False)

@@ -28,7 +28,10 @@ class LocalGraph:
     def __init__(
         self, post: Post, numbers: Numbers, owner: Indices, neighbours: list[Neighbour]
     ) -> None:
-        self.post, self.numbers, self.owner, self._neighbours = post, numbers, owner, neighbours
+        self.post = post
+        self.numbers = numbers
+        self.owner = owner
+        self._neighbours = neighbours
         self.mine: Flags = owner == post.address
 
     def share(self, values: np.ndarray) -> Script[np.ndarray]:

@@ -42,11 +42,13 @@ def _leading_eigenvector(shared: SharedCore) -> Script[Floats]:
     """Of |R| on the core, by Lanczos steps that start again from their best vector."""
     local = shared.local
     own = where(shared.alive & local.mine)
-    R, spread = abs(to_scipy(shared.graph)[own]), np.zeros(len(local.numbers))
+    R = abs(to_scipy(shared.graph)[own])
+    spread = np.zeros(len(local.numbers))
     R.data /= (yield from local.largest(R.data.max(initial=0))) or 1.0
     vector = uniform_by_node(local.numbers[own], seed=0) + 0.5
     vector /= np.sqrt((yield from local.sum(vector @ vector)))
-    basis, projected = np.empty((_LANCZOS_STEPS, len(own))), np.zeros((_LANCZOS_STEPS,) * 2)
+    basis = np.empty((_LANCZOS_STEPS, len(own)))
+    projected = np.zeros((_LANCZOS_STEPS,) * 2)
     for turn in range(_LANCZOS_STEPS * _LANCZOS_RESTARTS):
         size = turn % _LANCZOS_STEPS + 1
         basis[size - 1] = spread[own] = vector

@@ -16,7 +16,9 @@ class SharedCore:
 
     def __init__(self, local: LocalGraph, without: Flags, rounds: float = math.inf) -> None:
         """`rounds` limits all calls of `settle` together."""
-        self.local, self.graph, self._limit = local, local.system.graph, rounds
+        self.local = local
+        self.graph = local.system.graph
+        self._limit = rounds
         self.core = core_of(self.graph, where(without), pinned=~local.mine)
         self.round = np.zeros(self.graph.size, np.int32)  # in which each own node went
         self._rounds = self._told = 0
@@ -32,7 +34,8 @@ class SharedCore:
         """Strip until no partition can. False if the rounds ran out first."""
         while True:
             gone = self.core.removed[self._told : self.core.gone[0]]
-            self._told, self.round[gone] = int(self.core.gone[0]), self._rounds
+            self._told = int(self.core.gone[0])
+            self.round[gone] = self._rounds
             if not (yield from self.local.largest(self.local.mine[gone].any())):
                 return True
             self._rounds += 1
@@ -48,7 +51,8 @@ def root_forest(local: LocalGraph, feedback: Flags) -> Script[tuple[Indices, Ind
     order = shared.core.removed[(local.mine & ~feedback)[shared.core.removed]]
     stage = 2 * (yield from local.share(shared.round))
     # Both ends of a tree's last edge go in one round if it is cut. The later number is the root.
-    rows, columns = shared.graph.rows, shared.graph.indices
+    rows = shared.graph.rows
+    columns = shared.graph.indices
     tied = (stage[rows] == stage[columns]) & (rows > columns) & ~feedback[columns]
     stage[rows[tied & local.mine[rows] & ~local.mine[columns]]] += 1
     yield from local.share(stage)

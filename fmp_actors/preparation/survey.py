@@ -47,7 +47,8 @@ class Surveyed(NamedTuple):
 def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed]:
     shard = shards.read(post.address)
     numbers, (own, columns) = _renumber(shard.nodes, shard.columns)
-    rows, ghosts = np.repeat(own, np.diff(shard.indptr)), where(~flags_of(own, len(numbers)))
+    rows = np.repeat(own, np.diff(shard.indptr))
+    ghosts = where(~flags_of(own, len(numbers)))
     owner = np.full(len(numbers), post.address, np.int32)
     owner[ghosts] = yield from _look_up_owners(post, shards, shard.nodes, numbers[ghosts])
 
@@ -65,14 +66,17 @@ def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed
     del heard
 
     numbers, (known, theirs, ours) = _renumber(numbers, theirs, ours)
-    rows, columns = np.concatenate([known[rows], theirs]), np.concatenate([known[columns], ours])
+    rows = np.concatenate([known[rows], theirs])
+    columns = np.concatenate([known[columns], ours])
     owners = np.empty(len(numbers), np.int32)
-    owners[known], owners[theirs] = owner, senders
+    owners[known] = owner
+    owners[theirs] = senders
     local = LocalGraph(post, numbers, owners, _neighbours(post.address, owners, rows, columns))
 
     J = sp.csr_array((np.concatenate([shard.values, values]), (rows, columns)), (len(numbers),) * 2)
     del rows, columns, values
-    diagonal, h = (yield from local.share(J.diagonal())), np.zeros(len(numbers))
+    diagonal = yield from local.share(J.diagonal())
+    h = np.zeros(len(numbers))
     h[local.mine] = shard.h
     stored = None if J.data.all() else pattern_of(J)
     J = J + sp.diags_array(np.where(local.mine, 0.0, diagonal), format="csr")  # drops zeros
@@ -100,7 +104,8 @@ def _renumber(*arrays: Numbers) -> tuple[Numbers, list[Indices]]:
 def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) -> Script[Indices]:
     """Each partition keeps the directory of one range of numbers. Both arrays rise."""
     span = -(-shards.n // shards.partitions)
-    claims, questions = grouped(own // span), grouped(asked // span)
+    claims = grouped(own // span)
+    questions = grouped(asked // span)
     keepers = sorted(claims | questions)
     letters = yield from write_to(
         post, {to: (own[claims.get(to, _NONE)], asked[questions.get(to, _NONE)]) for to in keepers}
@@ -126,9 +131,11 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
 
 def _neighbours(address: int, owner: Indices, rows: Indices, columns: Indices) -> list[Neighbour]:
     cut = np.flatnonzero(owner[rows] != owner[columns])
-    rows, columns = rows[cut], columns[cut]
+    rows = rows[cut]
+    columns = columns[cut]
     outward = owner[rows] == address
-    own, ghost = np.where(outward, rows, columns), np.where(outward, columns, rows)
+    own = np.where(outward, rows, columns)
+    ghost = np.where(outward, columns, rows)
     owned = grouped(owner)
     return [
         Neighbour(other, where(flags_of(own[entries], len(owner))), owned[other])
@@ -138,7 +145,8 @@ def _neighbours(address: int, owner: Indices, rows: Indices, columns: Indices) -
 
 class _LocalLabels(LazyLabels):
     def __init__(self, labels: Labels, numbers: Numbers) -> None:
-        self._labels, self._numbers = labels, numbers
+        self._labels = labels
+        self._numbers = numbers
 
     def __len__(self) -> int:
         return len(self._numbers)

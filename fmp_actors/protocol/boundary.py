@@ -23,19 +23,25 @@ class Border(NamedTuple):
 
 class Boundary:
     def __init__(self, block: Block, post: Post) -> None:
-        graph, n = block.graph, len(block.nodes)
+        graph = block.graph
+        n = len(block.nodes)
         cut = np.flatnonzero(graph.indices >= n)
-        own, ghost = np.searchsorted(graph.indptr, cut, "right") - 1, graph.indices[cut]
-        owner, number = block.ghost_owners[ghost - n], block.nodes[own]
-        sent, heard = np.lexsort((number, ghost)), np.lexsort((ghost, number, owner))
+        own = np.searchsorted(graph.indptr, cut, "right") - 1
+        ghost = graph.indices[cut]
+        owner = block.ghost_owners[ghost - n]
+        number = block.nodes[own]
+        sent = np.lexsort((number, ghost))
+        heard = np.lexsort((ghost, number, owner))
 
-        self.post, self._borders = post, []
+        self.post = post
+        self._borders = []
         self.slots = len(graph.indices) + len(cut)
         self.reply = pair_slots(graph)
         self.reply[cut] = np.arange(len(graph.indices), self.slots)
         neighbours, counts = np.unique(owner, return_counts=True)
         for neighbour, stop, count in zip(neighbours, np.cumsum(counts), counts, strict=True):
-            out, into = sent[stop - count : stop], heard[stop - count : stop]
+            out = sent[stop - count : stop]
+            into = heard[stop - count : stop]
             nodes = own[into][np.diff(number[into], prepend=-1) != 0]
             ghosts = np.arange(ghost[out[0]], ghost[out[-1]] + 1)
             self._borders.append(
@@ -44,7 +50,8 @@ class Boundary:
 
     def exchange(self, messages: Messages | None, X: Floats | None) -> Script[None]:
         """One batch each way per neighbour: messages on cut edges, and the ghosts' rows of X."""
-        by_edge, by_node = messages or (), () if X is None else (X,)
+        by_edge = messages or ()
+        by_node = () if X is None else (X,)
         for border in self._borders:
             edges = (array[border.outgoing] for array in by_edge)
             nodes = (array[border.nodes] for array in by_node)

@@ -41,7 +41,9 @@ class Checkpoints:
     """Without `saves`, it does nothing and sends nothing."""
 
     def __init__(self, post: Post, stopping: Stopping, saves: Saves | None) -> None:
-        self._post, self._stopping, self._saves = post, stopping, saves
+        self._post = post
+        self._stopping = stopping
+        self._saves = saves
 
     def resume(self) -> Script[State | None]:
         if self._saves is None:

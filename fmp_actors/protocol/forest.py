@@ -76,7 +76,8 @@ class ForestRemainder(GainsRemainder):
         return X[: self.n] - self.G[: self.n] @ feedback_draws
 
     def edge_covariances(self, feedback_covariance: Floats) -> Edges:
-        coupling, P_F = self.block.coupling, feedback_covariance
+        coupling = self.block.coupling
+        P_F = feedback_covariance
         children, parents, tree = forest.parent_covariances(self._forest, self.partial_variance)
         tree += gains.covariance_correction(self.G, P_F, children, parents)
         J_TF = coupling._replace(indices=self.block.touched[coupling.indices])
@@ -117,16 +118,21 @@ class ForestRemainder(GainsRemainder):
 
 
 def _schedule(block: Block, parent: Indices) -> list[Stage]:
-    n, stage = len(block.nodes), block.stages
+    n = len(block.nodes)
+    stage = block.stages
     cut = np.flatnonzero(block.graph.indices >= n)
-    own, ghost = np.searchsorted(block.graph.indptr, cut, "right") - 1, block.graph.indices[cut]
-    owner, rises = block.ghost_owners[ghost - n], parent[own] == ghost
+    own = np.searchsorted(block.graph.indptr, cut, "right") - 1
+    ghost = block.graph.indices[cut]
+    owner = block.ghost_owners[ghost - n]
+    rises = parent[own] == ghost
 
-    below, above = defaultdict(list), defaultdict(list)
+    below = defaultdict(list)
+    above = defaultdict(list)
     parents = own[~rises]
     for link, _ in _links(owner[~rises], parents, stage[parents], block.nodes[parents]):
         below[link.stage].append(link)
-    parents, child_stage = ghost[rises], stage[own[rises]]
+    parents = ghost[rises]
+    child_stage = stage[own[rises]]
     for link, edges in _links(owner[rises], parents, stage[parents], block.ghosts[parents - n]):
         above[int(child_stage[edges].max())].append(link)
 

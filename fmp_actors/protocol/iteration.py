@@ -21,7 +21,10 @@ class IterativeSolve:
     def __init__(
         self, graph: Graph, boundary: Boundary, stopping: Stopping, saves: Checkpoints, B: Floats
     ) -> None:
-        self._graph, self._boundary, self._checkpoints, self._B = graph, boundary, saves, B
+        self._graph = graph
+        self._boundary = boundary
+        self._checkpoints = saves
+        self._B = B
         self.stopping = stopping
         self.R = np.empty((graph.size, B.shape[1]))  #: the residual of the solution
         self.blamed = np.empty(0, np.int64)  #: rows that show J not positive definite

@@ -43,7 +43,8 @@ class LoopyRemainder(GainsRemainder):
         self._probing = False
 
     def eliminate(self, h: Floats) -> Script[Share]:
-        self._probing, k = True, self.settings.k
+        self._probing = True
+        k = self.settings.k
         share = yield from super().eliminate(h)
         return self._refined(share, self._R[:, k:], self._R[:, :k])
 
@@ -116,11 +117,14 @@ class LoopyRemainder(GainsRemainder):
         self._unit = unit = np.ldexp(0.5, np.frexp(totals.maxima)[1])
         B /= unit
         totals = yield from self.post.total(Totals(squares(B), _NOTHING))
-        tol, max_iter, caps = self.settings.tol, self.settings.max_iter, np.full(len(unit), np.inf)
+        tol = self.settings.tol
+        max_iter = self.settings.max_iter
+        caps = np.full(len(unit), np.inf)
         if self._probing:
             caps[-1] = PROBE_RESIDUAL
         if rough:
-            tol, max_iter = _ROUGH_RESIDUAL, max(max_iter, _ROUGH_ITERATIONS)
+            tol = _ROUGH_RESIDUAL
+            max_iter = max(max_iter, _ROUGH_ITERATIONS)
             caps[:] = _ROUGH_RESIDUAL
         stopping = Stopping(self.post, tol, max_iter, np.sqrt(totals.sums), caps / unit)
         checkpoints = Checkpoints(self.post, stopping, self._saves(name))
@@ -141,7 +145,8 @@ class LoopyRemainder(GainsRemainder):
 
     def _saves(self, name: str) -> Saves | None:
         """Only the solves of `Eliminate` are kept, not those of later questions."""
-        block, settings = self.block, self.settings
+        block = self.block
+        settings = self.settings
         if not (settings.checkpoints and self._probing):
             return None
         return settings.checkpoints(
@@ -150,7 +155,8 @@ class LoopyRemainder(GainsRemainder):
         )
 
     def _finish(self, solve: IterativeSolve, X: Floats) -> Floats:
-        self.convergence, self._R = solve.stopping.convergence, solve.R
+        self.convergence = solve.stopping.convergence
+        self._R = solve.R
         self._broken = self.block.nodes[solve.blamed]
         self._R *= self._unit
         X *= self._unit

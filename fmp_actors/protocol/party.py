@@ -16,7 +16,8 @@ class Party(ABC):
     """It can be pickled until its first message."""
 
     def __init__(self, post: Post) -> None:
-        self.address, self.post = post.address, post
+        self.address = post.address
+        self.post = post
 
     def deliver(self, envelope: Envelope) -> list[Envelope]:
         """Take a message in, and return those that can now be sent."""

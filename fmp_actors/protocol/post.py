@@ -36,7 +36,8 @@ class Post:
             self._waiting[envelope.sender, envelope.topic, envelope.sequence] = envelope
 
     def take_outbox(self) -> list[Envelope]:
-        outbox, self._outbox = self._outbox, []
+        outbox = self._outbox
+        self._outbox = []
         return outbox
 
     def send(self, recipient: int, body: Any, topic: int = 0) -> None:

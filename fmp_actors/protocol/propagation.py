@@ -17,7 +17,10 @@ class Propagation:
     def __init__(
         self, graph: Graph, boundary: Boundary, settings: Settings, h: Floats, precisions: Floats
     ) -> None:
-        self._graph, self._reply, self._settings, self._h = graph, boundary.reply, settings, h
+        self._graph = graph
+        self._reply = boundary.reply
+        self._settings = settings
+        self._h = h
         self.messages = Messages(precisions.copy(), np.zeros((boundary.slots, h.shape[1])))
         self._spare = self.messages
         if settings.schedule == "synchronous":
@@ -26,7 +29,8 @@ class Propagation:
         self.precision = np.ones(graph.size)  #: Ĵ_i
         # Neighbouring halves sweep toward their border together, and then away from it, which
         # loses almost nothing to one sweep over both.
-        self._positive, self._backward = True, boundary.post.address % 2 == 0
+        self._positive = True
+        self._backward = boundary.post.address % 2 == 0
 
     def state(self) -> State:
         return {
@@ -41,7 +45,8 @@ class Propagation:
         self.messages.precision[:] = state["precision_messages"]
         self.messages.potential[:] = state["potential_messages"]
         self.precision[:] = state["precision"]
-        self._positive, self._backward = bool(state["positive"]), bool(state["backward"])
+        self._positive = bool(state["positive"])
+        self._backward = bool(state["backward"])
 
     def sweep(self) -> None:
         """The sweeps between two exchanges. They change direction, to carry news both ways."""

@@ -17,7 +17,9 @@ class Remainder(ABC):
     probe_residual = 0.0  #: ‖z - Jx‖² on these rows, where the means are found by iteration
 
     def __init__(self, block: Block, settings: Settings, post: Post) -> None:
-        self.block, self.settings, self.post = block, settings, post
+        self.block = block
+        self.settings = settings
+        self.post = post
         self.n = len(block.nodes)
 
     @abstractmethod
@@ -75,12 +77,15 @@ class GainsRemainder(Remainder):
         X = self.with_ghosts(h, first_column=k)
         self._coupling.write_gain_potentials(X)
         X = yield from self.solve_first(X)
-        self.G, self._partial_means, self._h = X[:, :k], X[:, k:], h
+        self.G = X[:, :k]
+        self._partial_means = X[:, k:]
+        self._h = h
         return self._coupling.share(X)
 
     def reduce(self, h: Floats, rough: bool) -> Script[Share]:
         self._partial_means = yield from self.solve_again(self.with_ghosts(h), rough)
-        self._h, self._rough = h, rough
+        self._h = h
+        self._rough = rough
         return Share(self.block.touched, self._coupling.terms(self._partial_means))
 
     def correct(self, feedback_means: Floats) -> Script[Floats]:

@@ -23,7 +23,11 @@ class Stopping:
 
     def __init__(self, post: Post, tol: float, max_iter: int, b: Floats, caps: Floats) -> None:
         """`b` holds each column's ‖b‖, and `caps` a further limit on its ‖r‖."""
-        self._post, self._tol, self._max_iter, self._b, self._caps = post, tol, max_iter, b, caps
+        self._post = post
+        self._tol = tol
+        self._max_iter = max_iter
+        self._b = b
+        self._caps = caps
         self._history: list[float] = []
         self.outcome: str | None = None
         self.precisions_settled = False
@@ -58,7 +62,8 @@ class Stopping:
 
     def reconsider(self, totals: Totals) -> None:
         """Judge the last iteration anew, on better figures."""
-        (r, x), change = np.sqrt(totals.sums[:2]), float(totals.maxima[0])
+        (r, x) = np.sqrt(totals.sums[:2])
+        change = float(totals.maxima[0])
         residuals = np.where(r == 0, 0.0, r / (self._b + x))
         self._history[-1] = max(change, float(residuals.max(initial=0.0)))
         self.settled = (residuals <= self._tol) & (r <= self._caps)

@@ -106,7 +106,10 @@ class Actors:
             raise ClusterError(f"A task failed. Ray says: {str(error).strip()}") from None
 
     def close(self) -> None:
-        actors, self._actors, self._calls, self._installing = self._actors, {}, {}, {}
+        actors = self._actors
+        self._actors = {}
+        self._calls = {}
+        self._installing = {}
         if ray.is_initialized():
             for actor in actors.values():
                 ray.kill(actor)

@@ -44,7 +44,8 @@ class Bridge:
     def __init__(self, address: str | None) -> None:
         if os.name != "posix":
             raise ClusterError("On Windows, call ray.init first, or use the inline backend.")
-        self._address, self._folder = address, private_folder()
+        self._address = address
+        self._folder = private_folder()
         self._started = self._idle = False
         environment = _inherited_environment()
         if address is None:

@@ -22,7 +22,8 @@ class Driver:
     """
 
     def __init__(self, runtime: Runtime, on_iteration: Callable[[int, float], None]) -> None:
-        self.runtime, self._on_iteration = runtime, on_iteration
+        self.runtime = runtime
+        self._on_iteration = on_iteration
         self.traffic = Traffic()  #: of all the parties that were ever installed
         self.flows: Counter[tuple[int, int]] = Counter()  #: their bytes, by sender and recipient
         self.convergence = Convergence()  #: of the last loopy solve
@@ -30,7 +31,8 @@ class Driver:
         self.watcher: Callable[[say.Snapshot], None] | None = None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], partitions: int) -> None:
-        self._make_parties, self._addresses = make_parties, [*range(partitions), COORDINATOR]
+        self._make_parties = make_parties
+        self._addresses = [*range(partitions), COORDINATOR]
         self._log: dict[State, Sequence[Command[object]]] = {}  # what gave the parties their state
         self._begin()
 
@@ -62,7 +64,8 @@ class Driver:
         return answers
 
     def _begin(self) -> None:
-        self._commands, self._earlier = 0, self.traffic
+        self._commands = 0
+        self._earlier = self.traffic
         self._earlier_flows = self.flows
         self.runtime.install(self._make_parties(), len(self._addresses) - 1)
 

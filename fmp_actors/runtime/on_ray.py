@@ -72,7 +72,8 @@ class RayRuntime:
         self._actors.close()
 
     def _place(self, partitions: int) -> None:
-        needed, available = (partitions + 1) * BYTES_PER_ACTOR, self.capacity().memory
+        needed = (partitions + 1) * BYTES_PER_ACTOR
+        available = self.capacity().memory
         if needed > available:
             raise ResourceError(
                 f"{partitions + 1:,} actors need about {format_bytes(needed)} just to start, and "

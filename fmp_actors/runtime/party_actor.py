@@ -45,7 +45,9 @@ class PartyActor:
         """`cpus` is the party's share of this machine's."""
         if self._party is not None:
             self._party.retire()
-        self._epoch, self._party, self._peers = epoch, unpack(party), peers
+        self._epoch = epoch
+        self._party = unpack(party)
+        self._peers = peers
         threadpool_limits(min(cpus, cpu_count()))
 
     async def deliver(self, epoch: int, message: Parcel) -> None:
@@ -66,7 +68,8 @@ class PartyActor:
     async def collect(self) -> list[tuple[int, Parcel | FmpError]]:
         await self._has_mail.wait()
         self._has_mail.clear()
-        mail, self._for_driver = self._for_driver, []
+        mail = self._for_driver
+        self._for_driver = []
         return mail
 
     def _send(self, recipient: int, message: Parcel) -> None:

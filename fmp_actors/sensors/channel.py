@@ -23,7 +23,8 @@ class Link:
 
 class Channel:
     def __init__(self, network: Network, random: Random) -> None:
-        self._network, self._uniform = network, random.random
+        self._network = network
+        self._uniform = random.random
         self._longest_hold = _FRAMES_HELD * 8 * network.frame_bytes / network.bit_rate
         #: Whether every frame that arrives does so at once, and only once.
         self.prompt = not (
@@ -31,7 +32,8 @@ class Channel:
         )
 
     def passes(self, link: Link) -> bool:
-        uniform, network = self._uniform, self._network
+        uniform = self._uniform
+        network = self._network
         if network.to_bad:
             if link.bad is None:
                 link.bad = uniform() < network.to_bad / (network.to_bad + network.to_good)
@@ -43,7 +45,8 @@ class Channel:
 
     def delays(self) -> list[float]:
         """One for each copy that arrives."""
-        uniform, network = self._uniform, self._network
+        uniform = self._uniform
+        network = self._network
         return [
             network.delay
             + network.jitter * uniform()

@@ -112,7 +112,8 @@ def _layout(case: Case, labels: Labels | None) -> tuple[Floats, Labels, Position
         read = read_positions(
             path, TableOptions(**options, flags=as_keywords(*LAYOUT_TABLE_KEYS)), labels
         )
-        points, labels = read.on_a_plane() * (1000 if read.geographic else 1), read.labels
+        points = read.on_a_plane() * (1000 if read.geographic else 1)
+        labels = read.labels
     if "extent" in given and (span := np.ptp(points, axis=0).max()):
         points = (points - points.min(axis=0)) * require_amount("extent", given["extent"]) / span
     return points, labels, read
@@ -143,13 +144,12 @@ def _smooth_field(
     graph = from_points(points, labels, neighbours, given.get("radius"))
     if (path := case.path("model.readings")) is None:
         _refuse_beside(given, "without readings", READING_KEYS - {"noise"})
-        noise, random = (
-            require_amount("noise", given.get("noise", 1.0)),
-            np.random.default_rng(seed),
-        )
+        noise = require_amount("noise", given.get("noise", 1.0))
+        random = np.random.default_rng(seed)
         waves = random.normal(0, 3 / (np.ptp(points) or 1), (points.shape[1], 4))
         field = np.sin(points @ waves + random.uniform(0, 2 * np.pi, 4)).sum(axis=1)
-        readings, notes = readings_of(random.normal(field, noise), noise, labels), list[str]()
+        readings = readings_of(random.normal(field, noise), noise, labels)
+        notes = list[str]()
     else:
         notes = []
         options = {key: given[key] for key in READING_KEYS & set(given)}
@@ -159,7 +159,8 @@ def _smooth_field(
 
 
 def _network(case: Case, points: Floats, labels: Labels, seed: int) -> Network:
-    given, placed = case.radio, dict(zip(labels, points, strict=True))
+    given = case.radio
+    placed = dict(zip(labels, points, strict=True))
     implied = "table" if "table" in given else "range" if "range" in given else "path-loss"
     require_choice("links", links := given.get("links", implied), ("range", "path-loss", "table"))
     if links == "path-loss":

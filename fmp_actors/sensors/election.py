@@ -73,7 +73,9 @@ class _Waves:
     """The paper's rule. Leaves withdraw, the best score goes up, and the winner comes down."""
 
     def __init__(self, transport: Transport, tree: Tree, graph: Graph, sign: int) -> None:
-        self._transport, self._tree, self._sign = transport, tree, sign
+        self._transport = transport
+        self._tree = tree
+        self._sign = sign
         ends, weights = (np.split(each, graph.indptr[1:-1]) for each in graph[1:])
         #: What each mote that is still in believes to be left of its edges.
         self._edges = {

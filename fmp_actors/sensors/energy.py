@@ -8,7 +8,9 @@ from fmp_actors.arrays import Floats
 from fmp_actors.sensors.network import Network
 
 # Watts, as published for the CC2420 radio, sending at 0 dBm.
-_TRANSMIT, _RECEIVE, _SLEEP = 57.42e-3, 62e-3, 1.4e-3
+_TRANSMIT = 57.42e-3
+_RECEIVE = 62e-3
+_SLEEP = 1.4e-3
 # The customary values of the first-order radio model.
 _ELECTRONICS = 50e-9  # joules per bit
 _FREE_SPACE = 10e-12  # joules per bit and m²
@@ -31,7 +33,8 @@ def joules_per_bit(network: Network, distance: float) -> tuple[float, float]:
 
 class Batteries:
     def __init__(self, network: Network, scheduled: list[float], horizon: float) -> None:
-        self._capacity, self.idle = float(network.battery), idle_power(network)
+        self._capacity = float(network.battery)
+        self.idle = idle_power(network)
         self._safe = self._capacity - self.idle * horizon  # to spend, and still see the end
         self.spent = [0.0] * len(scheduled)  #: on frames
         self.dies_at = [min(time, self._empty_at(0.0, 0.0)) for time in scheduled]

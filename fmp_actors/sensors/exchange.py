@@ -38,7 +38,10 @@ class Exchange(ABC):
     def __init__(
         self, world: World, mote: int, row: Graph, columns: int, on_settled: Callable[[], None]
     ) -> None:
-        self._world, self._mote, self._row, self._on_settled = world, mote, row, on_settled
+        self._world = world
+        self._mote = mote
+        self._row = row
+        self._on_settled = on_settled
         self._degree = degree = len(row.indices)
         self._table = table = np.zeros((2 * degree, 1 + columns))
         self._messages = loopy.Messages(table[:, 0], table[:, 1:])
@@ -65,7 +68,8 @@ class Exchange(ABC):
     def beliefs(self) -> tuple[Floats, Floats]:
         """The variance 1 / Ĵ_i, and a row of means."""
         assert self._h is not None
-        precision, X = np.empty(1), np.empty_like(self._h)
+        precision = np.empty(1)
+        X = np.empty_like(self._h)
         loopy.beliefs(self._row, self._h, self._messages, precision, X)
         if not precision[0] > 0:
             return np.full(1, np.nan), X
@@ -90,7 +94,8 @@ class ForestExchange(Exchange):
         self, world: World, mote: int, row: Graph, columns: int, on_settled: Callable[[], None]
     ) -> None:
         super().__init__(world, mote, row, columns, on_settled)
-        self._unheard, self._unsent = set(range(self._degree)), set(range(self._degree))
+        self._unheard = set(range(self._degree))
+        self._unsent = set(range(self._degree))
 
     @property
     def informed(self) -> bool:
@@ -120,7 +125,9 @@ class LoopyExchange(Exchange):
     ) -> None:
         super().__init__(world, mote, row, columns, on_settled)
         self._sent = np.zeros((self._degree, 1 + columns))
-        self._awake, self._calm, self._updates = False, 0, 0
+        self._awake = False
+        self._calm = 0
+        self._updates = 0
 
     @property
     def informed(self) -> bool:
@@ -128,12 +135,15 @@ class LoopyExchange(Exchange):
 
     def _react(self) -> None:
         if not self._awake:
-            self._awake, self._calm = True, 0
+            self._awake = True
+            self._calm = 0
             self._set_timer()
 
     def _set_timer(self) -> None:
-        world, transport = self._world, self._world.transport
-        now, period = transport.clock.now, transport.period
+        world = self._world
+        transport = self._world.transport
+        now = transport.clock.now
+        period = transport.period
         if world.choices.schedule == "synchronous":
             time = (math.floor(now / period + 1e-6) + 1) * period if now or self._updates else 0.0
         else:
@@ -153,7 +163,8 @@ class LoopyExchange(Exchange):
             self._on_settled()
 
     def _send_changes(self, choices: Choices) -> bool:
-        messages, self._updates = self._sweep(float(choices.damping)), self._updates + 1
+        messages = self._sweep(float(choices.damping))
+        self._updates = self._updates + 1
         changes, size = loopy.relative_changes(messages, self._sent)
         if not size < _DIVERGED:
             raise HaltError("the messages grew without bound")
@@ -167,7 +178,8 @@ class LoopyExchange(Exchange):
         if choices.schedule == "on-change":
             self._sent[slots] = messages[slots]
         else:
-            self._sent[:], slots = messages, list(range(self._degree))
+            self._sent[:] = messages
+            slots = list(range(self._degree))
         for slot in slots:
             self.streams[slot].send(rounded[slot], self._size, last=False)
         return True

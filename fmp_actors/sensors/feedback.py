@@ -23,7 +23,9 @@ class FeedbackProtocol:
     """Each root gathers the whole feedback system, and corrects the motes nearest to it."""
 
     def __init__(self, world: World, graph: Graph, h: Floats, F: Indices, roots: list[int]) -> None:
-        self._choices, self._k, transport = world.choices, len(F), world.transport
+        self._choices = world.choices
+        self._k = len(F)
+        transport = world.transport
         self._gathers: list[Gather] = []
         self.stuck: set[int] = set()  #: roots whose last system was not positive definite
         if len(F):
@@ -41,7 +43,8 @@ class FeedbackProtocol:
         self._motes: list[Mote | FeedbackMote] = []
         place = positions_of(F, graph.size)
         for i, potential in enumerate(h.tolist()):
-            (row, coupling), report = split_row(graph, i, place, len(F)), partial(self._report, i)
+            (row, coupling) = split_row(graph, i, place, len(F))
+            report = partial(self._report, i)
             if place[i] < 0:
                 self._motes.append(Mote(world, i, row, coupling, potential, report))
             else:
@@ -70,7 +73,8 @@ class FeedbackProtocol:
             gather.offer(mote, share)
 
     def _merge(self, shares: list[Share]) -> Share:
-        total, rounded = Share.total(shares), self._choices.rounded
+        total = Share.total(shares)
+        rounded = self._choices.rounded
         return Share(total.touched, rounded(total.potential), rounded(total.precision))
 
     def _share_size(self, share: Share) -> int:
@@ -82,7 +86,8 @@ class FeedbackProtocol:
 
     def _solve(self, root: int, total: Share) -> None:
         """J_F came with the shares, so the system starts from its unit diagonal."""
-        k, rounded = self._k, self._choices.rounded
+        k = self._k
+        rounded = self._choices.rounded
         no_edges = Graph(np.zeros(k + 1, np.int64), np.empty(0, np.int32), np.empty(0))
         system = DenseSystem(no_edges)
         if len(system.eliminate([total])):

@@ -28,7 +28,8 @@ class Estimate(NamedTuple):
 def split_row(graph: Graph, mote: int, place: Indices, k: int) -> tuple[Graph, Coupling]:
     """Its edges within T, and those to F. `place` is each node's position in F, or -1."""
     edges = slice(*graph.indptr[mote : mote + 2])
-    ends, weights = graph.indices[edges], graph.weights[edges]
+    ends = graph.indices[edges]
+    weights = graph.weights[edges]
     in_f = place[ends] >= 0
     touched = place[ends[in_f]]
     columns = np.arange(len(touched), dtype=np.int32)
@@ -50,7 +51,9 @@ class Mote:
         h: float,
         report: Callable[[Share], None],
     ) -> None:
-        self._coupling, self._h, self._report = coupling, h, report
+        self._coupling = coupling
+        self._h = h
+        self._report = report
         self._correction: Correction | None = None
         kind = ForestExchange if world.choices.method == "exact" else LoopyExchange
         self.neighbours: list[int] = row.indices.tolist()
@@ -71,7 +74,9 @@ class Mote:
 
     def estimate(self) -> Estimate:
         variance, X = self.passes[0].beliefs()
-        G, mean, last = X[:, :-1], X[:, -1:], self.passes[-1]
+        G = X[:, :-1]
+        mean = X[:, -1:]
+        last = self.passes[-1]
         if self._correction is None:
             return Estimate(mean.item(), variance.item(), last.informed and not self._coupling.k)
         variance = corrected_variances(variance, G, self._correction.covariance)
@@ -92,7 +97,9 @@ class FeedbackMote:
     def __init__(
         self, place: int, coupling: Coupling, h: float, report: Callable[[Share], None]
     ) -> None:
-        self._place, self._coupling, self._report = place, coupling, report
+        self._place = place
+        self._coupling = coupling
+        self._report = report
         self._estimate = Estimate(h, 1.0, False)
 
     def start(self) -> None:

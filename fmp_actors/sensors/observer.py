@@ -26,13 +26,16 @@ class Truth(NamedTuple):
 
 class Observer:
     def __init__(self, truth: Truth, scale: Floats, unit: float) -> None:
-        self.truth, self._scale, self._unit = truth, scale, unit
+        self.truth = truth
+        self._scale = scale
+        self._unit = unit
         self._looks: list[tuple[float, ...]] = []
 
     def look(self, time: float, energy: float, estimates: list[Estimate]) -> tuple[Floats, Floats]:
         """Note the error of the guesses. Returns those that are answers, in the model's units."""
         mean, variance, is_answer = np.array(estimates).T
-        mean, variance = mean * self._unit * self._scale, variance * self._scale * self._scale
+        mean = mean * self._unit * self._scale
+        variance = variance * self._scale * self._scale
         self._looks.append((time, energy, *self.truth.errors(mean, variance)))
         usable = (is_answer > 0) & np.isfinite(mean + variance)
         return np.where(usable, mean, np.nan), np.where(usable, variance, np.nan)

@@ -12,7 +12,10 @@ from fmp_actors.sensors.network import Network
 from fmp_actors.sensors.routes import Routes
 
 # IEEE 802.15.4, in bits and in the times of bits.
-PREAMBLE, ACK, TURNAROUND, _ACK_WAIT = 48, 88, 48, 216
+PREAMBLE = 48
+ACK = 88
+TURNAROUND = 48
+_ACK_WAIT = 216
 
 
 @dataclass(slots=True)
@@ -54,13 +57,13 @@ class Radio:
     def __init__(
         self, network: Network, routes: Routes, channel: Channel, batteries: Batteries, clock: Clock
     ) -> None:
-        self._routes, self._channel, self._batteries, self._clock = (
-            routes,
-            channel,
-            batteries,
-            clock,
-        )
-        self._bit, self._retries, self._delay = 1 / network.bit_rate, network.retries, network.delay
+        self._routes = routes
+        self._channel = channel
+        self._batteries = batteries
+        self._clock = clock
+        self._bit = 1 / network.bit_rate
+        self._retries = network.retries
+        self._delay = network.delay
         self._dies_at = batteries.dies_at
         self._free_at = [0.0] * len(routes.names)
         self.queues: list[deque[Frame]] = [deque() for _ in routes.names]
@@ -93,7 +96,9 @@ class Radio:
                 self._clock.at(end, self._end, mote)
 
     def _end(self, mote: int) -> None:
-        frame, now, counts = self.queues[mote][0], self._clock.now, self.counts
+        frame = self.queues[mote][0]
+        now = self._clock.now
+        counts = self.counts
         link = frame.path[frame.hop]
         arrived = self._cross(link, frame.bits, now, frame.message.kind, frame.attempt)
         counts.frames += 1
@@ -113,8 +118,11 @@ class Radio:
 
     def _await_ack(self, frame: Frame, link: Link, arrived: bool) -> None:
         """A receiver that is itself sending answers after that frame."""
-        now, bit, receiver = self._clock.now, self._bit, link.receiver
-        resume, acknowledged = now + _ACK_WAIT * bit + 2 * self._delay, False
+        now = self._clock.now
+        bit = self._bit
+        receiver = link.receiver
+        resume = now + _ACK_WAIT * bit + 2 * self._delay
+        acknowledged = False
         end = max(now + self._delay + TURNAROUND * bit, self._free_at[receiver]) + ACK * bit
         if arrived and end <= self._dies_at[receiver]:
             self._free_at[receiver] = end

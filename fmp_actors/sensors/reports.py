@@ -74,9 +74,11 @@ def write_trace(file: TextIO, trials: list[Trial]) -> None:
 
 
 def summary(trials: list[Trial], swept: list[str]) -> str:
-    rows, failures = [["", "converged", *_SUMMARISED.values()]], []
+    rows = [["", "converged", *_SUMMARISED.values()]]
+    failures = []
     for group in by_case(trials):
-        name, runs = describe(group[0].case, swept), [trial.run for trial in group]
+        name = describe(group[0].case, swept)
+        runs = [trial.run for trial in group]
         figures = (interval([_FIGURES[key](run) for run in runs]) for key in _SUMMARISED)
         rows.append([name, f"{sum(run.converged for run in runs)} of {len(runs)}", *figures])
         failures += [f"{name}: {run.outcome}" for run in runs if not run.converged][:1]

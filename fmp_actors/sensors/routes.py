@@ -27,7 +27,8 @@ class Tree(NamedTuple):
 
 class Routes:
     def __init__(self, network: Network, labels: Labels) -> None:
-        self._network, self._graph = network, network.graph
+        self._network = network
+        self._graph = network.graph
         self.names = _mote_names(network, labels)  #: in the radio graph, by node
         self.index = {name: mote for mote, name in enumerate(self.names)}
         self._delivery: list[dict[int, float]] = [{} for _ in self.names]
@@ -50,7 +51,8 @@ class Routes:
 
     def link(self, sender: int, receiver: int) -> Link:
         if (link := self._links.get((sender, receiver))) is None:
-            network, distance = self._network, 0.0
+            network = self._network
+            distance = 0.0
             if network.energy == "first-order":
                 distance = math.dist(self.positions[sender], self.positions[receiver])
             delivery = self._delivery[sender][receiver] * (1 - network.loss)
@@ -74,7 +76,8 @@ class Routes:
 
     def centre(self) -> int:
         """The mote whose farthest is nearest, judged from a few outlying ones."""
-        farthest, outlier = np.zeros(len(self.names)), 0
+        farthest = np.zeros(len(self.names))
+        outlier = 0
         for _ in range(6):
             farthest = np.maximum(farthest, dijkstra(self._matrix, indices=outlier))
             centre = int(np.argmin(farthest))

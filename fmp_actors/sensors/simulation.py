@@ -117,7 +117,9 @@ class Simulation:
     """Making one checks all that can be checked without running it."""
 
     def __init__(self, model: Model, network: Network, choices: Choices) -> None:
-        self._model, self._network, self._choices = model, network, choices
+        self._model = model
+        self._network = network
+        self._choices = choices
         self._system = scale_to_unit_diagonal(model).system
         self._routes = routes = Routes(network, model.labels)
         if choices.coordinator is not None and choices.coordinator not in network.graph:
@@ -129,7 +131,8 @@ class Simulation:
         if self._given is not None and choices.method == "exact":
             require_forest(self._system, self._given.astype(np.int32))
 
-        self._clock, random = Clock(), Random(int(choices.seed))
+        self._clock = Clock()
+        random = Random(int(choices.seed))
         deaths = [float(network.deaths.get(name, math.inf)) for name in routes.names]
         self._batteries = Batteries(network, deaths, choices.max_time)
         self._radio = Radio(network, routes, Channel(network, random), self._batteries, self._clock)
@@ -137,7 +140,8 @@ class Simulation:
         self._transport = Transport(network, routes, self._radio, self._clock)
         self._world = World(choices, self._transport, random, self._batteries.dies_at)
         self._protocol: FeedbackProtocol | SinkProtocol | None = None
-        self._feedback, self._election_energy = np.empty(0, np.int32), 0.0
+        self._feedback = np.empty(0, np.int32)
+        self._election_energy = 0.0
 
     @np.errstate(all="ignore")  # what overflows ends as no answer
     def run(self) -> Run:
@@ -156,7 +160,8 @@ class Simulation:
         return self._report(outcome)
 
     def _choose_feedback(self) -> Indices:
-        choices, graph = self._choices, self._system.graph
+        choices = self._choices
+        graph = self._system.graph
         k = choices.shared_with_the_solver().first_k(graph.size)
         if self._given is not None:
             return self._given.astype(np.int32)
@@ -171,7 +176,9 @@ class Simulation:
             self._election_energy = float(self._batteries.used(self._radio.last_activity).sum())
 
     def _infer(self) -> None:
-        choices, graph, F = self._choices, self._system.graph, self._feedback
+        choices = self._choices
+        graph = self._system.graph
+        F = self._feedback
         self._radio.acknowledged = choices.delivery == "acknowledged"
         self._transport.period = float(choices.period or self._period())
         roots = [self._root] if choices.coordinated else F.tolist()
@@ -187,8 +194,10 @@ class Simulation:
 
     def _settle(self) -> None:
         """Run until the network is silent."""
-        clock, begun = self._clock, self._clock.now
-        span, limit = 8 * self._network.frame_bytes / self._network.bit_rate, self._choices.max_time
+        clock = self._clock
+        begun = self._clock.now
+        span = 8 * self._network.frame_bytes / self._network.bit_rate
+        limit = self._choices.max_time
         while True:
             clock.run(until := min(begun + span, limit))
             if clock.silent:
@@ -203,12 +212,15 @@ class Simulation:
 
     def _period(self) -> float:
         """Long enough for the busiest mote to send and relay one round, retries included."""
-        network, graph, acknowledged = self._network, self._system.graph, self._radio.acknowledged
+        network = self._network
+        graph = self._system.graph
+        acknowledged = self._radio.acknowledged
         frames = self._transport.fragments((len(self._feedback) + 2) * self._choices.value_bytes)
         bits = sum(frames) + acknowledged * len(frames) * 2 * (ACK + TURNAROUND)
         once = bits / network.bit_rate + (1 + acknowledged) * len(frames) * network.delay
         in_t = ~np.isin([graph.rows, graph.indices], self._feedback).any(axis=0)
-        busy, longest = np.full(graph.size, 0.0), once
+        busy = np.full(graph.size, 0.0)
+        longest = once
         for ends in zip(graph.rows[in_t].tolist(), graph.indices[in_t].tolist(), strict=True):
             path = self._routes.path(*ends)
             longest = max(longest, len(path) * (once + network.jitter))
@@ -218,7 +230,8 @@ class Simulation:
         return _SLACK * max(busy.max(), longest)
 
     def _require_room(self, trees: int) -> None:
-        graph, k = self._system.graph, len(self._feedback)
+        graph = self._system.graph
+        k = len(self._feedback)
         needed = 24 * (k + 2) * len(graph.indices) + trees * (
             _BYTES_PER_TREE_NODE * graph.size + 64 * k**2
         )
@@ -234,7 +247,9 @@ class Simulation:
         return self._observer.look(time, float(self._batteries.used(time).sum()), estimates)
 
     def _report(self, outcome: str) -> Run:
-        batteries, counts, labels = self._batteries, self._radio.counts, self._model.labels
+        batteries = self._batteries
+        counts = self._radio.counts
+        labels = self._model.labels
         time = min(self._radio.last_activity, self._choices.max_time)
         mean, variance = self._look(time)
         dead = np.array(batteries.dies_at) <= max(time, self._clock.now)

@@ -59,8 +59,10 @@ def collect(
 
 class SinkProtocol:
     def __init__(self, world: World, graph: Graph, h: Floats, root: int) -> None:
-        self._choices, tree = world.choices, world.transport.routes.tree([root])
-        rounded, value = world.choices.rounded, world.choices.value_bytes
+        self._choices = world.choices
+        tree = world.transport.routes.tree([root])
+        rounded = world.choices.rounded
+        value = world.choices.value_bytes
         self._rows = upper_rows(graph._replace(weights=rounded(graph.weights)), rounded(h))
         self._estimates = [Estimate(row.h, 1.0, False) for row in self._rows]
         self._gather = collect(

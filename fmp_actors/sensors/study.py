@@ -62,7 +62,9 @@ def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: in
         return backend == "ray"
     if address:
         return jobs > 1
-    timed, left = seconds[1:], jobs - len(seconds)  # the first run also loads the kernels
+    # the first run also loads the kernels
+    timed = seconds[1:]
+    left = jobs - len(seconds)
     slow = bool(timed) and left * sum(timed) / len(timed) > _SECONDS_FOR_RAY
     return slow and left > 1 and (ray_is_ambient() or machine_capacity().cpus > 1)
 

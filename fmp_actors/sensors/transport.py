@@ -32,7 +32,10 @@ class Message:
 
 class Transport:
     def __init__(self, network: Network, routes: Routes, radio: Radio, clock: Clock) -> None:
-        self.routes, self.radio, self.clock, self.network = routes, radio, clock, network
+        self.routes = routes
+        self.radio = radio
+        self.clock = clock
+        self.network = network
         self.period = 0.0  #: of the motes' timers
         self.streams: list[Stream] = []
         self._fragments: dict[int, list[int]] = {}
@@ -71,7 +74,9 @@ class Stream:
         kind: str,
         take: Callable[[Any], None],
     ) -> None:
-        self._transport, self._kind, self._take = transport, kind, take
+        self._transport = transport
+        self._kind = kind
+        self._take = take
         self._path = transport.routes.path(origin, destination)
         self._pending: Message | None = None  # the origin's last value, until its echo
         self._due: float | None = None
@@ -86,7 +91,8 @@ class Stream:
         missing = set(range(len(fragments))) if len(fragments) > 1 else None
         message = Message(self, self._kind, self.version, body, fragments, missing)
         if not transport.radio.acknowledged:
-            message.wants_echo, self._pending = last, message
+            message.wants_echo = last
+            self._pending = message
             self._wait(message)
         self._emit(message)
 
@@ -119,7 +125,8 @@ class Stream:
         transport.radio.send(Frame(back, 0, echo.fragments[0], echo, 0))
 
     def _wait(self, message: Message) -> None:
-        transport, network = self._transport, self._transport.network
+        transport = self._transport
+        network = self._transport.network
         hop = sum(message.fragments) / network.bit_rate + 2 * (network.delay + network.jitter)
         due = transport.clock.now + _PATIENCE * transport.period + len(self._path) * hop
         if self._due is None:
@@ -127,7 +134,9 @@ class Stream:
         self._due = due
 
     def _repeat(self, _: None) -> None:
-        transport, message, due = self._transport, self._pending, self._due or 0.0
+        transport = self._transport
+        message = self._pending
+        due = self._due or 0.0
         if message is None or message.repeats == transport.network.retries:
             self._due = None
         elif due > transport.clock.now:  # a newer value has put it off
@@ -136,5 +145,6 @@ class Stream:
             self._due = None
             self._wait(message)
             if not transport.radio.queues[self._path[0].sender]:
-                message.wants_echo, message.repeats = True, message.repeats + 1
+                message.wants_echo = True
+                message.repeats += 1
                 self._emit(message)

@@ -26,7 +26,10 @@ class Gather:
     def __init__(
         self, transport: Transport, tree: Tree, cargo: Cargo, at_root: Callable[[int, Any], None]
     ) -> None:
-        self._transport, self._tree, self._cargo, self._at_root = transport, tree, cargo, at_root
+        self._transport = transport
+        self._tree = tree
+        self._cargo = cargo
+        self._at_root = at_root
         self.held: list[dict[int, Any]] = [{} for _ in tree.parent]  #: by each mote, by source
         self._passed: dict[int, Any] = {}
         self._waiting: set[int] = set()
@@ -52,7 +55,8 @@ class Gather:
 
     def _pass_on(self, mote: int) -> None:
         self._waiting.discard(mote)
-        cargo, held = self._cargo, self.held[mote]
+        cargo = self._cargo
+        held = self.held[mote]
         merged = cargo.merge([held[source] for source in sorted(held)])
         if mote in self._passed and not cargo.differs(merged, self._passed[mote]):
             return
@@ -74,7 +78,8 @@ class Spread:
         part: Callable[[int, int, Any], tuple[Any, int]],
         take: Callable[[int, Any], None],
     ) -> None:
-        self._part, self._take = part, take
+        self._part = part
+        self._take = take
         self._streams = [
             {
                 child: transport.open(mote, child, kind, partial(self.give, child))

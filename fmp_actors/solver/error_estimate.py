@@ -36,7 +36,8 @@ def estimate_error(
     nodes, variance, suspicion, priority = map(np.concatenate, zip(*proposals, strict=True))
     # Priority sampling: those above a threshold were kept with chance suspicion / threshold.
     ranked = np.lexsort((nodes, -priority))
-    pool, rest = ranked[: pool_size(size)], ranked[pool_size(size) :]
+    pool = ranked[: pool_size(size)]
+    rest = ranked[pool_size(size) :]
     pool = pool[np.lexsort((nodes[pool], suspicion[pool]))]
     weight = np.maximum(suspicion[pool], priority[rest].max(initial=0.0))
     size = min(size, len(pool))
@@ -46,10 +47,12 @@ def estimate_error(
     # Evenly spaced along the sorted nodes, so that every level of suspicion has its part.
     marks = np.random.default_rng(seed).random() + np.arange(size)
     drawn = np.searchsorted(np.cumsum(chance), marks, "right").clip(max=len(chance) - 1)
-    chance, drawn = (chance * (suspicion[pool] / weight))[drawn], pool[drawn]
+    chance = (chance * (suspicion[pool] / weight))[drawn]
+    drawn = pool[drawn]
 
     terms = np.abs(variance[drawn] / exact_variances(nodes[drawn]) - 1) / chance / n
-    mean, unsure = float(terms.sum()), terms[chance < 1]
+    mean = float(terms.sum())
+    unsure = terms[chance < 1]
     if len(unsure) < 2:
         return ErrorEstimate(mean, *((0.0, np.inf) if len(unsure) else (mean, mean)), size)
     spread = stdtrit(len(unsure) - 1, 0.975) * np.sqrt(len(unsure)) * unsure.std(ddof=1)

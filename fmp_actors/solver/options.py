@@ -65,7 +65,9 @@ class Options:
             require_count(name, getattr(self, name), least)
         if self.k is not None:
             require_count("k", self.k, 0)
-        tol, damping, progress = self.tol, self.damping, self.progress
+        tol = self.tol
+        damping = self.damping
+        progress = self.progress
         _require("tol", tol, isinstance(tol, Real) and 0 < tol < 1, "above 0 and below 1")
         _require("damping", damping, isinstance(damping, Real) and 0 <= damping < 1, "in [0, 1)")
         valid = progress is None or isinstance(progress, bool) or callable(progress)

@@ -20,7 +20,9 @@ class Progress:
 class Phases:
     def __init__(self, progress: bool | Callable[[Progress], object] | None, tol: float) -> None:
         self.timings: dict[str, float] = {}
-        self._tol, self._phase, self._show_bar = tol, "", progress is True
+        self._tol = tol
+        self._phase = ""
+        self._show_bar = progress is True
         self._tell = progress if callable(progress) else lambda _: None
 
     @contextmanager
@@ -37,12 +39,15 @@ class Phases:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Its time is not counted for the phase that it lies in."""
-        outer, self._phase, start = self._phase, name, time.perf_counter()
+        outer = self._phase
+        self._phase = name
+        start = time.perf_counter()
         self._tell(Progress(name))
         try:
             yield
         finally:
-            seconds, self._phase = time.perf_counter() - start, outer
+            seconds = time.perf_counter() - start
+            self._phase = outer
             self.timings[name] = self.timings.get(name, 0.0) + seconds
             if outer:
                 self.timings[outer] = self.timings.get(outer, 0.0) - seconds

@@ -11,7 +11,8 @@ import numpy as np
 from fmp_actors.errors import InputError
 from fmp_actors.store.folder import MANIFEST, Folder, Location
 
-KIND, VERSION = "checkpoint", 1
+KIND = "checkpoint"
+VERSION = 1
 
 #: Between saves. A judgement.
 _LEAST_SECONDS = 2.0
@@ -47,7 +48,9 @@ class CheckpointFolder:
 
 class _Saves:
     def __init__(self, folder: Folder, name: str, layout: str) -> None:
-        self._folder, self._name, self._layout = folder, name, layout
+        self._folder = folder
+        self._name = name
+        self._layout = layout
         self._due_at = time.monotonic() + _LEAST_SECONDS
 
     def due(self) -> bool:

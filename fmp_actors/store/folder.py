@@ -122,7 +122,8 @@ class Folder:
         content = self.read(MANIFEST)
         try:
             manifest = json.loads(content)
-            found, version = manifest["format"], int(manifest["version"])
+            found = manifest["format"]
+            version = int(manifest["version"])
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{place} is damaged, or is not ours: {error!r}.") from None
         if found != f"fmp-{kind}":
@@ -176,7 +177,9 @@ class Draft:
     """New contents for a folder. Until `publish`, any earlier ones stay as they are."""
 
     def __init__(self, folder: Folder, kind: str, version: int) -> None:
-        self.folder, self._kind, self._version = folder, kind, version
+        self.folder = folder
+        self._kind = kind
+        self._version = version
         self._token = secrets.token_hex(4)
         self._listed()
         folder.create()

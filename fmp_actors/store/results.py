@@ -9,7 +9,8 @@ from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.store.folder import Draft, Folder, Location, Record, records_in
 
-KIND, VERSION = "results", 1
+KIND = "results"
+VERSION = 1
 
 
 def new_draft(location: Location) -> Draft:
@@ -42,7 +43,8 @@ class StoredResults:
     def _whole(self) -> tuple[Floats, Floats]:
         mean, variance = np.full((2, self.n), np.nan)
         for arrays in map(self.folder.read_arrays, self._records):
-            mean[arrays["nodes"]], variance[arrays["nodes"]] = arrays["mean"], arrays["variance"]
+            mean[arrays["nodes"]] = arrays["mean"]
+            variance[arrays["nodes"]] = arrays["variance"]
         return self._complete(mean, variance)
 
     def at(self, nodes: Numbers) -> tuple[Floats, Floats]:
@@ -53,7 +55,8 @@ class StoredResults:
                 arrays = self.folder.read_arrays(record)
                 here = np.isin(nodes, arrays["nodes"])
                 rows = np.searchsorted(arrays["nodes"], nodes[here])
-                mean[here], variance[here] = arrays["mean"][rows], arrays["variance"][rows]
+                mean[here] = arrays["mean"][rows]
+                variance[here] = arrays["variance"][rows]
         return self._complete(mean, variance)
 
     def _complete(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,8 @@ from fmp_actors.store.folder import (
     require_version,
 )
 
-KIND, VERSION = "shards", 1
+KIND = "shards"
+VERSION = 1
 
 
 class ShardedModel:
@@ -105,7 +106,8 @@ class StoredShards:
         return sum(cut) / max(links, 1) if all(type(count) is int for count in cut) else None
 
     def read(self, index: int) -> Shard:
-        record, place = self.records[index], self.place_of(index)
+        record = self.records[index]
+        place = self.place_of(index)
         arrays = self._folder.read_arrays(record)
         needed = {"format_version", *Shard._fields} - ({"labels"} if self._numbered else set())
         if missing := sorted(needed - set(arrays)):

@@ -34,7 +34,8 @@ def test_fmp_is_exact_with_any_feedback_vertex_set(G, seed):
 @given(graphs(20), seeds)
 def test_where_approx_converges_its_means_and_feedback_variances_are_exact(G, seed):
     model = model_on(G, seed, walk_summable=False)
-    nodes, covariance = some_nodes(model, seed, 0.15), inverse(model)
+    nodes = some_nodes(model, seed, 0.15)
+    covariance = inverse(model)
     run = analysis.history(model, feedback=nodes, max_iter=500, **AS_IN_THE_PAPER)
     assume(run.converged)
     assert_close(run.result.mean, covariance @ model.h, 1e-7)
@@ -64,7 +65,8 @@ def test_on_attractive_models_variances_rise_with_the_feedback_set_to_the_exact_
 def test_the_error_of_the_variances_is_within_the_bound(G, seed, attractive, loading):
     J = model_on(G, seed, attractive=attractive).J.toarray()
     model = fmp.Model(J + (loading - 1) * np.diag(np.diag(J)))  # weak edges make the bound tight
-    nodes, truth = some_nodes(model, seed, 0.1), np.diag(inverse(model))
+    nodes = some_nodes(model, seed, 0.1)
+    truth = np.diag(inverse(model))
     found = fmp.solve(model, method="approx", feedback=nodes, check=0, tol=1e-13).variance
     assert (
         abs(found - truth).mean() <= analysis.Walks(model, nodes).error_bound + 1e-11 * truth.max()

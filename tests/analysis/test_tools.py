@@ -27,7 +27,8 @@ def without(G, nodes):
 def test_walks_match_dense_eigenvalues_and_networkx(G, seed, attractive):
     model = model_on(G, seed, walk_summable=False, attractive=attractive)
     for nodes in ((), some_nodes(model, seed)):
-        walks, radius = analysis.Walks(model, nodes), dense_radius(model, nodes)
+        walks = analysis.Walks(model, nodes)
+        radius = dense_radius(model, nodes)
         assert walks.spectral_radius == approx(radius, abs=1e-9)
         assert walks.row_sum_bounds[0] - 1e-9 <= radius <= walks.row_sum_bounds[1] + 1e-9
         assert walks.walk_summable == (radius < 1)
@@ -40,7 +41,8 @@ def test_a_long_cycle_has_its_closed_forms():
     n = 100_000
     ring = sp.eye_array(n, k=1) + sp.eye_array(n, k=1 - n)
     model = fmp.Model(4 * sp.eye_array(n) - 1.8 * (ring + ring.T))
-    whole, cut = analysis.Walks(model), analysis.Walks(model, [0])
+    whole = analysis.Walks(model)
+    cut = analysis.Walks(model, [0])
     assert (whole.spectral_radius, whole.girth) == (approx(0.9), n)
     assert cut.spectral_radius == approx(0.9 * math.cos(math.pi / n), abs=1e-5)
     assert (cut.girth, cut.error_bound) == (math.inf, 0)

@@ -9,7 +9,9 @@ import numpy as np
 
 def expected(G, readings, noise=1.0):
     """By a dense inverse. `readings` are pairs of a node and a value."""
-    J, h, nodes = nx.laplacian_matrix(G).toarray().astype(float), np.zeros(len(G)), list(G)
+    J = nx.laplacian_matrix(G).toarray().astype(float)
+    h = np.zeros(len(G))
+    nodes = list(G)
     for node, value in readings:
         J[nodes.index(node), nodes.index(node)] += 1 / noise**2
         h[nodes.index(node)] += value / noise**2

@@ -36,7 +36,8 @@ def test_rows_add_up_with_their_own_noise(smoothed, saved):
 
 def test_names_stay_text_and_never_become_formulas(smoothed, saved):
     _, *moments = expected(nx.path_graph(3), [(0, 1), (1, 2)])
-    graph, table = saved("from,to\n=A1,007\n007,é\n", "g.csv"), saved("id,t\n=A1,1\n7,2\n", "t.csv")
+    graph = saved("from,to\n=A1,007\n007,é\n", "g.csv")
+    table = saved("id,t\n=A1,1\n7,2\n", "t.csv")
     smoothed((["'=A1", "007", "é"], *moments), graph, table)
 
 
@@ -98,7 +99,8 @@ def test_a_raster_comes_back_in_its_shape_and_is_drawn(fmp_command):
 def test_regions_that_count_from_zero_need_the_shift(
     smoothed, fmp_command, data, name, node, value
 ):
-    graph, table = data / f"regions/{name.lower()}.graph", data / f"regions/{name}.txt"
+    graph = data / f"regions/{name.lower()}.graph"
+    table = data / f"regions/{name}.txt"
     records = [list(map(int, line.split())) for line in graph.read_text().splitlines()[1:]]
     G = nx.Graph({record[0]: record[2:] for record in sorted(records)})
     rows = np.loadtxt(table, skiprows=1)
@@ -114,7 +116,8 @@ def test_scotlands_islands_are_named_when_they_have_no_reading(fmp_command, save
 
 
 def test_mexico_is_matched_by_row_order(smoothed, fmp_command, data):
-    graph, table = data / "regions/mexico.gal", data / "regions/mexico.csv"
+    graph = data / "regions/mexico.gal"
+    table = data / "regions/mexico.csv"
     lines = [list(map(int, line.split())) for line in graph.read_text().splitlines()]
     records = sorted(zip(lines[1::2], lines[2::2], strict=True))  # four are out of order
     G = nx.Graph({node: neighbours for (node, _), neighbours in records})
@@ -143,7 +146,8 @@ def test_molenes_unknown_stations_and_empty_readings_are_named(smoothed, fmp_com
 
 
 def test_the_intel_motes_are_positions_and_never_edges(smoothed, fmp_command, saved, data):
-    motes, table = data / "sensors/intel_lab_motes.txt", saved("mote,t\n1,19\n50,23\n")
+    motes = data / "sensors/intel_lab_motes.txt"
+    table = saved("mote,t\n1,19\n50,23\n")
     G = within({int(name): (x, y) for name, x, y in np.loadtxt(motes)}, 7.1)
     smoothed(expected(G, [(1, 19), (50, 23)]), motes, table, "--radius", 7.1)
     assert "--neighbours or --radius" in fmp_command("smooth", motes, table)[2]

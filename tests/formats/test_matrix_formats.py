@@ -44,17 +44,21 @@ def test_matlab_objects_are_passed_over_unless_they_are_wanted(saved):
 
 def store(group, name, value):
     if isinstance(value, dict):
-        item, kind = group.create_group(name), "struct"
+        item = group.create_group(name)
+        kind = "struct"
         for field in value:
             store(item, field, value[field])
     elif sp.issparse(value):
-        item, kind = group.create_group(name), "double"
+        item = group.create_group(name)
+        kind = "double"
         item.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
         item.update(data=value.data, ir=np.uint64(value.indices), jc=np.uint64(value.indptr))
     elif isinstance(value, str):
-        item, kind = group.create_dataset(name, data=np.uint16([[ord(c)] for c in value])), "char"
+        item = group.create_dataset(name, data=np.uint16([[ord(c)] for c in value]))
+        kind = "char"
     else:
-        item, kind = group.create_dataset(name, data=np.array(value, float, ndmin=2).T), "double"
+        item = group.create_dataset(name, data=np.array(value, float, ndmin=2).T)
+        kind = "double"
     item.attrs["MATLAB_class"] = np.bytes_(kind)
 
 

@@ -12,7 +12,8 @@ NAN = np.nan
 
 @given(graphs(), seeds)
 def test_a_graph_with_readings_gives_the_stated_model(G, seed):
-    random, n = np.random.default_rng(seed), len(G)
+    random = np.random.default_rng(seed)
+    n = len(G)
     for edge in G.edges:
         G.edges[edge]["weight"] = random.uniform(0.1, 3)
     readings = np.where(random.random((n, 3)) < 0.3, random.normal(size=(n, 3)), NAN)
@@ -79,7 +80,8 @@ def test_bad_graphs_and_readings_are_refused(arguments, cause):
 def test_a_raster_gives_the_stated_model(shape, prior, power):
     random = np.random.default_rng(0)
     array = np.where(random.random(shape) < 0.5, random.normal(size=shape), NAN)
-    noise, mask = random.uniform(0.5, 2, shape), np.ones(shape, bool)
+    noise = random.uniform(0.5, 2, shape)
+    mask = np.ones(shape, bool)
     mask[1, 1:3] = False
     cells = [cell for cell in np.ndindex(shape) if mask[cell]]
     L = nx.laplacian_matrix(nx.grid_graph(shape[::-1]).subgraph(cells), cells).toarray()
@@ -113,7 +115,9 @@ def test_bad_rasters_are_refused(arguments, cause):
 @pytest.mark.parametrize("form", [np.array, sp.coo_array])
 def test_measurements_give_weighted_least_squares(form):
     random = np.random.default_rng(0)
-    A, y, noise = random.integers(-9, 9, (12, 4)), random.normal(size=12), random.uniform(1, 2, 12)
+    A = random.integers(-9, 9, (12, 4))
+    y = random.normal(size=12)
+    noise = random.uniform(1, 2, 12)
     model = fmp.Model.from_measurements(form(A.astype(np.int8)), y, noise, prior_precision=4)
     stacked = np.vstack([A / noise[:, None], 2 * np.eye(4)])
     result = fmp.solve(model)

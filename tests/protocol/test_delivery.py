@@ -43,7 +43,8 @@ class Unruly(InlineRuntime):
 class Recording(InlineRuntime):
     def __init__(self):
         super().__init__()
-        self.sent, self.as_sent = [], []
+        self.sent = []
+        self.as_sent = []
 
     def send(self, envelopes):
         among_parties = [e for e in envelopes if DRIVER not in (e.sender, e.recipient)]
@@ -67,7 +68,8 @@ def arrays_in(body):
 def test_order_and_repeats_change_no_bit(options, divided, seed):
     model, partitions = divided
     options = options | {"partitions": partitions, "check": 0}
-    calm, unruly = fmp.solve(model, **options), solve_on(Unruly(seed), model, **options)
+    calm = fmp.solve(model, **options)
+    unruly = solve_on(Unruly(seed), model, **options)
     assert calm.mean.tobytes() == unruly.mean.tobytes()
     assert calm.variance.tobytes() == unruly.variance.tobytes()
     assert calm.traffic == unruly.traffic
@@ -94,7 +96,8 @@ def test_no_message_changes_after_it_is_sent(options):
 
 def test_the_transcript_of_a_ring_of_five():
     """Node 0 is fed back. The path 1 - 2 - 3 - 4 that is left spans two partitions."""
-    runtime, names = Recording(), {0: "left", 1: "right", COORDINATOR: "coordinator"}
+    runtime = Recording()
+    names = {0: "left", 1: "right", COORDINATOR: "coordinator"}
     model = model_on(nx.cycle_graph(5))
     result = solve_on(runtime, model, method="exact", feedback=[0], partitions=[0, 0, 0, 1, 1])
     assert [

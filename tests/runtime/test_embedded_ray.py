@@ -61,7 +61,8 @@ class Program:
     """Its descendants are known by a mark in their environment."""
 
     def __init__(self, folder, *command, **variables):
-        self.home, self._mark = folder / "home", uuid.uuid4().hex
+        self.home = folder / "home"
+        self._mark = uuid.uuid4().hex
         self.home.mkdir(exist_ok=True)
         self._at_home = set(self.home.rglob("*"))
         ours = ("RAY_", "AWS_", "FSSPEC_", "FMP_CALLERS_", *THREAD_VARIABLES)

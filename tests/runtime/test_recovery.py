@@ -22,7 +22,8 @@ class Mortal(InlineRuntime):
 
     def __init__(self, *losses):
         super().__init__()
-        self.losses, self.deliveries = losses, 0
+        self.losses = losses
+        self.deliveries = 0
 
     def send(self, envelopes):
         self.deliveries += 1
@@ -40,7 +41,8 @@ def shards(tmp_path):
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_a_loss_in_any_phase_changes_no_bit(shards, tmp_path, method, in_shards):
-    model, calm = shards if in_shards else MODEL, Mortal()
+    model = shards if in_shards else MODEL
+    calm = Mortal()
     options = {"method": method, "partitions": 3, "tol": 1e-4, "check": 2}
     options |= {"output": tmp_path / "results"} if in_shards else {}
     expected = solve_on(calm, model, **options)
@@ -71,7 +73,8 @@ def actors_of_this_run(cluster, others):
     ],
 )
 def test_a_run_on_three_nodes_survives_a_kill(cluster, shards, tmp_path, method, victim, when):
-    others, homes = cluster.living_actors().keys(), []
+    others = cluster.living_actors().keys()
+    homes = []
 
     def kill_once(state):
         if when in (state.phase, state.iteration) and not homes:

@@ -14,7 +14,9 @@ from tests.oracle import model_on
 
 BYTE = 32e-6  # seconds, at 250 kbit/s
 # A frame has 6 bytes of preamble, 25 of headers and 8 of ours. ΔJ and Δh add 16.
-FRAME, ACK, TURNAROUND = 55, 11, 6
+FRAME = 55
+ACK = 11
+TURNAROUND = 6
 
 
 def on_a_line(n, spacing=1.0, **network):

@@ -68,7 +68,8 @@ def test_best_effort_reaches_the_solvers_fixed_point(
 
 @given(graphs(20), seeds, st.sampled_from(["weights", "worst", "spectral"]))
 def test_the_election_costs_frames_and_finds_the_solvers_nodes(G, seed, selection):
-    model, network = model_on(G, seed), Network(unrelated_radio(len(G), seed), loss=0.2)
+    model = model_on(G, seed)
+    network = Network(unrelated_radio(len(G), seed), loss=0.2)
     choices = {"method": "approx", "k": 3, "selection": selection, "tol": 0.1}
     counted, free = (simulate(model, network, election=e, **choices) for e in (True, False))
     chosen = fmp.solve(model, check=0, **choices | {"tol": 1e-6}).feedback

@@ -35,11 +35,13 @@ def whole(folder):
     """J and h, by the documented format alone."""
     manifest = json.loads(Path(folder, "manifest.json").read_text())
     n = manifest["nodes"]
-    J, h = np.zeros((n, n)), np.zeros(n)
+    J = np.zeros((n, n))
+    h = np.zeros(n)
     for record in manifest["files"]:
         with np.load(Path(folder, record["file"])) as shard:
             rows = np.repeat(shard["nodes"], np.diff(shard["indptr"]))
-            J[rows, shard["columns"]], h[shard["nodes"]] = shard["values"], shard["h"]
+            J[rows, shard["columns"]] = shard["values"]
+            h[shard["nodes"]] = shard["h"]
     return J, h
 
 
@@ -54,7 +56,8 @@ def test_shards_and_results_of_version_1_open_whole():
 def test_a_job_can_write_the_format_with_numpy_alone(tmp_path):
     files = []
     for index, nodes in enumerate(np.array_split(np.arange(64)[::-1], 2)):
-        rows, path = GRID.J[nodes], tmp_path / f"part{index}.npz"
+        rows = GRID.J[nodes]
+        path = tmp_path / f"part{index}.npz"
         arrays = {"indptr": rows.indptr, "columns": rows.indices, "values": rows.data}
         np.savez_compressed(path, format_version=1, nodes=nodes, h=GRID.h[nodes], **arrays)
         checksum = hashlib.sha256(path.read_bytes()).hexdigest()
@@ -184,7 +187,8 @@ def test_generated_shards_make_up_the_gallerys_model(fmp_command, monkeypatch, n
     monkeypatch.setattr("fmp_actors.model.recipes.trees_with_hubs.AT_ONCE", 100)
     flag, size = ("--n", 700) if name in ("hubs", "network") else ("--side", 9)
     assert fmp_command("generate", name, flag, size, "--partitions", partitions, "-o", "s")[0] == 0
-    model, (J, h) = getattr(fmp.gallery, name)(size), whole("s")
+    model = getattr(fmp.gallery, name)(size)
+    (J, h) = whole("s")
     assert np.array_equal(J, model.J.toarray()) and np.array_equal(h, model.h)
 
 
@@ -230,7 +234,8 @@ def test_a_bad_file_leaves_no_shards_when_streamed(fmp_command, last_line, cause
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
     shutil.copytree(RELEASED / "checkpoint-1", tmp_path / "saved")
-    J, seen = 3 * np.eye(4) + np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0), []
+    J = 3 * np.eye(4) + np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)
+    seen = []
     options = {"method": "lbp", "partitions": [0, 0, 1, 1], "progress": seen.append}
     result = fmp.solve(J, [5, 5, 5, 5], checkpoint=tmp_path / "saved", **options)
     assert next(state.iteration for state in seen if state.iteration) == 4

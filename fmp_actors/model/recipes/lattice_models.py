@@ -37,7 +37,8 @@ def grid(side: int, seed: int) -> Recipe:
 
 
 def matern(side: int, seed: int) -> Recipe:
-    n, root = side**2, partial(_lattice_laplacian, (side, side), 8 / 900)
+    n = side**2
+    root = partial(_lattice_laplacian, (side, side), 8 / 900)
 
     def rows(index: int, count: int) -> ShardRows:
         left = root(lattice_box((side, side), index, count))

@@ -18,12 +18,15 @@ from fmp_actors.model.recipes.rows import (
 def network(n: int, seed: int) -> Recipe:
     def rows(index: int, count: int) -> ShardRows:
         start, stop = stretch(n, index, count)
-        low, high, keys = 0.5 ** (1 / 3), (n + 0.5) ** (1 / 3), []
+        low = 0.5 ** (1 / 3)
+        high = (n + 0.5) ** (1 / 3)
+        keys = []
         for first in range(0, 6 * n, AT_ONCE):
             uniform = uniform_by_node(np.arange(first, min(first + AT_ONCE, 6 * n)), seed, ENDS)
             rank = np.rint((low + uniform * (high - low)) ** 3).astype(np.int64).clip(1, n)
             ends = shuffled(rank - 1, n, seed, SHUFFLE).reshape(-1, 2)
-            own, other = ends.ravel(), ends[:, ::-1].ravel()
+            own = ends.ravel()
+            other = ends[:, ::-1].ravel()
             kept = (start <= own) & (own < stop) & (own != other)
             keys.append((own[kept] - start) * n + other[kept])
         return laplacian(np.arange(start, stop), *np.divmod(distinct(np.concatenate(keys)), n), 0.1)

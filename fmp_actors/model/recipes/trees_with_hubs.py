@@ -68,7 +68,8 @@ class _Hubs(NamedTuple):
     def _tree(self, start: int, stop: int) -> tuple[tuple, Callable[[Numbers], Floats]]:
         """The edges at a stretch, and the absolute row sums of their ends."""
         child, parent = recursive_tree_around(self.n - self.k, start, stop, self.seed, TREE)
-        weight, inside = signed(child, self.seed, WEIGHTS), np.arange(start, stop)
+        weight = signed(child, self.seed, WEIGHTS)
+        inside = np.arange(start, stop)
         known = np.concatenate([[0], child])
         outside = distinct(known[(known < start) | (known >= stop)])
 
