@@ -409,7 +409,7 @@ def _warn(category: type[Warning], message: str) -> None:
     """From the caller's own line."""
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals["__name__"] == __name__:
+    while frame and frame.f_globals.get("__name__") == __name__:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
