@@ -59,7 +59,8 @@ def race(name, scale, peers=True):
         (reference := Contender(peer, folder, reference=True, nodes=nodes.tolist())).run()
         if (truth := reference.finish()) is None:
             sys.exit(f'{peer} is {reference.failure}. Run pip install ".[benchmark]".')
-    ours, columns = answers["fmp"], truth["columns"]
+    ours = answers["fmp"]
+    columns = truth["columns"]
     errors = [
         abs(ours["mean"] - columns[:, 0]).max() / abs(columns[:, 0]).max(),
         abs(ours["variance"][nodes] / np.diag(columns[nodes, 1:]) - 1).max(),
@@ -103,11 +104,10 @@ def row(name, model, field, error):
 def growth(races, scale):
     yield "\n| Ten times the nodes | Time grows | As | Peak memory |\n|---|---|---|---|"
     for name in ("hubs", "grid", "network"):
-        (model, full, _), (part, tenth, _) = (
-            races.get(name) or race(name, scale, False),
-            race(name, scale / 10, False),
-        )
-        large, small = full["fmp"].best, tenth["fmp"].best
+        (model, full, _) = races.get(name) or race(name, scale, False)
+        (part, tenth, _) = race(name, scale / 10, False)
+        large = full["fmp"].best
+        small = tenth["fmp"].best
         factor = large["seconds"] / small["seconds"]
         memory = f"{small['peak'] / 1e9:.2f} to {large['peak'] / 1e9:.2f} GB"
         power = math.log(factor, model.n / part.n)

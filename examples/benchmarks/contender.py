@@ -145,7 +145,8 @@ def peak_bytes():
 
 
 def serve(name, folder, options):
-    J, h = sp.load_npz(Path(folder, "J.npz")), np.load(Path(folder, "h.npy"))
+    J = sp.load_npz(Path(folder, "J.npz"))
+    h = np.load(Path(folder, "h.npy"))
     try:
         solve = SOLVERS[name](J, h, json.loads(options))
     except ImportError:

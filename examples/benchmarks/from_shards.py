@@ -23,7 +23,9 @@ import scipy.sparse as sp
 import fmp_actors as fmp
 from fmp_actors.runtime.embedded import loopback_arguments, loopback_environment, private_folder
 
-SHARDS, SAMPLED_COLUMNS, TOLERANCE = 16, 3, 1e-9
+SHARDS = 16
+SAMPLED_COLUMNS = 3
+TOLERANCE = 1e-9
 SIZES = {
     "hubs": lambda scale: ["--n", str(round(20_000_000 * scale))],
     "grid": lambda scale: ["--side", str(round(3000 * scale**0.5))],
@@ -62,7 +64,8 @@ def measure(shards, results):
     start = time.perf_counter()
     with fmp.Solver(fmp.load(shards), output=results) as solver:
         result = solver.marginals()
-        seconds, driver = time.perf_counter() - start, peak_megabytes()
+        seconds = time.perf_counter() - start
+        driver = peak_megabytes()
         peaks = {
             name.rpartition("-")[0]: ray.get(
                 ray.get_actor(name).__ray_call__.remote(peak_megabytes)

@@ -38,7 +38,8 @@ def approx(n, k, P, iterations):
 class Listening(InlineRuntime):
     def install(self, parties, partitions):
         super().install(parties, partitions)
-        self.coordinator, self.mail = pickle.dumps(self._parties[COORDINATOR]), []
+        self.coordinator = pickle.dumps(self._parties[COORDINATOR])
+        self.mail = []
 
     def send(self, envelopes):
         self.mail += [pickle.dumps(e) for e in envelopes if e.recipient == COORDINATOR]

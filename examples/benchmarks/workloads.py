@@ -27,7 +27,8 @@ def shuffled(scale):
 
 def mesh(scale):
     """L + 0.05·I on the Delaunay triangulation of random points."""
-    random, n = np.random.default_rng(0), round(500_000 * scale)
+    random = np.random.default_rng(0)
+    n = round(500_000 * scale)
     indptr, indices = Delaunay(random.random((n, 2))).vertex_neighbor_vertices
     A = sp.csr_array((np.ones(len(indices)), indices, indptr))
     return fmp.Model(sp.diags_array(A.sum(axis=1) + 0.05) - A, random.uniform(-1, 1, n))

@@ -61,7 +61,8 @@ class Factor:
 
     def take_share(self) -> Floats:
         """Hand over -J_FT J_T⁻¹ J_TF, as the packed triangles of `analysis.shared`."""
-        share, self._share = self._share, np.empty(0)
+        share = self._share
+        self._share = np.empty(0)
         return share
 
     def reduce(self, h: Floats) -> Floats:

@@ -28,8 +28,8 @@ from fmp_actors.graph.twins import merge_twins
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
-_TRIAL_NODES = 2000
-_FEWEST_FOR_A_TRIAL = 10 * _TRIAL_NODES
+_TRIAL_NODES = 2000  # a judgement: a few milliseconds, and enough to tell the ways apart
+_FEWEST_FOR_A_TRIAL = 10 * _TRIAL_NODES  # on fewer, the trial would cost more than it can save
 #: In the trial, levels take up to 1.3 times the arithmetic of minimum degree on a lattice, and
 #: 1.9 times or far more on the meshes and public models of docs/benchmarks.md.
 _LATTICE = 1.6

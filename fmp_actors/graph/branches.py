@@ -47,7 +47,8 @@ def remove(graph: Graph, core: Core, nodes: Indices) -> None:
     degree, removed, count = core
     done = end = count[0]
     for i in nodes:
-        degree[i], removed[end] = -1, i
+        degree[i] = -1
+        removed[end] = i
         end += 1
     while done < end:
         prefetch(indptr, removed[min(done + 2 * AHEAD, end - 1)])
@@ -59,7 +60,8 @@ def remove(graph: Graph, core: Core, nodes: Indices) -> None:
             if j < len(degree) and degree[j] > 0:
                 degree[j] -= 1
                 if degree[j] == 1:
-                    degree[j], removed[end] = -1, j
+                    degree[j] = -1
+                    removed[end] = j
                     end += 1
     count[0] = end
 
@@ -70,9 +72,12 @@ def find_cycle(graph: Graph, alive: Flags) -> Indices:
     indptr, indices, _ = graph
     step_at = np.full(len(alive), -1, np.int32)
     walk = np.empty(len(alive), np.int32)
-    previous, node, steps = -1, int(np.argmax(alive)), 0
+    previous = -1
+    node = int(np.argmax(alive))
+    steps = 0
     while step_at[node] < 0:
-        step_at[node], walk[steps] = steps, node
+        step_at[node] = steps
+        walk[steps] = node
         steps += 1
         following = -1
         for e in range(indptr[node], indptr[node + 1]):
@@ -80,5 +85,6 @@ def find_cycle(graph: Graph, alive: Flags) -> Indices:
             # The neighbour that was visited last closes the shortest cycle.
             if alive[j] and j != previous and (following < 0 or step_at[j] > step_at[following]):
                 following = j
-        previous, node = node, following
+        previous = node
+        node = following
     return walk[step_at[node] : steps]

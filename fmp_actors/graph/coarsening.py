@@ -9,7 +9,7 @@ from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 
-_CLUSTER = 48  # nodes
+_CLUSTER = 48  # nodes; a judgement, which makes METIS's time small beside that of clustering
 
 
 class Coarse(NamedTuple):
@@ -45,17 +45,22 @@ def _grow_clusters(graph: Graph, most: int) -> tuple[Indices, Indices, Offsets]:
     """Each node's cluster, the nodes by cluster, and where each cluster starts among those."""
     indptr, indices, _ = graph
     n = len(indptr) - 1
-    cluster, members = np.full(n, -1, np.int32), np.empty(n, np.int32)
-    starts, count, end = np.zeros(n + 1, np.int64), 0, 0
+    cluster = np.full(n, -1, np.int32)
+    members = np.empty(n, np.int32)
+    starts = np.zeros(n + 1, np.int64)
+    count = 0
+    end = 0
     for seed in range(n):
         if cluster[seed] < 0:
             done = end
-            members[end], cluster[seed] = seed, count
+            members[end] = seed
+            cluster[seed] = count
             end += 1
             while done < end < starts[count] + most:
                 for e in range(indptr[members[done]], indptr[members[done] + 1]):
                     if cluster[indices[e]] < 0:
-                        members[end], cluster[indices[e]] = indices[e], count
+                        members[end] = indices[e]
+                        cluster[indices[e]] = count
                         end += 1
                 done += 1
             count += 1
@@ -69,8 +74,10 @@ def _join_clusters(
 ) -> tuple[Offsets, Offsets, Offsets]:
     indptr, indices, _ = graph
     count = len(starts) - 1
-    rows, slot = np.zeros(count + 1, np.int64), np.full(count, -1, np.int64)
-    others, edges = np.empty(len(indices), np.int64), np.empty(len(indices), np.int64)
+    rows = np.zeros(count + 1, np.int64)
+    slot = np.full(count, -1, np.int64)
+    others = np.empty(len(indices), np.int64)
+    edges = np.empty(len(indices), np.int64)
     end = 0
     for c in range(count):
         for place in range(starts[c], starts[c + 1]):
@@ -78,7 +85,9 @@ def _join_clusters(
                 other = cluster[indices[e]]
                 if other != c:
                     if slot[other] < rows[c]:
-                        slot[other], others[end], edges[end] = end, other, 0
+                        slot[other] = end
+                        others[end] = other
+                        edges[end] = 0
                         end += 1
                     edges[slot[other]] += 1
         rows[c + 1] = end

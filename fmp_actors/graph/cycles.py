@@ -36,7 +36,8 @@ def _search_and_remove(
     graph: Graph, core: Core, order: Indices, longest: int, tighten: bool
 ) -> Indices:
     """For each node, the shortest cycle through it when its turn came, or 0 if too long."""
-    lengths, scratch = np.zeros(len(order), np.int32), np.full((3, len(order)), -1, np.int32)
+    lengths = np.zeros(len(order), np.int32)
+    scratch = np.full((3, len(order)), -1, np.int32)
     for turn in range(len(order)):
         node = order[turn]
         if core.degree[node] >= 0 and longest >= 3:
@@ -53,9 +54,14 @@ def _shortest_through(
 ) -> int:
     """An edge closes a cycle through `start` if its ends were reached by different first steps."""
     indptr, indices, _ = graph
-    queue, depth, first_step = scratch[0], scratch[1], scratch[2]
-    queue[0], depth[start] = start, 0
-    done, end, best = 0, 1, longest + 1
+    queue = scratch[0]
+    depth = scratch[1]
+    first_step = scratch[2]
+    queue[0] = start
+    depth[start] = 0
+    done = 0
+    end = 1
+    best = longest + 1
     while done < end and 2 * depth[queue[done]] + 1 < best:
         i = queue[done]
         done += 1
@@ -63,7 +69,8 @@ def _shortest_through(
             if degree[j] < 0 or j == start:
                 continue
             if depth[j] < 0:
-                queue[end], depth[j] = j, depth[i] + 1
+                queue[end] = j
+                depth[j] = depth[i] + 1
                 first_step[j] = j if i == start else first_step[i]
                 end += 1
             elif first_step[j] != first_step[i]:

@@ -14,8 +14,8 @@ from fmp_actors.kernels.sparse import Graph
 
 _SMALL_PIECE = 12  # nodes; such a piece becomes one front anyway
 _GUESSED_RIM = 20_000  # nodes; for a larger piece, a second search repays a better start
-_SMALLER_SIDE = 0.3  # the least share of a piece that a separator should leave on each side
-_PLACED = -1
+_SMALLER_SIDE = 0.3  # a judgement: the least share of a piece to leave on each side of a separator
+_PLACED = -1  # a mark that no piece has
 
 
 def by_metis(graph: Graph, weights: Indices) -> Indices:
@@ -45,14 +45,18 @@ def _own_columns(graph: Graph, weights: Indices) -> Graph:
 def _by_levels(graph: Graph) -> Indices:
     """A piece is a stretch of `order`. Its nodes share a mark that no other node has."""
     n = len(graph.indptr) - 1
-    order, mark = np.arange(n, dtype=np.int32), np.zeros(n, np.int32)
-    queue, levels = np.empty(n, np.int32), np.empty(n + 2, np.int32)
-    pieces, marks = [(0, n)], 0
+    order = np.arange(n, dtype=np.int32)
+    mark = np.zeros(n, np.int32)
+    queue = np.empty(n, np.int32)
+    levels = np.empty(n + 2, np.int32)
+    pieces = [(0, n)]
+    marks = 0
     while pieces:
         start, stop = pieces.pop()
         if stop - start <= _SMALL_PIECE:
             continue
-        piece, done = mark[order[start]], start
+        piece = mark[order[start]]
+        done = start
         for place in range(stop - 1, start - 1, -1):  # find the components
             if mark[order[place]] == piece:
                 marks += 1
@@ -83,8 +87,11 @@ def _search(
     """Queue and mark the seed's component of its piece. Returns the number of levels."""
     indptr, indices, _ = graph
     piece = mark[seed]
-    queue[0], mark[seed], levels[0] = seed, new_mark, 0
-    depth, end = 0, 1
+    queue[0] = seed
+    mark[seed] = new_mark
+    levels[0] = 0
+    depth = 0
+    end = 1
     while levels[depth] < end:
         depth += 1
         levels[depth] = end
@@ -93,7 +100,8 @@ def _search(
             for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + np.uint64(1)])):
                 j = np.uint64(indices[e])
                 if mark[j] == piece:
-                    queue[end], mark[j] = j, new_mark
+                    queue[end] = j
+                    mark[j] = new_mark
                     end += 1
     return depth
 
@@ -103,26 +111,33 @@ def _split(graph: Graph, mark: Indices, queue: Indices, levels: Indices, far_mar
     """Arrange the queue as near side, far side, separator. Returns the sizes of the sides."""
     indptr, indices, _ = graph
     size = levels[-1]
-    best, best_cost = 1, np.inf
+    best = 1
+    best_cost = np.inf
     for level in range(1, len(levels) - 2):
-        before, after = levels[level], size - levels[level + 1]
+        before = levels[level]
+        after = size - levels[level + 1]
         shortfall = max(1.0, _SMALLER_SIDE * size / min(before, after))
         cost = shortfall * (size - before - after) / before / after
         if cost < best_cost:
-            best, best_cost = level, cost
-    near, beyond = np.int64(levels[best]), levels[best + 1]
+            best = level
+            best_cost = cost
+    near = np.int64(levels[best])
+    beyond = levels[best + 1]
     for place in range(beyond, size):
         mark[queue[place]] = far_mark
     for place in range(levels[best], beyond):  # only nodes that touch the far side must separate
-        i, touches = queue[place], False
+        i = queue[place]
+        touches = False
         for e in range(indptr[i], indptr[i + 1]):
             touches |= mark[indices[e]] == far_mark
         if touches:
             mark[i] = _PLACED
         else:
-            queue[place], queue[near] = queue[near], i
+            queue[place] = queue[near]
+            queue[near] = i
             near += 1
     for step in range((size - near) // 2):
-        a, b = near + step, size - 1 - step
+        a = near + step
+        b = size - 1 - step
         queue[a], queue[b] = queue[b], queue[a]
     return near, np.int64(size - beyond)

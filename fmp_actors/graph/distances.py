@@ -56,12 +56,15 @@ def hops_from(graph: Graph, start: int) -> Indices:
 def _search(graph: Graph, start: int) -> tuple[Indices, Indices]:
     indptr, indices, _ = graph
     n = len(indptr) - 1
-    order, levels, seen = np.empty(n, np.int32), np.zeros(n + 1, np.int32), np.zeros(n, np.bool_)
+    order = np.empty(n, np.int32)
+    levels = np.zeros(n + 1, np.int32)
+    seen = np.zeros(n, np.bool_)
     depth = end = 0
     for turn in range(n):
         seed = (start + turn) % n if end < n else start
         if not seen[seed]:
-            order[end], seen[seed] = seed, True
+            order[end] = seed
+            seen[seed] = True
             end += 1
         while levels[depth] < end:
             depth += 1
@@ -71,6 +74,7 @@ def _search(graph: Graph, start: int) -> tuple[Indices, Indices]:
                 prefetch(indices, indptr[order[min(place + AHEAD, end - 1)]])
                 for e in range(indptr[order[place]], indptr[order[place] + 1]):
                     if not seen[indices[e]]:
-                        order[end], seen[indices[e]] = indices[e], True
+                        order[end] = indices[e]
+                        seen[indices[e]] = True
                         end += 1
     return order, levels[: depth + 1]

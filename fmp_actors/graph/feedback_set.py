@@ -45,7 +45,8 @@ def fewest_feedback_nodes(degrees: Offsets, counts: Offsets) -> int:
     """
     surplus = int(degrees @ counts) // 2 - int(counts.sum()) + 1
     falling = np.argsort(-degrees)[: np.count_nonzero(degrees > 1)]
-    nodes, relief = counts[falling], degrees[falling] - 1
+    nodes = counts[falling]
+    relief = degrees[falling] - 1
     owed = surplus - np.cumsum(nodes * relief) + nodes * relief
     return int(np.clip(np.ceil(owed / relief), 0, nodes).sum())
 
@@ -61,25 +62,32 @@ def _choose_greedily(graph: Graph, core: Core, weights: Floats) -> Indices:
     n = len(degree)
     rate = degree.copy()
     empty_at = np.empty(n)  # when each node would run out at its present rate
-    heap, keys, size = np.empty(n, np.int32), np.empty(n), int64(0)
+    heap = np.empty(n, np.int32)
+    keys = np.empty(n)
+    size = int64(0)
     for i in range(n):
         if degree[i] > 0:
             empty_at[i] = weights[i] / degree[i]
-            heap[size], keys[size] = i, empty_at[i]
+            heap[size] = i
+            keys[size] = empty_at[i]
             size += 1
     for place in range(size // 2, -1, -1):
         _sift_down(heap, keys, place, size)
 
-    chosen, picks = np.empty(n, np.int32), 0
+    chosen = np.empty(n, np.int32)
+    picks = 0
     while count[0] < n:
-        i, now = heap[0], keys[0]
+        i = heap[0]
+        now = keys[0]
         if degree[i] < 0:
             size -= 1
-            heap[0], keys[0] = heap[size], keys[size]
+            heap[0] = heap[size]
+            keys[0] = keys[size]
         elif empty_at[i] > now:  # times only rise, so a key is brought up to date when it surfaces
             keys[0] = empty_at[i]
         else:
-            chosen[picks], before = i, count[0]
+            chosen[picks] = i
+            before = count[0]
             picks += 1
             remove(graph, core, chosen[picks - 1 : picks])
             if count[0] < n:
@@ -130,13 +138,16 @@ def _drop_redundant(graph: Graph, chosen: Indices) -> Indices:
                 if indices[e] < i and tree[indices[e]] >= 0:
                     tree[_root(tree, indices[e])] = i
     seen_by = np.full(n, -1, np.int32)
-    kept, count = np.empty_like(chosen), 0
+    kept = np.empty_like(chosen)
+    count = 0
     for i in chosen[::-1]:
-        neighbours, needed = indices[indptr[i] : indptr[i + 1]], False
+        neighbours = indices[indptr[i] : indptr[i + 1]]
+        needed = False
         for j in neighbours:
             if tree[j] >= 0:
                 root = _root(tree, j)
-                needed, seen_by[root] = seen_by[root] == i, i
+                needed = seen_by[root] == i
+                seen_by[root] = i
                 if needed:
                     break
         if needed:

@@ -43,10 +43,14 @@ def lattice_box(shape: tuple[int, ...], index: int, count: int) -> Numbers:
     """The cells of one of `count` boxes, rising. Boxes come from halving the longest side."""
     sides = [range(size) for size in shape]
     while count > 1:
-        axis, half = int(np.argmax([len(side) for side in sides])), count // 2
+        axis = int(np.argmax([len(side) for side in sides]))
+        half = count // 2
         middle = len(sides[axis]) * half // count
         if index < half:
-            sides[axis], count = sides[axis][:middle], half
+            sides[axis] = sides[axis][:middle]
+            count = half
         else:
-            sides[axis], count, index = sides[axis][middle:], count - half, index - half
+            sides[axis] = sides[axis][middle:]
+            count = count - half
+            index = index - half
     return np.ravel_multi_index(np.ix_(*sides), shape).ravel()

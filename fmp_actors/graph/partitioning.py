@@ -14,9 +14,9 @@ from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.kernels.sparse import Graph
 
 _FEWEST_NODES_FOR_METIS = 16  # per partition; below that it leaves some empty, and complains
-_LARGE = 200_000  # edges
-_MOST_BY_HALVING = 8
-_WAIST = 0.05  # the share of the nodes in a separator
+_LARGE = 200_000  # edges; METIS divides fewer in about a tenth of a second
+_MOST_BY_HALVING = 8  # a judgement: with more parts, METIS's better cuts matter more than its time
+_WAIST = 0.05  # the share of the nodes in a separator; a judgement, which large 3-D meshes meet
 _TANGLED = 0.3  # a share of cut edges at which METIS is slow and gains little
 
 
@@ -59,8 +59,10 @@ def _halve(graph: Graph, count: int) -> Indices | None:
 def keep_neighbours_together(graph: Graph, count: int) -> Indices:
     """A partition that suits every method. Hubs are dealt out, and a forest is cut depth first."""
     is_hub = graph.degrees > hub_degree(graph.size, len(graph.indices))
-    hubs, rest = where(is_hub), where(~is_hub)
-    owner, core = np.empty(graph.size, np.int32), core_of(graph, without=hubs)
+    hubs = where(is_hub)
+    rest = where(~is_hub)
+    owner = np.empty(graph.size, np.int32)
+    core = core_of(graph, without=hubs)
     owner[hubs] = np.arange(len(hubs)) % count
     if core.empty:
         nodes = core.removed[len(hubs) :]

@@ -21,7 +21,8 @@ def recursive_tree_around(
         room = parent_end - child
         end = child + 1 + (uniform_by_node(child, seed, stream) * room).astype(np.int64)
         near = ((child < stop) & (end > start)) | ((start <= parent) & (parent < stop))
-        down, on = near & (end > child + 1), end < parent_end
+        down = near & (end > child + 1)
+        on = end < parent_end
         child, parent, parent_end = (
             np.concatenate([first[down], sibling[on]])
             for first, sibling in ((child + 1, end), (child, parent), (end, parent_end))

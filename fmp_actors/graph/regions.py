@@ -14,11 +14,13 @@ def grow_regions(graph: Graph, count: int) -> Indices:
     n = len(indptr) - 1
     owner = np.full(n, -1, np.int32)
     queued_after = np.full(n, -1, np.int32)
-    head, tail = np.full(count, -1, np.int32), np.full(count, -1, np.int32)
+    head = np.full(count, -1, np.int32)
+    tail = np.full(count, -1, np.int32)
     edge = np.zeros(count, np.int64)  # the next edge of each region's head to look along
     unclaimed = 0
     for turn in range(n):
-        region, node = turn % count, -1
+        region = turn % count
+        node = -1
         while node < 0 and head[region] >= 0:
             if edge[region] == indptr[head[region] + 1]:
                 head[region] = queued_after[head[region]]
@@ -34,6 +36,8 @@ def grow_regions(graph: Graph, count: int) -> Indices:
             while owner[node] >= 0:
                 node = unclaimed
                 unclaimed += 1
-            head[region], edge[region] = node, indptr[node]
-        owner[node], tail[region] = region, node
+            head[region] = node
+            edge[region] = indptr[node]
+        owner[node] = region
+        tail[region] = node
     return owner

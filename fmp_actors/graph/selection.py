@@ -22,7 +22,8 @@ def select_feedback(graph: Graph, k: int, rule: str) -> Indices:
 
 
 def picks(graph: Graph, rule: str) -> Iterator[int]:
-    core, score = core_of(graph), _SCORES[rule]
+    core = core_of(graph)
+    score = _SCORES[rule]
     while not core.empty:
         alive = core.alive
         yield (node := int(np.argmax(np.where(alive, score(graph, alive), -np.inf))))

@@ -11,7 +11,7 @@ from fmp_actors.graph.subgraphs import induced, where
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 
-_REGIONS = 16
+_REGIONS = 16  # a judgement: enough that in a tangled graph nearly every edge is cut
 _SLACK = 4  # grown regions cut more than a good ordering does, and more often
 
 

@@ -12,10 +12,12 @@ from scipy.linalg import eigh_tridiagonal
 from fmp_actors.graph.subgraphs import to_scipy
 from fmp_actors.kernels.sparse import Graph
 
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # a judgement, to bound the time
 _RESIDUAL = 1e-8  # relative; the eigenvalue's error goes with its square
-_ROUGH_RESIDUAL, _STALLED = 1e-3, 1e-8  # enough, where the top of the spectrum is crowded
-_ROUNDING = 1e-13
+# enough, where the top of the spectrum is crowded
+_ROUGH_RESIDUAL = 1e-3  # a judgement, as is the next
+_STALLED = 1e-8  # the eigenvalue's relative rise in one step
+_ROUNDING = 1e-13  # a few hundred ε, for the sums of the steps
 
 
 class Radius(NamedTuple):
@@ -35,9 +37,11 @@ def spectral_radius(graph: Graph, until_decided: bool = False) -> Radius:
         return Radius(0.0, 0.0)
     unit = float(R.data.max())
     R.data /= unit
-    vector, previous = np.full(graph.size, graph.size**-0.5), np.zeros(graph.size)
+    vector = np.full(graph.size, graph.size**-0.5)
+    previous = np.zeros(graph.size)
     alphas: list[float] = []
-    betas, value = [0.0], 0.0
+    betas = [0.0]
+    value = 0.0
     for step in range(_MOST_STEPS):
         image = R @ vector
         previous *= betas[-1]
@@ -58,5 +62,6 @@ def spectral_radius(graph: Graph, until_decided: bool = False) -> Radius:
             break
         if until_decided and radius.below_one is False:
             break
-        previous, vector = vector, image / betas[-1]
+        previous = vector
+        vector = image / betas[-1]
     return radius

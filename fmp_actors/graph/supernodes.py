@@ -15,12 +15,14 @@ def elimination_tree(graph: Graph) -> Indices:
     """Each node's parent: the first later node that it is tied to when it is eliminated (Liu)."""
     indptr, indices, _ = graph
     n = len(indptr) - 1
-    parent, shortcut = np.full(n, -1, np.int32), np.full(n, -1, np.int32)
+    parent = np.full(n, -1, np.int32)
+    shortcut = np.full(n, -1, np.int32)
     for i in range(n):
         for e in range(indptr[i], indptr[i + 1]):
             j = indices[e]
             while 0 <= j < i:
-                above, shortcut[j] = shortcut[j], i
+                above = shortcut[j]
+                shortcut[j] = i
                 if above < 0:
                     parent[j] = i
                 j = above
@@ -45,7 +47,8 @@ def border_sizes(graph: Graph, parent: Indices, columns: int) -> Indices:
             i = indices[e]
             if i > j:
                 size[j] += 1
-                join, last_neighbour[i] = last_neighbour[i], j
+                join = last_neighbour[i]
+                last_neighbour[i] = j
                 if join >= 0:
                     while unfinished[join] != join:
                         unfinished[join] = unfinished[unfinished[join]]
@@ -61,10 +64,12 @@ def border_sizes(graph: Graph, parent: Indices, columns: int) -> Indices:
 def group_into_fronts(parent: Indices, border: Indices) -> Indices:
     """Where each front starts. A front absorbs the child before it if that stores few zeros."""
     n = len(parent)
-    start, entries = np.empty(n + 1, np.int32), np.empty(n, np.int64)
+    start = np.empty(n + 1, np.int32)
+    entries = np.empty(n, np.int64)
     count = 0
     for j in range(n):
-        first, needed = j, np.int64(border[j] + 1)
+        first = j
+        needed = np.int64(border[j] + 1)
         while count and first <= parent[first - 1] <= j:
             width = j + 1 - start[count - 1]
             stored = width * (width + 1) // 2 + width * border[j]
@@ -73,8 +78,10 @@ def group_into_fronts(parent: Indices, border: Indices) -> Indices:
             if not (adds_none or zeros <= (0.5 if width <= 8 else 0.2 if width <= 32 else 0.05)):
                 break
             count -= 1
-            first, needed = start[count], needed + entries[count]
-        start[count], entries[count] = first, needed
+            first = start[count]
+            needed = needed + entries[count]
+        start[count] = first
+        entries[count] = needed
         count += 1
     start[count] = n
     return start[: count + 1].copy()
@@ -83,10 +90,12 @@ def group_into_fronts(parent: Indices, border: Indices) -> Indices:
 @kernel
 def list_by_front(front_of: Indices, fronts: int) -> tuple[Indices, Indices]:
     """Linked lists, in rising order, of the items that each front takes in."""
-    first, following = np.full(fronts, -1, np.int32), np.full(len(front_of), -1, np.int32)
+    first = np.full(fronts, -1, np.int32)
+    following = np.full(len(front_of), -1, np.int32)
     for item in range(len(front_of) - 1, -1, -1):
         if front_of[item] >= 0:
-            following[item], first[front_of[item]] = first[front_of[item]], item
+            following[item] = first[front_of[item]]
+            first[front_of[item]] = item
     return first, following
 
 
@@ -98,16 +107,19 @@ def border_nodes(
     nodes = np.empty(indptr[-1], np.int32)
     seen_by = np.full(columns, -1, np.int32)
     for s in range(len(start) - 1):
-        end, child = indptr[s], first[s]
+        end = indptr[s]
+        child = first[s]
         source = graph.indices[graph.indptr[start[s]] : graph.indptr[start[s + 1]]]
         while True:
             for j in source:
                 if j >= start[s + 1] and seen_by[j] != s:
-                    nodes[end], seen_by[j] = j, s
+                    nodes[end] = j
+                    seen_by[j] = s
                     end += 1
             if child < 0:
                 break
-            source, child = nodes[indptr[child] : indptr[child + 1]], following[child]
+            source = nodes[indptr[child] : indptr[child + 1]]
+            child = following[child]
         _shell_sort(nodes[indptr[s] : end])
     return nodes
 
@@ -129,7 +141,8 @@ def _shell_sort(values: Indices) -> None:
 @kernel
 def stack_offsets(first_child: Indices, packed: Offsets) -> Offsets:
     """Where each front's triangle goes on the stack: over its children's, or else on top."""
-    offset, top = np.empty(len(packed), np.int64), 0
+    offset = np.empty(len(packed), np.int64)
+    top = 0
     for s in range(len(packed)):
         offset[s] = offset[first_child[s]] if first_child[s] >= 0 else top
         top = offset[s] + packed[s]

@@ -31,7 +31,9 @@ def postorder(parent: Indices) -> Indices:
     for i in range(n):
         if parent[i] >= 0:
             size[parent[i]] += size[i]
-    place, free, free_for_roots = np.empty(n, np.int32), np.empty(n, np.int32), n
+    place = np.empty(n, np.int32)
+    free = np.empty(n, np.int32)
+    free_for_roots = n
     for i in range(n - 1, -1, -1):  # each subtree takes the last free stretch of its parent's
         if parent[i] >= 0:
             place[i] = free[parent[i]] - 1

@@ -42,7 +42,8 @@ def _aligned_copy(B: Floats) -> Floats:
 
 
 def restart(iterate: Iterate, residual: Floats) -> None:
-    iterate.r[: len(residual)], iterate.rr[:] = residual, np.inf
+    iterate.r[: len(residual)] = residual
+    iterate.rr[:] = np.inf
 
 
 def multiply(graph: Graph, iterate: Iterate) -> Floats:
@@ -55,17 +56,21 @@ def multiply(graph: Graph, iterate: Iterate) -> Floats:
 def _multiply(start: int, stop: int, graph: Graph, r: Floats, Jr: Floats) -> Floats:
     indptr, indices, weights = graph
     columns = uint64(r.shape[1])
-    sums, row = np.zeros((2, r.shape[1])), np.empty(r.shape[1])
+    sums = np.zeros((2, r.shape[1]))
+    row = np.empty(r.shape[1])
     for i in range(uint64(start), uint64(stop)):
         for c in range(columns):
             row[c] = r[i, c]
-        e, end = uint64(indptr[i]), uint64(indptr[i + uint64(1)])
+        e = uint64(indptr[i])
+        end = uint64(indptr[i + uint64(1)])
         while e < end:  # two edges at a time halve the trips through `row`
             other = min(e + uint64(1), end - uint64(1))
             prefetch_row(r, indices, int64(e))
             prefetch_row(r, indices, int64(e) + 1)
-            a, b = uint64(indices[e]), uint64(indices[other])
-            first, second = weights[e], weights[other] if other > e else 0.0
+            a = uint64(indices[e])
+            b = uint64(indices[other])
+            first = weights[e]
+            second = weights[other] if other > e else 0.0
             for c in range(columns):
                 row[c] += first * r[a, c] + second * r[b, c]
             e += uint64(2)
@@ -92,7 +97,8 @@ def advance(iterate: Iterate, sums: Floats, active: Flags) -> Flags:
 def _move(start: int, stop: int, iterate: Iterate, beta: Floats) -> Floats:
     """p = r + βp, then x += αp and r -= αJp. Returns x·x."""
     x, r, Jr, p, Jp, alpha, _, _ = iterate
-    columns, xx = uint64(p.shape[1]), np.zeros(p.shape[1])
+    columns = uint64(p.shape[1])
+    xx = np.zeros(p.shape[1])
     for i in range(uint64(start), uint64(stop)):
         for c in range(columns):
             p[i, c] = r[i, c] + beta[c] * p[i, c]

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 # Past memory.high a process is not killed, but it is slowed almost to a stop.
-_MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")  # Linux's names
 # What the kernel cannot reclaim, as memory.stat names it under version 1 and under version 2.
 _HELD = (("total_rss", "total_shmem"), ("anon", "shmem"))
 

@@ -47,7 +47,8 @@ def pass_means_down(forest: Forest, start: int, stop: int, X: Floats) -> None:
     """Turn each row ĥ_i\\p into the means μ_i = (ĥ_i\\p - J_ip μ_p) / Ĵ_i\\p."""
     parent, weight, precision = forest
     for i in range(stop - 1, start - 1, -1):
-        p, inverse = parent[i], 1.0 / precision[i]
+        p = parent[i]
+        inverse = 1.0 / precision[i]
         if p >= 0:
             for c in range(X.shape[1]):
                 X[i, c] -= weight[i] * X[p, c]
@@ -77,10 +78,12 @@ def parent_covariances(forest: Forest, variance: Floats) -> tuple[Indices, Indic
 def root_forest(graph: Graph, count: int, stage: Indices) -> Forest:
     """The first `count` nodes' parents: the neighbour of a later stage, or else a later row."""
     indptr, indices, weights = graph
-    parent, weight = np.full(count, -1, np.int32), np.zeros(count)
+    parent = np.full(count, -1, np.int32)
+    weight = np.zeros(count)
     for i in range(count):
         for e in range(indptr[i], indptr[i + 1]):
             j = indices[e]
             if j > i and stage[j] >= stage[i]:
-                parent[i], weight[i] = j, weights[e]
+                parent[i] = j
+                weight[i] = weights[e]
     return Forest(parent, weight, np.ones(len(stage)))

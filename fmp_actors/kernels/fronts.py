@@ -29,7 +29,8 @@ def eliminate_front(front: Floats, width: int, size: int, floor: float, info: In
     if broken >= 0:
         return broken
     if border:
-        W, J_BB = front[width:], front[width * size + width :]
+        W = front[width:]
+        J_BB = front[width * size + width :]
         dtrsm((_R, _L, _T, _N, border, width, 1.0, front, size, W, size))
         dsyrk((_L, _N, border, width, -1.0, W, size, 1.0, J_BB, size))
     return -1
@@ -59,7 +60,9 @@ def invert_front(
         copy(panel, r * size + width, scratch, r * border, border)
     dpotri((_L, width, front, size, info))
     if border:
-        G, P_SB, P_BB = scratch, front[width:], front[width * size + width :]
+        G = scratch
+        P_SB = front[width:]
+        P_BB = front[width * size + width :]
         dtrsm((_R, _L, _N, _N, border, width, 1.0, panel, size, G, border))
         dsymm((_L, _L, border, width, -1.0, P_BB, size, G, border, 0.0, P_SB, size))
         dgemm((_T, _N, width, width, border, -1.0, G, border, P_SB, size, 1.0, front, size))
@@ -81,7 +84,8 @@ def _eliminate_by_loops(front: Floats, width: int, size: int, floor: float) -> i
         for c in range(uint64(size - r)):
             front[uint64(diagonal) + c] *= inverse
         for i in range(r + 1, size):
-            source, target = uint64(r * size + i), uint64(i * size + i)
+            source = uint64(r * size + i)
+            target = uint64(i * size + i)
             factor = front[source]
             for c in range(uint64(size - i)):
                 front[target + c] -= factor * front[source + c]
@@ -95,9 +99,11 @@ def _invert_by_loops(front: Floats, panel: Floats, width: int, size: int) -> Non
             front[uint64(j * size + i)] = front[uint64(i * size + j)]
     for r in range(width - 1, -1, -1):  # one node at a time, with all later ones as feedback
         inverse = 1.0 / panel[r * size + r]
-        gains, variance = uint64(r * size + r + 1), inverse
+        gains = uint64(r * size + r + 1)
+        variance = inverse
         for i in range(r + 1, size):
-            row, total = uint64(i * size + r + 1), 0.0
+            row = uint64(i * size + r + 1)
+            total = 0.0
             for c in range(uint64(size - r - 1)):
                 total += front[row + c] * panel[gains + c]
             covariance = -inverse * total

@@ -4,7 +4,7 @@ import ctypes
 import sys
 
 _TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
-_WORTHWHILE = 50_000_000  # bytes
+_WORTHWHILE = 50_000_000  # bytes; a judgement, above the 32 MB that glibc may keep
 
 
 def make_room(size: int) -> None:

@@ -18,9 +18,9 @@ from fmp_actors.kernels.threads import in_threads
 
 #: width · size² from which a front is large: a millisecond, or ten hand-overs between threads.
 LARGE_WORK = 30_000_000
-_BAND = 256  # rows; OpenBLAS's products reach their full speed at this depth
-_NARROWEST_STRIP = 128  # narrower ones spend over a tenth of their time on packing operands
-_STRIPS = 8  # in a front of moderate size, so that the threads end together
+_BAND = 256  # rows: the depth to which OpenBLAS blocks its own products on x86
+_NARROWEST_STRIP = 128  # a judgement: each strip packs the whole band again
+_STRIPS = 8  # a judgement: this many in a front of moderate size, so that the threads end together
 _L, _N, _R, _T = (ord(letter) for letter in "LNRT")
 
 

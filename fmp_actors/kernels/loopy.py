@@ -37,12 +37,16 @@ def sweep(
     indptr, _, weights = graph
     old_precision, old_potential = old
     new_precision, new_potential = new
-    n, columns = len(indptr) - 1, uint64(h.shape[1])
+    n = len(indptr) - 1
+    columns = uint64(h.shape[1])
     potential = np.empty(h.shape[1])
-    positive, lookahead = True, -3 * AHEAD if backward else 3 * AHEAD
+    positive = True
+    lookahead = -3 * AHEAD if backward else 3 * AHEAD
     for step in range(n):
         i = uint64(n - 1 - step if backward else step)
-        first, end, precision = uint64(indptr[i]), uint64(indptr[i + uint64(1)]), 1.0
+        first = uint64(indptr[i])
+        end = uint64(indptr[i + uint64(1)])
+        precision = 1.0
         for e in range(first, end):
             precision += old_precision[e]
         for c in range(columns):
@@ -52,9 +56,12 @@ def sweep(
             potential[c] = total
         for e in range(first, end):
             cavity = precision - old_precision[e]  # Ĵ_i\j
-            gain, kept = -(1.0 - damping) * weights[e] / cavity, damping
+            gain = -(1.0 - damping) * weights[e] / cavity
+            kept = damping
             if not cavity > 0.0:
-                positive, gain, kept = False, 0.0, 1.0
+                positive = False
+                gain = 0.0
+                kept = 1.0
             out = uint64(reply[e])
             soon = reply[uint64(min(max(int64(e) + lookahead, 0), len(reply) - 1))]
             prefetch(new_precision, soon)
@@ -77,7 +84,9 @@ def beliefs(graph: Graph, h: Floats, messages: Messages, precision: Floats, X: F
     received_precision, received_potential = messages
     change = 0.0
     for i in range(uint64(len(indptr) - 1)):
-        first, end, total = uint64(indptr[i]), uint64(indptr[i + uint64(1)]), 1.0
+        first = uint64(indptr[i])
+        end = uint64(indptr[i + uint64(1)])
+        total = 1.0
         for e in range(first, end):
             total += received_precision[e]
         change = max(change, abs(total - precision[i])) if total > 0.0 else np.inf
@@ -113,7 +122,8 @@ def pair_slots(graph: Graph) -> Offsets:
 @kernel
 def relative_changes(new: Floats, old: Floats) -> tuple[Floats, float]:
     """For each row, the largest |new - old| / max(1, |new|); and the sum of all |new|."""
-    changes, size = np.zeros(len(new)), 0.0
+    changes = np.zeros(len(new))
+    size = 0.0
     for row in range(len(new)):
         for c in range(new.shape[1]):
             size += abs(new[row, c])

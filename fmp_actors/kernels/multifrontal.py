@@ -225,7 +225,8 @@ def reorder(
 ) -> None:
     """Copy triangles from the order in which their nodes were given to the rising one, or back."""
     for clique in range(len(cliques.indptr) - 1):
-        first, at = cliques.indptr[clique], cliques.offset[clique]
+        first = cliques.indptr[clique]
+        at = cliques.offset[clique]
         count = cliques.indptr[clique + 1] - first
         for a in range(first, first + count):
             for b in range(a, first + count):

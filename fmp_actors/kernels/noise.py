@@ -39,10 +39,12 @@ def _uniform(nodes: Numbers, key: np.uint64) -> Floats:
 @kernel
 def _shuffled(nodes: Numbers, n: int, half_bits: int, key: np.uint64) -> Numbers:
     """A Feistel network, applied again until the image falls below n."""
-    images, mask = nodes.copy(), (1 << half_bits) - 1
+    images = nodes.copy()
+    mask = (1 << half_bits) - 1
     for i in range(len(nodes)):
         while True:
-            left, right = images[i] >> half_bits, images[i] & mask
+            left = images[i] >> half_bits
+            right = images[i] & mask
             for turn in range(4):
                 left, right = right, left ^ (np.int64(split_mix(4 * right + turn, key)) & mask)
             images[i] = (left << half_bits) | right

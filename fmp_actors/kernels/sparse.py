@@ -60,7 +60,8 @@ def subtract_product(graph: Graph, X: Floats, out: Floats) -> None:
     for i in range(len(indptr) - 1):
         for e in range(indptr[i], indptr[i + 1]):
             prefetch_row(X, indices, e)
-            j, weight = indices[e], weights[e]
+            j = indices[e]
+            weight = weights[e]
             for c in range(X.shape[1]):
                 out[i, c] -= weight * X[j, c]
 
@@ -71,9 +72,11 @@ def write_residual(graph: Graph, B: Floats, X: Floats, R: Floats) -> Floats:
     indptr, indices, weights = graph
     sums = np.zeros((2, X.shape[1]))
     for i in range(uint64(len(indptr) - 1)):
-        first, end = uint64(indptr[i]), uint64(indptr[i + uint64(1)])
+        first = uint64(indptr[i])
+        end = uint64(indptr[i + uint64(1)])
         for c in range(uint64(X.shape[1])):
-            r, e = B[i, c] - X[i, c], first
+            r = B[i, c] - X[i, c]
+            e = first
             while e < end:
                 if c % uint64(8) == 0:
                     soon = indices[min(e + uint64(2 * AHEAD), uint64(len(indices) - 1))]
@@ -92,7 +95,8 @@ def add_transposed_product(graph: Graph, X: Floats, out: Floats) -> None:
     indptr, indices, weights = graph
     for i in range(len(indptr) - 1):
         for e in range(indptr[i], indptr[i + 1]):
-            j, weight = indices[e], weights[e]
+            j = indices[e]
+            weight = weights[e]
             for c in range(X.shape[1]):
                 out[j, c] += weight * X[i, c]
 

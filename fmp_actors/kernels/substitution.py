@@ -14,7 +14,8 @@ def substitute_up(fronts: Fronts, factor: Floats, X: Floats) -> None:
     start, panel, (indptr, nodes, _, _, _), _ = fronts
     x = np.empty(X.shape[1])
     for s in range(len(start) - 1):
-        width, border = start[s + 1] - start[s], indptr[s + 1] - indptr[s]
+        width = start[s + 1] - start[s]
+        border = indptr[s + 1] - indptr[s]
         size = width + border
         for column in range(len(X)):
             for r in range(width):
@@ -37,13 +38,15 @@ def substitute_down(fronts: Fronts, factor: Floats, X: Floats) -> None:
     start, panel, (indptr, nodes, _, _, _), _ = fronts
     x = np.empty(X.shape[1])
     for s in range(len(start) - 2, -1, -1):
-        width, border = start[s + 1] - start[s], indptr[s + 1] - indptr[s]
+        width = start[s + 1] - start[s]
+        border = indptr[s + 1] - indptr[s]
         size = width + border
         for column in range(len(X)):
             for b in range(border):
                 x[width + b] = X[column, nodes[indptr[s] + b]]
             for r in range(width - 1, -1, -1):
-                row, total = uint64(panel[s] + r * size), 0.0
+                row = uint64(panel[s] + r * size)
+                total = 0.0
                 for c in range(uint64(r + 1), uint64(size)):
                     total += factor[row + c] * x[c]
                 x[r] = (X[column, start[s] + r] - total) / factor[row + uint64(r)]

@@ -112,15 +112,19 @@ def require_in_range(
 def _scale(J: Graph, scale: Floats, rounding: float) -> tuple[Graph, Flags]:
     """The scaled off-diagonal entries, and which rows of J sum to zero but for rounding."""
     n = len(scale)
-    indptr, balanced = np.zeros(n + 1, np.int64), np.empty(n, np.bool_)
-    indices, weights = np.empty(len(J.indices) - n, np.int32), np.empty(len(J.indices) - n)
+    indptr = np.zeros(n + 1, np.int64)
+    balanced = np.empty(n, np.bool_)
+    indices = np.empty(len(J.indices) - n, np.int32)
+    weights = np.empty(len(J.indices) - n)
     count = 0
     for i in range(n):
         total = size = 0.0
         for e in range(J.indptr[i], J.indptr[i + 1]):
             prefetch(scale, J.indices[min(e + 4 * AHEAD, len(J.indices) - 1)])
-            j, value = J.indices[e], J.weights[e]
-            total, size = total + value, size + abs(value)
+            j = J.indices[e]
+            value = J.weights[e]
+            total = total + value
+            size = size + abs(value)
             if j != i:  # the same product from either end keeps the graph symmetric to the bit
                 indices[count] = j
                 weights[count] = value * min(scale[i], scale[j]) * max(scale[i], scale[j])
@@ -134,17 +138,22 @@ def _scale(J: Graph, scale: Floats, rounding: float) -> tuple[Graph, Flags]:
 def _balanced_component(graph: Graph, balanced: Flags) -> Indices:
     """The first component in which every row is balanced, or no nodes."""
     indptr, indices, weights = graph
-    queue, seen = np.empty(len(balanced), np.int32), ~balanced
+    queue = np.empty(len(balanced), np.int32)
+    seen = ~balanced
     for seed in range(len(balanced)):
         if not seen[seed]:
-            queue[0], seen[seed] = seed, True
-            done, end, anchored = 0, 1, False
+            queue[0] = seed
+            seen[seed] = True
+            done = 0
+            end = 1
+            anchored = False
             while done < end:
                 for e in range(indptr[queue[done]], indptr[queue[done] + 1]):
                     j = indices[e]
                     anchored |= weights[e] != 0 and not balanced[j]
                     if weights[e] != 0 and not seen[j]:
-                        queue[end], seen[j] = j, True
+                        queue[end] = j
+                        seen[j] = True
                         end += 1
                 done += 1
             if not anchored:

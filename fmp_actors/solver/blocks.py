@@ -26,7 +26,8 @@ def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:
 
 def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
     start, stop = layout.bounds[index : index + 2]
-    nodes, first_feedback = layout.order[start:stop], layout.bounds[-2]
+    nodes = layout.order[start:stop]
+    first_feedback = layout.bounds[-2]
     graph, coupling = _split_rows(system.graph, nodes, layout.place, start, stop, first_feedback)
 
     cut = np.flatnonzero(graph.indices < 0)
@@ -87,7 +88,8 @@ def _split_rows(
                 if weighted:
                     outer.weights[b] = weights[e]
                 b += 1
-        inner.indptr[row + 1], outer.indptr[row + 1] = a, b
+        inner.indptr[row + 1] = a
+        outer.indptr[row + 1] = b
     return (
         Graph(inner.indptr, inner.indices[:a], inner.weights[:a]),
         Graph(outer.indptr, outer.indices[:b], outer.weights[:b]),
