@@ -16,6 +16,8 @@ ANALYSIS_SECONDS_PER_ENTRY = 1.5e-7  # to order a graph quickly, and to find its
 LEVELS_SECONDS_PER_ENTRY = 1e-7  # to try one way of ordering it, and to count the arithmetic
 DEGREE_SECONDS_PER_ENTRY = 1.2e-7
 METIS_SECONDS_PER_ENTRY = 8e-7
+SECONDS_PER_FRONT = 1e-6  # beside its entries and its arithmetic
+SECONDS_PER_FRONT_ENTRY = 2e-9  # to clear it, add it to its parent, and read it back
 SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
 
 # Bytes.

@@ -6,6 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Offsets
 from fmp_actors.elimination.ordering import NO_CLIQUES, NodeSets, Ordering, find_ordering
+from fmp_actors.elimination.schedule import Schedule, make_schedule
 from fmp_actors.graph import supernodes
 from fmp_actors.graph.branches import core_of
 from fmp_actors.graph.subgraphs import flags_of, positions_of, take_rows, where
@@ -25,22 +26,12 @@ class Analysis(NamedTuple):
     edges: int  # its entries
     fringe_size: int
     fronts: Fronts
+    widths: Offsets  # by front: the nodes that it eliminates
+    sizes: Offsets  # and those with its border
+    schedule: Schedule
     given_at: Indices  # for each node of `fronts.shares`, its place in its clique as that was given
     shared: NodeSets  # the cliques that are left among the feedback nodes, which count from 0 here
     seconds: float  # predicted, to eliminate and to find the variances
-
-    @property
-    def widths(self) -> Offsets:
-        """How many nodes each front eliminates."""
-        return np.diff(self.fronts.start).astype(np.int64)
-
-    @property
-    def borders(self) -> NodeSets:
-        return NodeSets(self.fronts.borders.indptr, self.fronts.borders.nodes)
-
-    @property
-    def stack_size(self) -> int:
-        return int((self.fronts.borders.offset + self.borders.packed).max(initial=0))
 
 
 def analyse(
@@ -64,8 +55,9 @@ def analyse(
         NodeSets(cliques.indptr, renamed[cliques.nodes]),
         thorough,
     )
-    fronts, roots, given_at = _build_fronts(ordering, columns - len(fringe))
+    fronts, schedule, roots, given_at = _build_fronts(ordering, columns - len(fringe))
     borders = NodeSets(fronts.borders.indptr, fronts.borders.nodes)
+    widths = np.diff(fronts.start).astype(np.int64)
     kept = roots & (borders.sizes > 0)
     shared = NodeSets(
         _offsets(borders.sizes[kept]),
@@ -77,14 +69,17 @@ def analyse(
         edges=len(graph.indices),
         fringe_size=len(fringe),
         fronts=fronts,
+        widths=widths,
+        sizes=widths + borders.sizes,
+        schedule=schedule,
         given_at=given_at,
         shared=shared,
         seconds=ordering.seconds,
     )
 
 
-def _build_fronts(ordering: Ordering, columns: int) -> tuple[Fronts, Flags, Indices]:
-    """The fronts, which of them are roots, and `Analysis.given_at`."""
+def _build_fronts(ordering: Ordering, columns: int) -> tuple[Fronts, Schedule, Flags, Indices]:
+    """The fronts, their schedule, which of them are roots, and `Analysis.given_at`."""
     start = supernodes.group_into_fronts(ordering.parent, ordering.border_size)
     count = len(start) - 1
     widths = np.diff(start).astype(np.int64)
@@ -102,15 +97,14 @@ def _build_fronts(ordering: Ordering, columns: int) -> tuple[Fronts, Flags, Indi
     rising = np.lexsort((shares.nodes, owner))
     shares = shares._replace(nodes=shares.nodes[rising])
     hosts = supernodes.list_by_front(front_of[shares.smallest()], count)
+    schedule = make_schedule(parent, widths, borders.sizes)
     fronts = Fronts(
         start=start,
         panel=_offsets(widths * (widths + borders.sizes)),
-        borders=Cliques(
-            *borders, supernodes.stack_offsets(first, borders.packed), first, following
-        ),
+        borders=Cliques(*borders, schedule.offset, first, following),
         shares=Cliques(*shares, _offsets(shares.packed), *hosts),
     )
-    return fronts, parent < 0, (rising - shares.indptr[owner]).astype(np.int32)
+    return fronts, schedule, parent < 0, (rising - shares.indptr[owner]).astype(np.int32)
 
 
 def _offsets(sizes: np.ndarray) -> Offsets:

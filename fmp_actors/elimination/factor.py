@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination import sweeps
 from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.elimination.sweeps import Sweep
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution
 from fmp_actors.kernels.heap import make_room
@@ -47,17 +47,17 @@ class Factor:
         self._fringe = forest.root_forest(fringe_rows, self._core, np.zeros(graph.size, np.int32))
         make_room(8 * int(analysis.fronts.panel[-1]))
         self._values = np.empty(analysis.fronts.panel[-1])
-        work = sweeps.workspace(analysis)
+        sweep = self._sweep(graph)
 
         forest.pass_precisions_up(self._fringe, 0, self._core, floor)
         broken = where(np.isinf(self._fringe.precision))
         if not len(broken):
             J = Entries(self._fringe.precision[self._core :], graph.weights, np.empty_like(cliques))
             self._reorder(cliques, J.shares, restore=False)
-            failed = sweeps.sweep_up(analysis, self._rows(graph), J, floor, self._values, work)
+            failed = sweep.up(J, floor)
             broken = np.array([self._core + failed] if failed >= 0 else [], np.int32)
         self.broken: Indices = self._nodes[broken]
-        self._share = work.stack[: analysis.shared.packed.sum()].copy()
+        self._share = sweep.stack[: analysis.shared.packed.sum()].copy()
 
     def take_share(self) -> Floats:
         """Hand over -J_FT J_T⁻¹ J_TF, as the packed triangles of `analysis.shared`."""
@@ -104,17 +104,17 @@ class Factor:
         """
         make_room(self._values.nbytes)
         analysis = self._analysis
-        work = sweeps.workspace(analysis)
-        work.stack[: len(shared_covariance)] = shared_covariance
+        sweep = self._sweep(graph)
+        sweep.stack[: len(shared_covariance)] = shared_covariance
         ordered = np.empty(analysis.size)
         P = Entries(
             diagonal=ordered[self._core :],
             edges=np.empty(len(graph.indices)),
             shares=np.empty(analysis.fronts.shares.offset[-1]),
         )
-        rows = self._rows(graph)
-        sweeps.sweep_down(analysis, rows, self._values, P, work)
-        del work
+        sweep.down(P)
+        rows = sweep.rows
+        del sweep
         forest.pass_variances_down(self._fringe, 0, self._core, ordered)
         variance = np.empty_like(ordered)
         variance[self._nodes] = ordered
@@ -135,9 +135,11 @@ class Factor:
             np.concatenate([fringe, by_entry[onward]]),
         )
 
-    def _rows(self, graph: Graph) -> Rows:
-        order = self._analysis.order
-        return Rows(graph, self._nodes[self._core :], positions_of(order[self._core :], len(order)))
+    def _sweep(self, graph: Graph) -> Sweep:
+        analysis = self._analysis
+        place = positions_of(analysis.order[self._core :], len(analysis.order))
+        rows = Rows(graph, self._nodes[self._core :], place)
+        return Sweep(analysis, rows, self._values, np.empty(analysis.schedule.stack_size))
 
     def _reorder(self, given: Floats, rising: Floats, restore: bool) -> None:
         if len(given):

@@ -16,11 +16,11 @@ class Footprint(NamedTuple):
 def footprint(analysis: Analysis) -> Footprint:
     fronts = analysis.fronts
     entries = analysis.size + analysis.edges
-    largest = int((analysis.widths + analysis.borders.sizes).max(initial=0))
+    largest = int(analysis.sizes.max(initial=0))
     messages = int(analysis.shared.packed.sum()) + 3 * int(fronts.shares.offset[-1])
     structure = fronts.borders.nodes.nbytes + cost_model.ANALYSIS_BYTES_PER_ENTRY * entries
     return Footprint(
         seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
         kept=8 * int(fronts.panel[-1]) + structure,
-        passing=8 * (analysis.stack_size + largest**2 + scratch_size(largest) + messages),
+        passing=8 * (analysis.schedule.stack_size + largest**2 + scratch_size(largest) + messages),
     )

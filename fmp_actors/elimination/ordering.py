@@ -29,7 +29,7 @@ from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
 _TRIAL_NODES = 2000  # a judgement: a few milliseconds, and enough to tell the ways apart
-_FEWEST_FOR_A_TRIAL = 10 * _TRIAL_NODES  # on fewer, the trial would cost more than it can save
+_FEWEST_FOR_A_TRIAL = 5 * _TRIAL_NODES  # on fewer, the trial would cost more than it can save
 #: In the trial, levels take up to 1.3 times the arithmetic of minimum degree on a lattice, and
 #: 1.9 times or far more on the meshes and public models of docs/benchmarks.md.
 _LATTICE = 1.6
@@ -46,7 +46,7 @@ class NodeSets(NamedTuple):
 
     @property
     def sizes(self) -> Offsets:
-        return np.diff(self.indptr)
+        return self.indptr[1:] - self.indptr[:-1]
 
     @property
     def packed(self) -> Offsets:
@@ -127,7 +127,8 @@ def arrange(graph: Graph, columns: int, order: Indices, cliques: NodeSets = NO_C
 
 
 def _is_like_a_lattice(graph: Graph, columns: int) -> bool:
-    if graph.size < _FEWEST_FOR_A_TRIAL:
+    """Most of its nodes have one degree, and levels do well in the trial."""
+    if graph.size < _FEWEST_FOR_A_TRIAL or 2 * np.bincount(graph.degrees).max() < graph.size:
         return False
     part = induced(graph, nearest(graph, graph.size // 2, _TRIAL_NODES), columns)
     weights = np.ones(part.size, np.int32)

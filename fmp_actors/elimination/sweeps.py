@@ -1,63 +1,73 @@
 """The two sweeps over the fronts. One kernel runs through the small ones; threads share a large."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.arrays import Flags, Floats
+from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
+from fmp_actors.kernels.threads import in_threads
 
 
-def workspace(analysis: Analysis) -> Workspace:
-    """The shares that the roots leave, or are given, lie at the start of its stack."""
-    widths = analysis.widths
-    borders = analysis.borders.sizes
-    largest = int((widths + borders).max(initial=0))
-    return Workspace(
-        stack=np.empty(analysis.stack_size),
-        front=np.empty(largest**2),
-        scratch=np.empty((widths * borders)[~_is_large(analysis)].max(initial=0)),
-        slot=np.empty(len(analysis.order), np.int32),
-        places=np.empty(largest, np.int32),
-        info=np.zeros(1, np.int32),
-    )
+class Sweep(NamedTuple):
+    analysis: Analysis
+    rows: Rows
+    factor: Floats
+    stack: Floats  # it starts with the shares that the roots leave, or are given
 
+    def up(self, J: Entries, floor: float) -> int:
+        """Fill `factor`. Returns a node whose pivot is not above `floor`, or -1."""
+        tasks, trunk, _, _ = self.analysis.schedule
+        broken = max(in_threads(lambda task: self._up(task, J, floor), tasks), default=-1)
+        return broken if broken >= 0 else self._up(trunk, J, floor)
 
-def sweep_up(
-    analysis: Analysis, rows: Rows, J: Entries, floor: float, factor: Floats, work: Workspace
-) -> int:
-    """Fill `factor`. Returns the first node whose pivot is not above `floor`, or -1."""
-    fronts = analysis.fronts
-    for first, s in _stretches(analysis):
-        broken = multifrontal.eliminate(fronts, first, s, rows, J, floor, factor, work)
-        if broken >= 0 or s == len(fronts.start) - 1:
-            break
-        width, size = multifrontal.assemble(fronts, s, rows, J, work)
-        if (broken := large_fronts.eliminate_large_front(work.front, width, size, floor)) >= 0:
-            return int(fronts.start[s]) + broken
-        multifrontal.hand_up(fronts, s, width, size, factor, work)
-    return broken
+    def down(self, P: Entries) -> None:
+        """Fill P."""
+        tasks, trunk, _, _ = self.analysis.schedule
+        self._down(trunk, P)
+        in_threads(lambda task: self._down(task, P), tasks)
 
+    def _up(self, chosen: Indices, J: Entries, floor: float) -> int:
+        fronts = self.analysis.fronts
+        work, stretches = self._prepare(chosen)
+        for small, s in stretches:
+            broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, self.factor, work)
+            if broken >= 0:
+                return broken
+            if s is not None:
+                width, size = multifrontal.assemble(fronts, s, self.rows, J, work)
+                broken = large_fronts.eliminate_large_front(work.front, width, size, floor)
+                if broken >= 0:
+                    return int(fronts.start[s]) + broken
+                multifrontal.hand_up(fronts, s, width, size, self.factor, work)
+        return -1
 
-def sweep_down(analysis: Analysis, rows: Rows, factor: Floats, P: Entries, work: Workspace) -> None:
-    """Fill P."""
-    fronts = analysis.fronts
-    for first, s in reversed(list(_stretches(analysis))):
-        if s < len(fronts.start) - 1:
-            width, size = multifrontal.take_down(fronts, s, work)
-            large_fronts.invert_large_front(work.front, factor[fronts.panel[s] :], width, size)
-            multifrontal.hand_down(fronts, s, width, size, rows, P, work)
-        multifrontal.invert(fronts, first, s, rows, factor, P, work)
+    def _down(self, chosen: Indices, P: Entries) -> None:
+        fronts = self.analysis.fronts
+        work, stretches = self._prepare(chosen)
+        for small, s in reversed(stretches):
+            if s is not None:
+                width, size = multifrontal.take_down(fronts, s, work)
+                panel = self.factor[fronts.panel[s] :]
+                large_fronts.invert_large_front(work.front, panel, width, size)
+                multifrontal.hand_down(fronts, s, width, size, self.rows, P, work)
+            multifrontal.invert(fronts, small, self.rows, self.factor, P, work)
 
-
-def _stretches(analysis: Analysis) -> Iterator[tuple[int, int]]:
-    """Where each run of small fronts starts, and the large front after it, or else the end."""
-    large = np.flatnonzero(_is_large(analysis)).tolist()
-    return zip([0, *(s + 1 for s in large)], [*large, len(analysis.fronts.start) - 1], strict=True)
-
-
-def _is_large(analysis: Analysis) -> Flags:
-    widths = analysis.widths
-    return widths * (widths + analysis.borders.sizes) ** 2 >= large_fronts.LARGE_WORK
+    def _prepare(self, chosen: Indices) -> tuple[Workspace, list[tuple[Indices, int | None]]]:
+        """Room for these fronts; and each run of small ones, with the large one that follows."""
+        widths = self.analysis.widths[chosen]
+        sizes = self.analysis.sizes[chosen]
+        large = large_fronts.is_large(widths, sizes)
+        largest = int(sizes.max(initial=0))
+        work = Workspace(
+            stack=self.stack,
+            front=np.empty(largest**2),
+            scratch=np.empty((widths * (sizes - widths))[~large].max(initial=0)),
+            slot=np.empty(len(self.analysis.order), np.int32),
+            places=np.empty(largest, np.int32),
+            info=np.zeros(1, np.int32),
+        )
+        *runs, last = np.split(chosen, np.flatnonzero(large) + 1)
+        return work, [*((run[:-1], int(run[-1])) for run in runs), (last, None)]

@@ -9,6 +9,8 @@ from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 
+_HANDING_UP = 12  # operations that take as long as passing one entry between fronts, up and down
+
 
 @kernel
 def elimination_tree(graph: Graph) -> Indices:
@@ -75,7 +77,13 @@ def group_into_fronts(parent: Indices, border: Indices) -> Indices:
             stored = width * (width + 1) // 2 + width * border[j]
             zeros = 1.0 - (needed + entries[count - 1]) / stored
             adds_none = first == j and border[j - 1] == border[j] + 1
-            if not (adds_none or zeros <= (0.5 if width <= 8 else 0.2 if width <= 32 else 0.05)):
+            # A thin front with a wide border costs more to hand up than its zeros do to eliminate.
+            child = first - start[count - 1]
+            added = child * ((width + border[j]) ** 2 - np.int64(child + border[first - 1]) ** 2)
+            cheap = added <= _HANDING_UP * np.int64(border[first - 1]) ** 2
+            if not (
+                adds_none or cheap or zeros <= (0.5 if width <= 8 else 0.2 if width <= 32 else 0.05)
+            ):
                 break
             count -= 1
             first = start[count]
@@ -136,14 +144,3 @@ def _shell_sort(values: Indices) -> None:
                 values[a] = values[a - gap]
                 a -= gap
             values[a] = value
-
-
-@kernel
-def stack_offsets(first_child: Indices, packed: Offsets) -> Offsets:
-    """Where each front's triangle goes on the stack: over its children's, or else on top."""
-    offset = np.empty(len(packed), np.int64)
-    top = 0
-    for s in range(len(packed)):
-        offset[s] = offset[first_child[s]] if first_child[s] >= 0 else top
-        top = offset[s] + packed[s]
-    return offset

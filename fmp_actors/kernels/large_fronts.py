@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.arrays import Floats, Indices
+from fmp_actors.arrays import Flags, Floats, Indices, Offsets
 from fmp_actors.kernels.blas import dgemm, dpotri, dsymm, dsyrk, dtrsm
 from fmp_actors.kernels.compiler import bare_kernel
 from fmp_actors.kernels.fronts import copy, factor_block
 from fmp_actors.kernels.threads import in_threads
 
-#: width · size² from which a front is large: a millisecond, or ten hand-overs between threads.
-LARGE_WORK = 30_000_000
+#: width · size² from which a front is large. On two cores, strips begin to win at about this.
+_LARGE_WORK = 100_000_000
 _BAND = 256  # rows: the depth to which OpenBLAS blocks its own products on x86
 _NARROWEST_STRIP = 128  # a judgement: each strip packs the whole band again
 _STRIPS = 8  # a judgement: this many in a front of moderate size, so that the threads end together
@@ -36,6 +36,10 @@ class _Band(NamedTuple):
         """Stretches that cover the later nodes."""
         step = min(max((self.size - self.end) // _STRIPS, _NARROWEST_STRIP), 2 * _BAND)
         return [(at, min(at + step, self.size)) for at in range(self.end, self.size, step)]
+
+
+def is_large(widths: Offsets, sizes: Offsets) -> Flags:
+    return widths * sizes**2 >= _LARGE_WORK
 
 
 def scratch_size(size: int) -> int:

@@ -62,8 +62,7 @@ class Entries(NamedTuple):
 @bare_kernel
 def eliminate(
     fronts: Fronts,
-    first: int,
-    stop: int,
+    chosen: Indices,
     rows: Rows,
     J: Entries,
     floor: float,
@@ -71,7 +70,8 @@ def eliminate(
     work: Workspace,
 ) -> int:
     """Fill `factor` for these fronts. Returns the first pivot not above `floor`, or -1."""
-    for s in range(first, stop):
+    for turn in range(len(chosen)):
+        s = int64(chosen[turn])
         width, size = assemble(fronts, s, rows, J, work)
         broken = eliminate_front(work.front, width, size, floor, work.info)
         if broken >= 0:
@@ -115,10 +115,11 @@ def hand_up(fronts: Fronts, s: int, width: int, size: int, factor: Floats, work:
 
 @bare_kernel
 def invert(
-    fronts: Fronts, first: int, stop: int, rows: Rows, factor: Floats, P: Entries, work: Workspace
+    fronts: Fronts, chosen: Indices, rows: Rows, factor: Floats, P: Entries, work: Workspace
 ) -> None:
     """Fill P for these fronts, last first. `P.edges` may be empty, and is then left out."""
-    for s in range(stop - 1, first - 1, -1):
+    for turn in range(len(chosen) - 1, -1, -1):
+        s = int64(chosen[turn])
         width, size = take_down(fronts, s, work)
         invert_front(work.front, factor[fronts.panel[s] :], width, size, work.scratch, work.info)
         hand_down(fronts, s, width, size, rows, P, work)

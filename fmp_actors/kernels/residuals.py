@@ -6,6 +6,7 @@ compensated dot product of Ogita, Rump and Oishi. These kernels must not regroup
 
 from typing import Any, NamedTuple
 
+from numba import uint32, uint64
 from numba.core import types
 from numba.extending import intrinsic
 
@@ -27,10 +28,11 @@ def subtract_product(graph: Graph, X: Floats, sums: Sums) -> None:
     indptr, indices, weights = graph
     high, low = sums
     for i in range(len(indptr) - 1):
-        for e in range(indptr[i], indptr[i + 1]):
-            for c in range(X.shape[1]):
-                term = _exact_product(-weights[e], X[indices[e], c])
-                high[i, c], low[i, c] = _add((high[i, c], low[i, c]), term)
+        for c in range(uint64(X.shape[1])):
+            total = high[i, c], low[i, c]
+            for e in range(uint64(indptr[i]), uint64(indptr[i + 1])):
+                total = _add(total, _exact_product(-weights[e], X[uint32(indices[e]), c]))
+            high[i, c], low[i, c] = total
 
 
 @kernel
@@ -65,7 +67,7 @@ def _exact_product(a: float, b: float) -> tuple[float, float]:
 def _add(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
     total = a[0] + b[0]
     taken = total - a[0]
-    return total, a[1] + b[1] + ((a[0] - (total - taken)) + (b[0] - taken))
+    return total, a[1] + (b[1] + ((a[0] - (total - taken)) + (b[0] - taken)))
 
 
 @intrinsic

@@ -28,7 +28,7 @@ class Graph(NamedTuple):
 
     @property
     def degrees(self) -> Offsets:
-        return np.diff(self.indptr)
+        return self.indptr[1:] - self.indptr[:-1]
 
     @property
     def rows(self) -> Indices:

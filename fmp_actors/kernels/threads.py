@@ -30,7 +30,6 @@ class _Team:
         self._lock = threading.Lock()
         self._holders = 0
         self._release = ExitStack()
-        self.member = threading.local()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -49,8 +48,28 @@ class _Team:
     def _assemble(self) -> None:
         self.size = min([cpu_count(), *(each.num_threads for each in _blas().lib_controllers)])
         self._release.enter_context(_blas().limit(limits=1))
-        pool = ThreadPoolExecutor(self.size, initializer=setattr, initargs=(self.member, "on", 1))
-        self.pool = self._release.enter_context(pool)
+        self.pool = self._release.enter_context(ThreadPoolExecutor(self.size))
+        self._idle = self.size - 1  # the caller has a core of its own
+
+    def claim(self, wanted: int) -> int:
+        """Take up to that many idle cores, and say how many."""
+        with self._lock:
+            count = max(0, min(wanted, self._idle))
+            self._idle -= count
+        return count
+
+    @contextmanager
+    def lending(self) -> Iterator[None]:
+        """Let others have the caller's core while it waits."""
+        self.give_back(1)
+        try:
+            yield
+        finally:
+            self.give_back(-1)
+
+    def give_back(self, count: int) -> None:
+        with self._lock:
+            self._idle += count
 
 
 _TEAM = _Team()
@@ -68,9 +87,6 @@ def thread_count() -> int:
 def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
     """The results, in order. `work` may call this too, and is then helped by any idle threads."""
     with _TEAM.held():
-        threads = min(len(items), _TEAM.size)
-        if threads < 2:
-            return [work(item) for item in items]
         waiting = iter(range(len(items)))
         results: dict[int, T] = {}
 
@@ -81,17 +97,24 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
             finally:
                 list(waiting)  # after a failure, nobody starts another item
 
-        joining = getattr(_TEAM.member, "on", 0)  # a member of the team must not just wait
+        def help_out() -> None:
+            try:
+                take_turns()
+            finally:
+                _TEAM.give_back(1)
+
         helpers = [
-            _TEAM.pool.submit(contextvars.copy_context().run, take_turns)
-            for _ in range(threads - joining)
+            _TEAM.pool.submit(contextvars.copy_context().run, help_out)
+            for _ in range(_TEAM.claim(len(items) - 1))
         ]
         try:
-            take_turns() if joining else wait(helpers, return_when="FIRST_COMPLETED")
+            take_turns()
         finally:
-            list(waiting)
             started = [helper for helper in helpers if not helper.cancel()]
-            wait(started)
+            _TEAM.give_back(len(helpers) - len(started))
+            if started:
+                with _TEAM.lending():
+                    wait(started)
         for helper in started:
             helper.result()
         return [results[index] for index in range(len(items))]

@@ -64,7 +64,7 @@ class Eliminate(Command[Eliminated | Breakdown]):
 
 class Refined(NamedTuple):
     error: float  # the most that one solve is off, relative to its size. All parties agree on it
-    probe: Probe  # with the first probe's means as its potential
+    probe: Probe | None  # if that is notable: a sharper one, from the first probe's means
 
 
 @dataclass(frozen=True)

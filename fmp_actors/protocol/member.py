@@ -1,7 +1,6 @@
 """What partitions and the coordinator have in common: answering the driver for their own nodes."""
 
 from abc import abstractmethod
-from functools import partial
 
 import numpy as np
 
@@ -91,7 +90,6 @@ class Member(Party):
         self._equations = equations
         scale = self.block.scale
         x = self._probe_means
-        sharper = (yield from self._solve(x[:, None], rough=False))[:, 0]
 
         def size(column: Floats) -> Script[float]:
             own = np.abs(column / scale).max(initial=0) if self.convergence.reached else np.inf
@@ -99,10 +97,13 @@ class Member(Party):
 
         h = np.column_stack([equations.h, np.zeros(len(x))])
         X = np.column_stack([self._mean, x * scale])
-        error = yield from refinement.refine_and_measure(X, partial(self._correction, h), size)
+        error = yield from refinement.refine_and_measure(X, h, self._correction, size)
         self._mean = X[:, 0].copy()
         self._steps = refinement.steps_for(error)
-        return commands.Refined(error, self._probe(x, sharper, 0.0))
+        if error < refinement.NOTABLE_ERROR:
+            return commands.Refined(error, None)
+        sharper = yield from self._solve(x[:, None], rough=False)
+        return commands.Refined(error, self._probe(x, sharper[:, 0], 0.0))
 
     def _means(self, h: Floats, rough: bool = False) -> Script[Floats]:
         """In the model's own units."""

@@ -49,7 +49,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Cliques:
+class LeftCliques:
     """Those that a partition's elimination will leave on the feedback nodes."""
 
     indptr: Offsets

@@ -9,20 +9,20 @@ from fmp_actors.elimination.ordering import NodeSets
 from fmp_actors.graph.subgraphs import side_by_side
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block
-from fmp_actors.protocol.messages import Cliques, Share
+from fmp_actors.protocol.messages import LeftCliques, Share
 from fmp_actors.protocol.post import Script
 from fmp_actors.protocol.remainder import Remainder
 
 
-def analyse_partition(block: Block, thorough: bool) -> tuple[Analysis, Cliques]:
+def analyse_partition(block: Block, thorough: bool) -> tuple[Analysis, LeftCliques]:
     """Its analysis, and the cliques that its elimination will leave on F."""
     pattern = block._replace(graph=block.graph.pattern, coupling=block.coupling.pattern)
     columns = len(block.nodes) + len(block.touched)
     analysis = analyse(_whole_rows(pattern), columns, thorough=thorough)
-    return analysis, Cliques(analysis.shared.indptr, block.touched[analysis.shared.nodes])
+    return analysis, LeftCliques(analysis.shared.indptr, block.touched[analysis.shared.nodes])
 
 
-def analyse_coordinator(block: Block, by_partition: list[Cliques], thorough: bool) -> Analysis:
+def analyse_coordinator(block: Block, by_partition: list[LeftCliques], thorough: bool) -> Analysis:
     cliques = NodeSets(
         np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in by_partition)])),
         np.concatenate([each.members for each in by_partition]),

@@ -55,7 +55,8 @@ class Partition(Member):
         residuals.subtract_transposed_product(equations.coupling, X, terms)
         self.post.send(COORDINATOR, ResidualShare(touched, *terms))
         with_ghosts = np.concatenate([X, np.empty((len(equations.ghosts), X.shape[1]))])
-        yield from Boundary(equations, self.post).exchange(None, with_ghosts)
+        if len(equations.ghosts):
+            yield from Boundary(equations, self.post).exchange(None, with_ghosts)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, with_ghosts, sums)
         residuals.subtract_product(equations.coupling, (yield from self._broadcast()), sums)

@@ -19,6 +19,8 @@ from fmp_actors.protocol.post import Script
 #: The ρ from which no digit of a variance holds. It is 1 where J is singular and M is not. Halfway
 #: to that is a judgement.
 HOPELESS = 0.5
+#: The relative error from which rounding is announced.
+NOTABLE_ERROR = 1e-6
 _EPSILON = float(np.finfo(float).eps)
 _FEWEST_STEPS = 2  # in the first, the part with the largest means can hide one with a larger error
 
@@ -32,10 +34,11 @@ def steps_for(error: float) -> int:
 
 def refine_and_measure(
     X: Floats,
-    correction: Callable[[Floats], Script[Floats]],
+    h: Floats,
+    correction: Callable[[Floats, Floats], Script[Floats]],
     size: Callable[[Floats], Script[float]],
 ) -> Script[float]:
-    """Refine X in place, and return ρ. The last column of X has no potential.
+    """Refine X in place, and return ρ. The last column of h is zero.
 
     `size` gives the same norm of a column to all parties, or infinity after a failed solve.
     """
@@ -43,12 +46,15 @@ def refine_and_measure(
     steps = 0
     before = yield from size(X[:, -1])
     while before and steps < max(_FEWEST_STEPS, steps_for(error)):
-        refined = X + (yield from correction(X))
+        # Once the means are as good as they get, only the measurement goes on.
+        wanted = slice(-1 if steps and steps >= steps_for(error) else 0, None)
+        refined = np.ascontiguousarray(X[:, wanted])
+        refined = refined + (yield from correction(h[:, wanted], refined))
         after = yield from size(refined[:, -1])
         if not after < HOPELESS * before < np.inf:
             return 1.0
         error = max(error, after / before)
-        X[:] = refined
+        X[:, wanted] = refined
         before = after
         steps += 1
     return error

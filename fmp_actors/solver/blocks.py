@@ -19,7 +19,7 @@ from fmp_actors.solver.layouts import MemoryLayout
 def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:
     """The coordinator's is last. Only a few are cut at a time, so that each can be sent away."""
     parties = range(layout.partitions + 1)
-    step = thread_count()
+    step = min(thread_count(), layout.partitions)
     for first in parties[::step]:
         yield from in_threads(partial(cut_block, system, layout), parties[first : first + step])
 
@@ -28,7 +28,13 @@ def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
     start, stop = layout.bounds[index : index + 2]
     nodes = layout.order[start:stop]
     first_feedback = layout.bounds[-2]
-    graph, coupling = _split_rows(system.graph, nodes, layout.place, start, stop, first_feedback)
+    if len(nodes) == len(layout.order) and np.all(nodes[:-1] < nodes[1:]):  # all, as they are
+        graph = system.graph
+        coupling = Graph(np.zeros_like(graph.indptr), graph.indices[:0], graph.weights[:0])
+    else:
+        graph, coupling = _split_rows(
+            system.graph, nodes, layout.place, start, stop, first_feedback
+        )
 
     cut = np.flatnonzero(graph.indices < 0)
     places, ghost_of_edge = np.unique(~graph.indices[cut], return_inverse=True)

@@ -10,7 +10,7 @@ from fmp_actors.errors import ConvergenceError, ResourceError
 from fmp_actors.model.scaling import Scaled
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.messages import Breakdown
-from fmp_actors.protocol.refinement import HOPELESS
+from fmp_actors.protocol.refinement import HOPELESS, NOTABLE_ERROR
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.solver import planner, verdicts
@@ -145,7 +145,7 @@ class Computation:
     @property
     def digits(self) -> int | None:
         """How many of a variance hold, where rounding may have cost more than a millionth."""
-        notable = self.rounding_error > verdicts.NOTABLE_ERROR
+        notable = self.rounding_error > NOTABLE_ERROR
         return verdicts.digits(self.rounding_error) if notable else None
 
     def _require_pivots(
@@ -162,8 +162,10 @@ class Computation:
     def _refine(self) -> None:
         answers = self.source.refine(self.plan.layout)
         error = answers[-1].error
-        spectrum = Spectrum.of([answer.probe for answer in answers])
         self.rounding_error = min(1.0, _MARGIN * error)
+        if not (probes := [answer.probe for answer in answers if answer.probe]):
+            return
+        spectrum = Spectrum.of(probes)
         if error < HOPELESS:
             verdicts.require_regular(self.source.labels, spectrum, self.source.size.largest_degree)
             self.condition = max(1.0, (1 - error) / spectrum.eigenvalue)

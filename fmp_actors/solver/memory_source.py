@@ -83,6 +83,9 @@ class MemorySource:
         if self._given is not None:
             is_hub |= flags_of(self._given, graph.size)
         hubs = where(is_hub)
+        alone = self.partitions == 1 and graph.size < 2 * NODES_PER_THREAD
+        if alone and fits(least_nested(self.size, front=graph.size)):  # no search would pay
+            return layouts.nested_layout(graph, where(~is_hub), hubs, self._division)
         nodes, widest = layouts.near_their_neighbours(graph, hubs)
         # Any two levels of a search separate the graph, so no front need be larger.
         if not fits(least_nested(self.size, front=min(len(hubs) + 2 * widest, graph.size))):

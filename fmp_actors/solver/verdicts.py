@@ -11,11 +11,10 @@ from fmp_actors.model.names import Labels, count_of, name_nodes
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.commands import Probe
 from fmp_actors.protocol.messages import Convergence
+from fmp_actors.protocol.refinement import NOTABLE_ERROR
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL
 from fmp_actors.solver.plan import Method
 
-#: The relative error from which rounding is announced. A judgement.
-NOTABLE_ERROR = 1e-6
 _EPSILON = float(np.finfo(float).eps)
 #: Rounding moves an eigenvalue of the scaled J by a few ε, or by up to ε for each term of a long
 #: sum. This many leaves room for a probe that happens to be nearly orthogonal to the eigenvector.

@@ -1,4 +1,4 @@
-"""Fronts that are cut into bands and strips, at sizes lowered to suit a dense inverse."""
+"""Subtrees in tasks and fronts in strips, at sizes lowered to suit a dense inverse."""
 
 import networkx as nx
 import numpy as np
@@ -7,6 +7,7 @@ from hypothesis import given
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fmp_actors as fmp
+from fmp_actors.elimination import schedule
 from fmp_actors.kernels import large_fronts, threads
 from fmp_actors.protocol.partition import Partition
 from tests.oracle import divided_models, model_on
@@ -17,9 +18,11 @@ exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 
 @pytest.fixture(autouse=True)
 def _small_fronts_count_as_large(monkeypatch):
-    monkeypatch.setattr(large_fronts, "LARGE_WORK", 50)
+    monkeypatch.setattr(large_fronts, "_LARGE_WORK", 50)
     monkeypatch.setattr(large_fronts, "_BAND", 5)
     monkeypatch.setattr(large_fronts, "_NARROWEST_STRIP", 3)
+    monkeypatch.setattr(schedule, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(schedule, "_EXTRA_STACK", np.inf)
     monkeypatch.setattr(threads, "cpu_count", lambda: 4)
     with threadpool_limits(4):
         yield
