@@ -55,7 +55,7 @@ def analyse(
         NodeSets(cliques.indptr, renamed[cliques.nodes]),
         thorough,
     )
-    fronts, schedule, roots, given_at = _build_fronts(ordering, columns - len(fringe))
+    fronts, schedule, roots, given_at = _build_fronts(ordering)
     borders = NodeSets(fronts.borders.indptr, fronts.borders.nodes)
     widths = np.diff(fronts.start).astype(np.int64)
     kept = roots & (borders.sizes > 0)
@@ -78,7 +78,7 @@ def analyse(
     )
 
 
-def _build_fronts(ordering: Ordering, columns: int) -> tuple[Fronts, Schedule, Flags, Indices]:
+def _build_fronts(ordering: Ordering) -> tuple[Fronts, Schedule, Flags, Indices]:
     """The fronts, their schedule, which of them are roots, and `Analysis.given_at`."""
     start = supernodes.group_into_fronts(ordering.parent, ordering.border_size)
     count = len(start) - 1
@@ -90,7 +90,10 @@ def _build_fronts(ordering: Ordering, columns: int) -> tuple[Fronts, Schedule, F
 
     indptr = _offsets(ordering.border_size[last])
     borders = NodeSets(
-        indptr, supernodes.border_nodes(ordering.pattern, start, indptr, first, following, columns)
+        indptr,
+        supernodes.border_nodes(
+            ordering.pattern, ordering.first_node, start, indptr, first, following
+        ),
     )
     shares = ordering.cliques
     owner = np.repeat(np.arange(len(shares.sizes)), shares.sizes)

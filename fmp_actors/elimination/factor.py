@@ -1,5 +1,7 @@
 """An eliminated model, and what can be asked of it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +12,11 @@ from fmp_actors.elimination.sweeps import Sweep
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution
 from fmp_actors.kernels.heap import make_room
-from fmp_actors.kernels.multifrontal import Entries, Rows
+from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.kernels.threads import in_threads, thread_count
 
+_WORTH_A_THREAD = 200_000  # entries of the factor; a judgement: five hand-overs for each column
 _NO_EDGES = Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
 
 
@@ -42,8 +46,8 @@ class Factor:
         self._analysis = analysis
         self._nodes = analysis.order[: analysis.size]
         self._core = analysis.fringe_size
-        place = positions_of(analysis.order, len(analysis.order))
-        fringe_rows = take_rows(graph, self._nodes[: self._core], place)
+        self._place = positions_of(analysis.order, len(analysis.order))
+        fringe_rows = take_rows(graph, self._nodes[: self._core], self._place)
         self._fringe = forest.root_forest(fringe_rows, self._core, np.zeros(graph.size, np.int32))
         make_room(8 * int(analysis.fronts.panel[-1]))
         self._values = np.empty(analysis.fronts.panel[-1])
@@ -70,22 +74,16 @@ class Factor:
         X = np.zeros((len(self._analysis.order), h.shape[1]))
         h.take(self._nodes, axis=0, out=X[: len(h)], mode="clip")
         forest.pass_potentials_up(self._fringe, 0, self._core, X)
-        columns = np.ascontiguousarray(X[self._core :].T)
-        substitution.substitute_up(self._analysis.fronts, self._values, columns)
-        X[self._core :] = columns.T
+        self._substitute(substitution.substitute_up, X)
         return X
 
     def expand(self, X: Floats, feedback_means: Floats) -> Floats:
         """Sweep means down from those of the feedback nodes. Overwrites X."""
         n = len(self._nodes)
         X[n:] = feedback_means
-        columns = np.ascontiguousarray(X[self._core :].T)
-        substitution.substitute_down(self._analysis.fronts, self._values, columns)
-        X[self._core :] = columns.T
+        self._substitute(substitution.substitute_down, X)
         forest.pass_means_down(self._fringe, 0, self._core, X)
-        means = np.empty_like(X[:n])
-        means[self._nodes] = X[:n]
-        return means
+        return X.take(self._place[:n], axis=0)
 
     def draw(self, noise: Floats, feedback_draws: Floats) -> Floats:
         """Turn standard normal noise into draws with mean zero, given the feedback nodes' draws."""
@@ -116,11 +114,18 @@ class Factor:
         rows = sweep.rows
         del sweep
         forest.pass_variances_down(self._fringe, 0, self._core, ordered)
-        variance = np.empty_like(ordered)
-        variance[self._nodes] = ordered
+        variance = ordered.take(self._place[: analysis.size])
         cliques = np.empty_like(P.shares)
         self._reorder(cliques, P.shares, restore=True)
         return Inverse(variance, cliques, self._edges(rows, P.edges, ordered))
+
+    def _substitute(self, sweep: Callable[[Fronts, Floats, Floats], None], X: Floats) -> None:
+        """The threads share the columns."""
+        columns = np.ascontiguousarray(X[self._core :].T)
+        step = -(-len(columns) // (thread_count() if len(self._values) > _WORTH_A_THREAD else 1))
+        groups = [columns[first : first + step] for first in range(0, len(columns), max(step, 1))]
+        in_threads(partial(sweep, self._analysis.fronts, self._values), groups)
+        X[self._core :] = columns.T
 
     def _edges(self, rows: Rows, by_entry: Floats, ordered_variance: Floats) -> Edges:
         starts = rows.graph.rows
@@ -137,8 +142,7 @@ class Factor:
 
     def _sweep(self, graph: Graph) -> Sweep:
         analysis = self._analysis
-        place = positions_of(analysis.order[self._core :], len(analysis.order))
-        rows = Rows(graph, self._nodes[self._core :], place)
+        rows = Rows(graph, self._nodes[self._core :], self._place - np.int32(self._core))
         return Sweep(analysis, rows, self._values, np.empty(analysis.schedule.stack_size))
 
     def _reorder(self, given: Floats, rising: Floats, restore: bool) -> None:

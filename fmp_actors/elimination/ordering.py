@@ -24,10 +24,11 @@ from fmp_actors.graph.subgraphs import (
     take_rows,
 )
 from fmp_actors.graph.trees import postorder
-from fmp_actors.graph.twins import merge_twins
+from fmp_actors.graph.twins import Groups, merge_twins, singletons
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
+_FEW_NODES = 100  # even as one front, they take less time than finding an order would
 _TRIAL_NODES = 2000  # a judgement: a few milliseconds, and enough to tell the ways apart
 _FEWEST_FOR_A_TRIAL = 5 * _TRIAL_NODES  # on fewer, the trial would cost more than it can save
 #: In the trial, levels take up to 1.3 times the arithmetic of minimum degree on a lattice, and
@@ -65,7 +66,8 @@ class Ordering(NamedTuple):
 
     order: Indices
     cliques: NodeSets
-    pattern: Graph  # the graph, and edges that stand in for the cliques
+    pattern: Graph  # on the groups of twins, with edges that stand in for the cliques
+    first_node: Indices  # of each of its columns, and where the last one ends
     parent: Indices
     border_size: Indices
 
@@ -101,7 +103,7 @@ def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool)
     entries = groups.graph.size + len(groups.graph.indices)
 
     def attempt(way: _Way) -> Ordering:
-        return arrange(graph, columns, groups.expand(way.order(groups.graph, groups.weights)))
+        return _arrange_groups(groups, way.order(groups.graph, groups.weights), NO_CLIQUES)
 
     lattice = _is_like_a_lattice(groups.graph, len(groups.weights))
     first, *others = (_LEVELS, _DEGREE, _METIS) if lattice else (_DEGREE, _METIS)
@@ -115,15 +117,31 @@ def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool)
 
 def arrange(graph: Graph, columns: int, order: Indices, cliques: NodeSets = NO_CLIQUES) -> Ordering:
     """The postorder that takes the same arithmetic as that order."""
-    parent = supernodes.elimination_tree(_pattern(*_renumber(graph, columns, cliques, order)))
+    return _arrange_groups(singletons(graph, columns), order, cliques)
+
+
+def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets) -> Ordering:
+    """The tree is found on the groups, each of which then becomes a chain of its nodes."""
+    graph, weights, _ = groups
+    parent = supernodes.elimination_tree(_pattern(*_renumber(graph, len(weights), cliques, order)))
     place = postorder(parent)
     by_place = positions_of(place, len(place))
     order = order[by_place]
     parent = np.append(place, np.int32(-1))[parent[by_place]]
-    graph, cliques = _renumber(graph, columns, cliques, order)
+    graph, cliques = _renumber(graph, len(weights), cliques, order)
     pattern = _pattern(graph, cliques)
-    border_size = supernodes.border_sizes(pattern, parent, columns)
-    return Ordering(order, cliques, pattern, parent, border_size)
+    if groups.merged:
+        weights = np.concatenate([weights[order], weights[len(order) :]])
+    border_size = supernodes.border_sizes(pattern, parent, weights)
+    first_node = np.cumsum(np.append(np.int32(0), weights), dtype=np.int32)
+    if groups.merged:
+        last = first_node[1 : len(order) + 1] - 1
+        nodes = np.arange(len(groups.group), dtype=np.int32)
+        border_size = np.repeat(border_size + last, weights[: len(order)]) - nodes
+        above = np.where(parent < 0, parent, first_node[parent])
+        parent = nodes + 1
+        parent[last] = above
+    return Ordering(groups.expand(order), cliques, pattern, first_node, parent, border_size)
 
 
 def _is_like_a_lattice(graph: Graph, columns: int) -> bool:
@@ -160,7 +178,7 @@ def _dissect_cliques(graph: Graph, cliques: NodeSets) -> Indices:
     """Nodes that lie in the same cliques are ordered as one, so no clique is written out."""
     n = graph.size
     count = len(cliques.sizes)
-    if cliques.sizes.max() == n:  # one clique holds them all, so any order is as good
+    if n <= _FEW_NODES or cliques.sizes.max() == n:  # any order is as good
         return np.arange(n, dtype=np.int32)
     flags = np.ones(len(cliques.nodes), bool)
     member = sp.csr_array((flags, cliques.nodes, cliques.indptr), (count, n))

@@ -69,5 +69,9 @@ class Sweep(NamedTuple):
             places=np.empty(largest, np.int32),
             info=np.zeros(1, np.int32),
         )
-        *runs, last = np.split(chosen, np.flatnonzero(large) + 1)
-        return work, [*((run[:-1], int(run[-1])) for run in runs), (last, None)]
+        stretches: list[tuple[Indices, int | None]] = []
+        first = 0
+        for place in large.nonzero()[0]:
+            stretches.append((chosen[first:place], int(chosen[place])))
+            first = int(place) + 1
+        return work, [*stretches, (chosen[first:], None)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.kernels.compiler import kernel
@@ -36,19 +37,19 @@ def take_rows(graph: Graph, rows: Indices, renamed: Indices) -> Graph:
     indptr, indices, weights = graph
     most = 0
     for i in rows:
-        most += indptr[i + 1] - indptr[i]
+        most += indptr[uint32(i + 1)] - indptr[uint32(i)]
     new_indptr = np.zeros(len(rows) + 1, np.int64)
     new_indices = np.empty(most, np.int32)
     new_weights = np.empty(most if len(weights) else 0)
-    count = 0
+    count = uint64(0)
     for row in range(len(rows)):
         prefetch_edges(graph, rows, row, len(rows))
-        for e in range(indptr[rows[row]], indptr[rows[row] + 1]):
-            if renamed[indices[e]] >= 0:
-                new_indices[count] = renamed[indices[e]]
-                if len(weights):
-                    new_weights[count] = weights[e]
-                count += 1
+        for e in range(uint64(indptr[uint32(rows[row])]), uint64(indptr[uint32(rows[row] + 1)])):
+            # An entry that is left out is written too, and then overwritten: no branch to guess.
+            new_indices[count] = renamed[uint32(indices[e])]
+            if len(weights):
+                new_weights[count] = weights[e]
+            count += uint64(new_indices[count] >= 0)
         new_indptr[row + 1] = count
     return Graph(new_indptr, new_indices[:count], new_weights[:count])
 

@@ -4,6 +4,7 @@ Columns beyond the graph's last row are feedback nodes: they join borders and ar
 """
 
 import numpy as np
+from numba import uint32, uint64
 
 from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.kernels.compiler import kernel
@@ -20,43 +21,45 @@ def elimination_tree(graph: Graph) -> Indices:
     parent = np.full(n, -1, np.int32)
     shortcut = np.full(n, -1, np.int32)
     for i in range(n):
-        for e in range(indptr[i], indptr[i + 1]):
+        for e in range(uint64(indptr[i]), uint64(indptr[i + 1])):
             j = indices[e]
             while 0 <= j < i:
-                above = shortcut[j]
-                shortcut[j] = i
+                above = shortcut[uint32(j)]
+                shortcut[uint32(j)] = i
                 if above < 0:
-                    parent[j] = i
+                    parent[uint32(j)] = i
                 j = above
     return parent
 
 
 @kernel
-def border_sizes(graph: Graph, parent: Indices, columns: int) -> Indices:
+def border_sizes(graph: Graph, parent: Indices, weights: Indices) -> Indices:
     """How many later nodes each node is tied to when it is eliminated. Needs a postorder.
 
     Node i is in the borders along the paths from its earlier neighbours up to itself. Marking +1
     where a path starts and -1 where it joins another or ends makes each size a sum over a subtree,
-    in near-linear time however much fills in (Gilbert, Ng and Peyton).
+    in near-linear time however much fills in (Gilbert, Ng and Peyton). A column counts as
+    many times as its weight says.
     """
     indptr, indices, _ = graph
     n = len(parent)
     size = np.zeros(n + 1, np.int32)  # entry n stands above all roots
-    last_neighbour = np.full(columns, -1, np.int32)
-    unfinished = np.arange(n + 1, dtype=np.int32)  # leads to the lowest unfinished ancestor
+    last_neighbour = np.full(len(weights), -1, np.int32)
+    unfinished = np.arange(n + 1, dtype=np.uint32)  # leads to the lowest unfinished ancestor
     for j in range(n):
-        for e in range(indptr[j], indptr[j + 1]):
-            i = indices[e]
+        for e in range(uint64(indptr[j]), uint64(indptr[j + 1])):
+            i = uint32(indices[e])
             if i > j:
-                size[j] += 1
+                size[j] += weights[i]
                 join = last_neighbour[i]
                 last_neighbour[i] = j
                 if join >= 0:
-                    while unfinished[join] != join:
-                        unfinished[join] = unfinished[unfinished[join]]
-                        join = unfinished[join]
-                    size[join] -= 1
-        size[j] -= last_neighbour[j] >= 0
+                    top = uint32(join)
+                    while unfinished[top] != top:
+                        unfinished[top] = unfinished[unfinished[top]]
+                        top = unfinished[top]
+                    size[top] -= weights[i]
+        size[j] -= weights[j] * (last_neighbour[j] >= 0)
         unfinished[j] = parent[j] if parent[j] >= 0 else n
         size[unfinished[j]] += size[j]
     return size[:n]
@@ -109,26 +112,41 @@ def list_by_front(front_of: Indices, fronts: int) -> tuple[Indices, Indices]:
 
 @kernel
 def border_nodes(
-    graph: Graph, start: Indices, indptr: Offsets, first: Indices, following: Indices, columns: int
+    graph: Graph,
+    first_node: Indices,
+    start: Indices,
+    indptr: Offsets,
+    first: Indices,
+    following: Indices,
 ) -> Indices:
-    """Each front's border: the later neighbours of its nodes and of its children's borders."""
+    """Each front's border: the later neighbours of its nodes and of its children's borders.
+
+    Column g of the graph is a group of nodes from first_node[g] on, which no front divides.
+    """
     nodes = np.empty(indptr[-1], np.int32)
-    seen_by = np.full(columns, -1, np.int32)
+    seen_by = np.full(first_node[-1], -1, np.int32)
+    group = 0
     for s in range(len(start) - 1):
-        end = indptr[s]
+        end = uint64(indptr[s])
         child = first[s]
-        source = graph.indices[graph.indptr[start[s]] : graph.indptr[start[s + 1]]]
-        while True:
-            for j in source:
-                if j >= start[s + 1] and seen_by[j] != s:
+        while child >= 0:
+            for j in nodes[indptr[child] : indptr[child + 1]]:
+                if j >= start[s + 1] and seen_by[uint32(j)] != s:
+                    nodes[end] = j
+                    seen_by[uint32(j)] = s
+                    end += uint64(1)
+            child = following[child]
+        entries = uint64(graph.indptr[group])
+        while first_node[group] < start[s + 1]:
+            group += 1
+        for e in range(entries, uint64(graph.indptr[group])):
+            other = uint32(graph.indices[e])
+            if other >= group and seen_by[uint32(first_node[other])] != s:
+                for j in range(uint32(first_node[other]), uint32(first_node[other + 1])):
                     nodes[end] = j
                     seen_by[j] = s
-                    end += 1
-            if child < 0:
-                break
-            source = nodes[indptr[child] : indptr[child + 1]]
-            child = following[child]
-        _shell_sort(nodes[indptr[s] : end])
+                    end += uint64(1)
+        _shell_sort(nodes[indptr[s] : indptr[s + 1]])
     return nodes
 
 

@@ -21,25 +21,44 @@ _FEWEST_MERGED = 0.05  # the share of the nodes, below which building the smalle
 class Groups(NamedTuple):
     graph: Graph
     weights: Indices  # by column: the nodes in it
-    group: Indices | None  # by original row; None where nothing was merged
+    group: Indices  # by original row
+
+    @property
+    def merged(self) -> bool:
+        return self.graph.size < len(self.group)
 
     def expand(self, order: Indices) -> Indices:
         """From an order of the groups to one of the nodes."""
-        if self.group is None:
-            return order
-        place = positions_of(order, len(order))
-        return np.argsort(place[self.group], stable=True).astype(np.int32)
+        return _expand(order, self.weights, self.group) if self.merged else order
+
+
+def singletons(graph: Graph, columns: int) -> Groups:
+    return Groups(graph, np.ones(columns, np.int32), np.arange(graph.size, dtype=np.int32))
 
 
 def merge_twins(graph: Graph, columns: int) -> Groups:
     first_twin = _first_twins(graph)
     leaders = where(first_twin == np.arange(graph.size))
     if len(leaders) >= (1 - _FEWEST_MERGED) * graph.size:
-        return Groups(graph, np.ones(columns, np.int32), None)
+        return singletons(graph, columns)
     renamed = positions_of(np.append(leaders, np.arange(graph.size, columns)), columns)
     group = renamed[first_twin]
     weights = np.append(np.bincount(group), np.ones(columns - graph.size, int))
     return Groups(take_rows(graph, leaders, renamed), weights.astype(np.int32), group)
+
+
+@kernel
+def _expand(order: Indices, weights: Indices, group: Indices) -> Indices:
+    free = np.empty(len(order), np.int32)
+    count = 0
+    for g in order:
+        free[g] = count
+        count += weights[g]
+    nodes = np.empty(len(group), np.int32)
+    for i in range(len(group)):
+        nodes[free[group[i]]] = i
+        free[group[i]] += 1
+    return nodes
 
 
 @kernel

@@ -17,7 +17,7 @@ from fmp_actors.kernels.fronts import copy, factor_block
 from fmp_actors.kernels.threads import in_threads
 
 #: width · size² from which a front is large. On two cores, strips begin to win at about this.
-_LARGE_WORK = 100_000_000
+_LARGE_WORK = 40_000_000
 _BAND = 256  # rows: the depth to which OpenBLAS blocks its own products on x86
 _NARROWEST_STRIP = 128  # a judgement: each strip packs the whole band again
 _STRIPS = 8  # a judgement: this many in a front of moderate size, so that the threads end together

@@ -47,8 +47,8 @@ def prefetch_row(X: Floats, indices: Indices, e: int) -> None:
 @inlined
 def prefetch_edges(graph: Graph, nodes: Indices, place: int, end: int) -> None:
     """The edges of the nodes that come up some way after `place`, short of `end`."""
-    prefetch(graph.indptr, nodes[min(place + 2 * AHEAD, end - 1)])
-    e = graph.indptr[nodes[min(place + AHEAD, end - 1)]]
+    prefetch(graph.indptr, nodes[uint64(min(place + 2 * AHEAD, end - 1))])
+    e = graph.indptr[uint64(nodes[uint64(min(place + AHEAD, end - 1))])]
     prefetch(graph.indices, e)
     prefetch(graph.weights, e)
 

@@ -175,10 +175,10 @@ def _is_symmetric(indptr: Offsets, indices: np.ndarray, bits: np.ndarray) -> boo
     """
     total = np.uint64(0)
     for i in range(len(indptr) - 1):
-        for e in range(indptr[i], indptr[i + 1]):
+        for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             j = int64(indices[e])
             hashed = split_mix(min(i, j) << 32 | max(i, j), split_mix(bits[e], np.uint64(1)))
-            total += hashed * np.uint64(np.sign(j - i))
+            total += hashed * np.uint64((j > i) - (j < i))
     return total == 0
 
 

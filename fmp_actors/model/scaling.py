@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numba import int64, uint32, uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
@@ -119,15 +120,16 @@ def _scale(J: Graph, scale: Floats, rounding: float) -> tuple[Graph, Flags]:
     count = 0
     for i in range(n):
         total = size = 0.0
-        for e in range(J.indptr[i], J.indptr[i + 1]):
-            prefetch(scale, J.indices[min(e + 4 * AHEAD, len(J.indices) - 1)])
+        for e in range(uint64(J.indptr[i]), uint64(J.indptr[i + 1])):
+            prefetch(scale, J.indices[uint64(min(int64(e) + 4 * AHEAD, len(J.indices) - 1))])
             j = J.indices[e]
             value = J.weights[e]
             total = total + value
             size = size + abs(value)
             if j != i:  # the same product from either end keeps the graph symmetric to the bit
-                indices[count] = j
-                weights[count] = value * min(scale[i], scale[j]) * max(scale[i], scale[j])
+                other = scale[uint32(j)]
+                indices[uint64(count)] = j
+                weights[uint64(count)] = value * min(scale[i], other) * max(scale[i], other)
                 count += 1
         indptr[i + 1] = count
         balanced[i] = abs(total) <= rounding * size * np.sqrt(count - indptr[i]) < np.inf

@@ -75,7 +75,9 @@ def test_the_unknowns_of_one_point_are_merged(G, unknowns):
     closed = [frozenset([*blocks[node], node]) for node in blocks]
     assert groups.graph.size == len(set(closed)) == len(set(zip(groups.group, closed, strict=True)))
     assert groups.weights.tolist() == np.bincount(groups.group).tolist()
-    order = groups.expand(minimum_degree(groups.graph, groups.weights))
+    ordering = find_ordering(pattern(blocks), len(blocks), NO_CLIQUES, thorough=True)
+    order = ordering.order
+    assert ordering.border_size.tolist() == borders(blocks, order)
     assert sorted(order) == list(range(len(blocks)))
     assert np.count_nonzero(np.diff(groups.group[order])) == groups.graph.size - 1
 

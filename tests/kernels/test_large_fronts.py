@@ -22,7 +22,7 @@ def _small_fronts_count_as_large(monkeypatch):
     monkeypatch.setattr(large_fronts, "_BAND", 5)
     monkeypatch.setattr(large_fronts, "_NARROWEST_STRIP", 3)
     monkeypatch.setattr(schedule, "_LEAST_SECONDS", 0)
-    monkeypatch.setattr(schedule, "_EXTRA_STACK", np.inf)
+    monkeypatch.setattr(schedule, "_EXTRA_STACK", 1e9)
     monkeypatch.setattr(threads, "cpu_count", lambda: 4)
     with threadpool_limits(4):
         yield
