@@ -1,9 +1,10 @@
 """The constants from which time and memory are predicted.
 
-An entry is a node, or one end of an edge. The times were fitted by hand to the phases of the
-workloads in docs/benchmarks.md, on two cores. Only the ratios between them choose a method or an
-ordering. The sizes count the arrays that are alive at a run's peak, and were then rounded to agree
-with examples/benchmarks/memory.py, which holds each prediction against a measured peak.
+An entry is a node or a link, which is one end of an edge. The times were fitted by hand to the
+phases of the workloads in docs/benchmarks.md, on two cores. Only the ratios between them choose a
+method or an ordering. The sizes count the arrays that are alive at a run's peak, and were then
+rounded to agree with examples/benchmarks/memory.py, which holds each prediction against a measured
+peak.
 """
 
 # Seconds.
@@ -22,9 +23,15 @@ SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
 
 # Bytes.
 
-MODEL_BYTES_PER_ENTRY = 40  # the scaled graph, its blocks, and a few vectors
-ANALYSIS_BYTES_PER_ENTRY = 24
-LOOPY_BYTES_PER_ENTRY = 32  # the precision messages, and the slots of the replies
+MODEL_BYTES_PER_LINK = 24  # in the scaled graph, and in its block
+MODEL_BYTES_PER_NODE = 190  # its place in those, its means, variances and probe, and their copies
+ANALYSIS_BYTES_PER_LINK = 16  # the copies of the graph that the ordering and the sweeps make
+ANALYSIS_BYTES_PER_FRONT = 64
+LOOPY_BYTES_PER_LINK = 28  # the precision messages, and the slots of the replies
+DESCENT_BYTES_PER_NODE = 64  # for each potential of conjugate gradients
+PROPAGATION_BYTES_PER_NODE = 32  # for each potential of loopy BP, beside its messages
+GHOST_BYTES = 48  # for each potential: another partition's node, and the batches that bring it
+QUESTION_BYTES_PER_NODE = 80  # for each potential of a question that conjugate gradients answer
 SHARD_BYTES_PER_ENTRY = 28  # the least that a shard and its block take
 SHARD_BYTES_PER_NODE = 40  # its number, owner, scale and potential, beside its row
 GATHERED_BYTES_PER_NODE = 64  # its number, scale and moments, as they arrive and in order

@@ -18,7 +18,11 @@ def footprint(analysis: Analysis) -> Footprint:
     entries = analysis.size + analysis.edges
     largest = int(analysis.sizes.max(initial=0))
     messages = int(analysis.shared.packed.sum()) + 3 * int(fronts.shares.offset[-1])
-    structure = fronts.borders.nodes.nbytes + cost_model.ANALYSIS_BYTES_PER_ENTRY * entries
+    structure = (
+        fronts.borders.nodes.nbytes
+        + cost_model.ANALYSIS_BYTES_PER_LINK * analysis.edges
+        + cost_model.ANALYSIS_BYTES_PER_FRONT * len(analysis.sizes)
+    )
     return Footprint(
         seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
         kept=8 * int(fronts.panel[-1]) + structure,

@@ -15,6 +15,7 @@ from fmp_actors import cost_model
 from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.graph import dissection, supernodes
 from fmp_actors.graph.distances import nearest
+from fmp_actors.graph.lattices import is_regular
 from fmp_actors.graph.minimum_degree import minimum_degree
 from fmp_actors.graph.subgraphs import (
     adjacency_of,
@@ -146,7 +147,7 @@ def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets) -> Orderi
 
 def _is_like_a_lattice(graph: Graph, columns: int) -> bool:
     """Most of its nodes have one degree, and levels do well in the trial."""
-    if graph.size < _FEWEST_FOR_A_TRIAL or 2 * np.bincount(graph.degrees).max() < graph.size:
+    if graph.size < _FEWEST_FOR_A_TRIAL or not is_regular(graph):
         return False
     part = induced(graph, nearest(graph, graph.size // 2, _TRIAL_NODES), columns)
     weights = np.ones(part.size, np.int32)

@@ -6,6 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.kernels.sparse import Graph
+
+_REGULAR = (
+    0.7  # of the nodes; a 20³ lattice has that many inside, and road networks far fewer alike
+)
+
+
+def is_regular(graph: Graph) -> bool:
+    """Whether most nodes have the same degree, as on a lattice."""
+    return bool(np.bincount(graph.degrees, minlength=1).max() >= _REGULAR * graph.size)
 
 
 def lattice_edges(shape: tuple[int, ...]) -> Numbers:

@@ -9,6 +9,7 @@ from fmp_actors.graph.bisection import cut_by_clusters, cut_by_level
 from fmp_actors.graph.branches import core_of
 from fmp_actors.graph.coarsening import coarsen
 from fmp_actors.graph.distances import breadth_first
+from fmp_actors.graph.lattices import is_regular
 from fmp_actors.graph.regions import grow_regions
 from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.kernels.sparse import Graph
@@ -42,12 +43,13 @@ def partition(graph: Graph, count: int) -> Indices:
 def _halve(graph: Graph, count: int) -> Indices | None:
     """In a tenth of METIS's time, for a mesh. None for a graph with no narrow waist."""
     counts = count // 2, count - count // 2
-    cut = cut_by_level(graph, counts[0] / count)
+    share = counts[0] / count
+    cut = cut_by_level(graph, share) if is_regular(graph) else None
+    if cut is None or not (cut.is_narrow or cut.size > _WAIST * graph.size):
+        other = cut_by_clusters(graph, coarsen(graph), share)
+        cut = other if cut is None or other.size < cut.size else cut
     if cut.size > _WAIST * graph.size:
         return None
-    if not cut.is_narrow:
-        other = cut_by_clusters(graph, coarsen(graph), counts[0] / count)
-        cut = other if other.size < cut.size else cut
     owner = cut.side * np.int32(counts[0])
     for side, parts in enumerate(counts):
         if parts > 1:

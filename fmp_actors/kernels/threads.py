@@ -46,7 +46,10 @@ class _Team:
                     self._release.close()
 
     def _assemble(self) -> None:
-        self.size = min([cpu_count(), *(each.num_threads for each in _blas().lib_controllers)])
+        cpus = cpu_count()
+        # The most that any may use, since some package may have loaded a BLAS without threads.
+        allowed = max((each.num_threads for each in _blas().lib_controllers), default=cpus)
+        self.size = min(cpus, allowed)
         self._release.enter_context(_blas().limit(limits=1))
         self.pool = self._release.enter_context(ThreadPoolExecutor(self.size))
         self._idle = self.size - 1  # the caller has a core of its own

@@ -19,6 +19,7 @@ class Census(NamedTuple):
     degrees: Offsets
     counts: Offsets  # of the nodes with each degree
     cut_links: int
+    ghosts: int
     zeros: int  # entries that are stored, but zero
     held: int  # bytes
 

@@ -115,7 +115,9 @@ class ShardPartition(_ShardParty):
         held = sum(array.nbytes for array in graph) + cost_model.SHARD_BYTES_PER_NODE * graph.size
         degrees = graph.degrees
         cut_links = int(degrees[~local.mine].sum())
-        return commands.Census(*count_degrees(degrees[local.mine]), cut_links, surveyed.zeros, held)
+        ghosts = int(np.count_nonzero(~local.mine))
+        counts = count_degrees(degrees[local.mine])
+        return commands.Census(*counts, cut_links, ghosts, surveyed.zeros, held)
 
     def _cut(self, assignment: Assignment) -> Script[Block]:
         return blocks.partition_block(self._local, self._local.system, assignment)

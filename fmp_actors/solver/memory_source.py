@@ -79,13 +79,11 @@ class MemorySource:
 
     def separate(self, fits: Callable[[Prediction], bool]) -> MemoryLayout | Prediction:
         graph = self._graph
-        is_hub = graph.degrees > hub_degree(self.size.nodes, self.size.links)
-        if self._given is not None:
-            is_hub |= flags_of(self._given, graph.size)
-        hubs = where(is_hub)
+        given = flags_of(np.empty(0, np.int32) if self._given is None else self._given, graph.size)
         alone = self.partitions == 1 and graph.size < 2 * NODES_PER_THREAD
-        if alone and fits(least_nested(self.size, front=graph.size)):  # no search would pay
-            return layouts.nested_layout(graph, where(~is_hub), hubs, self._division)
+        if alone and fits(least_nested(self.size, front=graph.size // 2)):  # no search would pay
+            return layouts.nested_layout(graph, where(~given), where(given), self._division)
+        hubs = where(given | (graph.degrees > hub_degree(self.size.nodes, self.size.links)))
         nodes, widest = layouts.near_their_neighbours(graph, hubs)
         # Any two levels of a search separate the graph, so no front need be larger.
         if not fits(least_nested(self.size, front=min(len(hubs) + 2 * widest, graph.size))):

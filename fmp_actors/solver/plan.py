@@ -19,6 +19,7 @@ class Problem(NamedTuple):
     k: int  # for a method that takes it
     selection: str
     message_copies: int  # of loopy BP's potentials; 0 where conjugate gradients find the gains
+    checked: bool  # the error of an approximation is measured
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,7 +30,9 @@ def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
         workers=None if runtime.name == "ray" else thread_count(),
     )
     k = options.first_k(source.size.nodes) if source.given is None else len(source.given)
-    return Problem(source, budget, k, options.selection, options.message_copies())
+    return Problem(
+        source, budget, k, options.selection, options.message_copies(), options.check > 0
+    )
 
 
 def choose(problem: Problem, options: Options) -> Choice:
@@ -97,7 +99,7 @@ def _plan_forest(problem: Problem) -> Plan | Prediction:
     """Where `exact` was not asked for by name, a set that leaves a cycle only rules it out."""
     source = problem.source
     if source.given is not None and source.given_nodes_leave_a_cycle():
-        prediction = exact.predict(source.size, len(source.given), source.partitions)
+        prediction = exact.predict(problem, len(source.given))
         return prediction._replace(obstacle="exact cannot run, because a cycle is left")
     return exact.plan_within(problem)
 

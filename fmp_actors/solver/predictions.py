@@ -10,6 +10,7 @@ class Size(NamedTuple):
     nodes: int
     links: int  # off-diagonal entries: two for each edge
     largest_degree: int = 0
+    ghosts: int = 0  # summed over the partitions, where those are known before planning
     held: int = 0  # bytes that the parties keep under any method
 
     @property
@@ -34,9 +35,11 @@ def least_nested(size: Size, front: int = 0) -> Prediction:
     return Prediction("nested", Cost(seconds, block + model_bytes(size)), 0, True, peak=block)
 
 
-def dense_system_bytes(k: int, partitions: int) -> int:
-    return 8 * (4 + 2 * partitions) * k**2
+def dense_system_bytes(k: int, processes: int) -> int:
+    """The coordinator's copies of it; and in each other process a share, and P_F."""
+    return 8 * (3 + 2 * processes) * k**2
 
 
 def model_bytes(size: Size) -> int:
-    return cost_model.MODEL_BYTES_PER_ENTRY * size.entries + size.held
+    rows = cost_model.MODEL_BYTES_PER_NODE * size.nodes
+    return rows + cost_model.MODEL_BYTES_PER_LINK * size.links + size.held

@@ -12,7 +12,7 @@ from fmp_actors.protocol import commands
 from fmp_actors.protocol.commands import Answer, Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
-from fmp_actors.solver.methods.loopy import column_bytes
+from fmp_actors.solver.methods.loopy import checked_at_once, question_bytes
 from fmp_actors.solver.plan import Plan, Problem
 
 _COLUMNS_AT_ONCE = 16  # two cache lines in each row
@@ -61,7 +61,9 @@ class Queries:
 
     def variances(self, nodes: Numbers) -> Floats:
         """By a solve for each node, so right whatever the method."""
-        pieces = (nodes[piece] for piece in self._pieces(len(nodes)))
+        size = self._problem.source.size
+        step = checked_at_once(size, self._plan.prediction.k, self._problem.message_copies)
+        pieces = np.array_split(nodes, -(-len(nodes) // step))
         return np.concatenate([np.diag(self._covariance(some, some, True)) for some in pieces])
 
     def edge_covariance(self) -> sp.csr_array:
@@ -121,6 +123,6 @@ class Queries:
         if not method.factors:
             size = self._problem.source.size
             spare = self._problem.budget.total - prediction.cost.memory
-            each = max(column_bytes(size, copies) for copies in (0, self._problem.message_copies))
+            each = max(question_bytes(size, copies) for copies in (0, self._problem.message_copies))
             step = min(step, max(1, prediction.k + spare // each))
         return [slice(start, start + step) for start in range(0, columns, step)]

@@ -85,7 +85,8 @@ class ShardSource:
         self._counts = np.concatenate([census.counts for census in censuses])
         links = int(self._degrees @ self._counts)
         held = sum(census.held for census in censuses)
-        self.size = Size(model.n, links, int(self._degrees.max()), held)
+        ghosts = sum(census.ghosts for census in censuses)
+        self.size = Size(model.n, links, int(self._degrees.max()), ghosts, held)
         self.omits_zeros = not zeros_are_edges and any(census.zeros for census in censuses)
         self._cut = sum(census.cut_links for census in censuses) / max(links, 1)
         # Shards cut from a depth-first order need no more rounds than there are shards.

@@ -121,7 +121,7 @@ def solve(
         raise InputError("The model has its own h. Pass Model(model.J, h), or use Solver.mean(h).")
     if isinstance(model, ShardedModel) and output is None:
         require_room_to_gather(model.n, options)
-    with Solver(model, **vars(options)) as solver:
+    with serial_blas(), Solver(model, **vars(options)) as solver:
         return solver._marginals()
 
 

@@ -7,7 +7,7 @@ from fmp_actors.cost import Cost
 from fmp_actors.protocol.feedback_system import DenseSystem
 from fmp_actors.protocol.forest import ForestRemainder
 from fmp_actors.solver.plan import Method, Plan, Problem
-from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
+from fmp_actors.solver.predictions import Prediction, dense_system_bytes, model_bytes
 
 
 def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
@@ -19,18 +19,20 @@ def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Predictio
         return problem.budget.fits(prediction) and prediction.cost.seconds <= seconds
 
     if source.given is None:
-        least = predict(source.size, source.fewest_feedback_nodes(), source.partitions)
+        least = predict(problem, source.fewest_feedback_nodes())
         if not acceptable(least):
             return least._replace(lower_bound=True)
     # With more feedback nodes, their gains or their system would not fit.
     search = source.find_forest(min(memory // (4 * source.size.nodes), math.isqrt(memory // 32)))
-    prediction = predict(source.size, search.k, source.partitions)
+    prediction = predict(problem, search.k)
     if search.layout is None:
         return prediction._replace(lower_bound=True, obstacle=search.obstacle)
     return Plan(EXACT, search.layout(), prediction) if acceptable(prediction) else prediction
 
 
-def predict(size: Size, k: int, partitions: int) -> Prediction:
+def predict(problem: Problem, k: int) -> Prediction:
+    size = problem.source.size
+    partitions = problem.source.partitions
     rest = size.nodes - k
     seconds = (
         cost_model.FOREST_SECONDS_PER_ENTRY * size.entries
@@ -38,7 +40,7 @@ def predict(size: Size, k: int, partitions: int) -> Prediction:
         + (2 * rest * k**2 + k**3) / cost_model.FLOPS_PER_SECOND
     )
     gains = 8 * rest * (k + 2)
-    system = dense_system_bytes(k, partitions)
+    system = dense_system_bytes(k, partitions if problem.budget.workers is None else 1)
     cost = Cost(seconds, gains + system + model_bytes(size))
     return Prediction(EXACT.name, cost, k, peak=max(system, gains // partitions))
 

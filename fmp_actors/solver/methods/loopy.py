@@ -9,23 +9,42 @@ from fmp_actors.protocol.loopy import LoopyRemainder
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
 
+_FEWEST_CHECKED = 4  # at once; a judgement, since each group takes its own passes over the graph
+
 
 def predict(method: Method, problem: Problem) -> Prediction:
     """The seconds are those of one iteration."""
     size = problem.source.size
     partitions = problem.source.partitions
     k = problem.k
-    columns = (k + 2) * column_bytes(size, problem.message_copies)
-    columns += cost_model.LOOPY_BYTES_PER_ENTRY * size.entries
+    columns = (k + 2) * _column_bytes(size, problem.message_copies)
+    if problem.checked:
+        columns = max(columns, _FEWEST_CHECKED * question_bytes(size, 0))
+    columns += cost_model.LOOPY_BYTES_PER_LINK * size.links
     system = dense_system_bytes(k, partitions)
     seconds = cost_model.SWEEP_SECONDS_PER_MESSAGE * size.entries * (k + 3)
     cost = Cost(seconds, columns + system + model_bytes(size))
     return Prediction(method.name, cost, k, peak=max(system, columns // partitions))
 
 
-def column_bytes(size: Size, message_copies: int) -> int:
+def checked_at_once(size: Size, k: int, message_copies: int) -> int:
+    """How many nodes the error check may solve together, within the memory that is predicted."""
+    freed = (k + 2) * (_column_bytes(size, message_copies) - 8 * size.nodes)  # the gains stay
+    return max(_FEWEST_CHECKED, freed // question_bytes(size, 0))
+
+
+def question_bytes(size: Size, message_copies: int) -> int:
+    """What a later question holds for each potential."""
+    copies = cost_model.QUESTION_BYTES_PER_NODE - cost_model.DESCENT_BYTES_PER_NODE
+    return _column_bytes(size, message_copies) + copies * size.nodes
+
+
+def _column_bytes(size: Size, message_copies: int) -> int:
     """What an iterative solve holds for each potential."""
-    return 8 * (4 * size.nodes + message_copies * size.links if message_copies else 8 * size.nodes)
+    own = cost_model.DESCENT_BYTES_PER_NODE * size.nodes
+    if message_copies:
+        own = cost_model.PROPAGATION_BYTES_PER_NODE * size.nodes + 8 * message_copies * size.links
+    return own + cost_model.GHOST_BYTES * size.ghosts
 
 
 def _plan(method: Method, problem: Problem) -> Plan | Prediction:
