@@ -46,8 +46,7 @@ def scale_to_unit_diagonal(model: Model, zeros_are_edges: bool = False) -> Scale
 
 def unscaled(J: sp.csr_array, h: Floats, labels: Labels) -> System:
     """The equations as they were given. Unlike any other system's, its graph has the diagonal."""
-    graph = from_scipy(J.copy())  # a model's own arrays are read-only, which kernels' are not
-    return System(graph, np.ones(len(h)), h, labels)
+    return System(from_scipy(J), np.ones(len(h)), h, labels)
 
 
 def scale_rows(

@@ -40,7 +40,8 @@ def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
     places, ghost_of_edge = np.unique(~graph.indices[cut], return_inverse=True)
     owners = (np.searchsorted(layout.bounds, places, "right") - 1).astype(np.int32)
     order = np.lexsort((layout.order[places], owners)).astype(np.int32)
-    graph.indices[cut] = len(nodes) + positions_of(order, len(order))[ghost_of_edge]
+    if len(cut):
+        graph.indices[cut] = len(nodes) + positions_of(order, len(order))[ghost_of_edge]
 
     if layout.sorted_rows:
         graph = with_sorted_rows(graph, len(nodes) + len(order))
