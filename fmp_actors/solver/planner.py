@@ -8,6 +8,7 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
 from fmp_actors.kernels.threads import thread_count
 from fmp_actors.runtime.base import Runtime
+from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.methods import APPROX, NESTED, exact, loopy
 from fmp_actors.solver.options import Options
@@ -24,10 +25,13 @@ class Choice(NamedTuple):
 def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
     capacity = runtime.capacity()
     allowed = options.memory_bytes()
+    on_ray = runtime.name == "ray"
+    idle = (source.partitions + 1) * BYTES_PER_ACTOR if on_ray else 0
     budget = Budget(
-        total=allowed or capacity.memory,
+        # Actors that do not fit even when idle are refused by the runtime, which says so.
+        total=allowed or (capacity.memory - idle if idle < capacity.memory else capacity.memory),
         machine=allowed or capacity.largest_machine,
-        workers=None if runtime.name == "ray" else thread_count(),
+        workers=None if on_ray else thread_count(),
     )
     k = options.first_k(source.size.nodes) if source.given is None else len(source.given)
     return Problem(

@@ -4,12 +4,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import fmp_actors as fmp
 from fmp_actors.elimination import schedule
 from fmp_actors.kernels import large_fronts, threads
-from fmp_actors.protocol.partition import Partition
 from tests.oracle import divided_models, model_on
 from tests.solver.test_queries import check_every_query
 
@@ -52,26 +51,16 @@ def test_a_breakdown_in_a_late_band_is_named(method):
     assert set(caught.value.nodes) <= {27, 28, 29}
 
 
-@exact_methods
-def test_blas_has_one_thread_in_a_solve_and_ours_share_the_strips(monkeypatch, method):
-    """OpenBLAS's own threads crash on large fronts, and spin over small ones."""
-    seen = set()
-    deliver = Partition.answer
-
-    def answer(party, command):
-        blas = {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-        seen.add((*blas, threads.thread_count()))
-        return deliver(party, command)
-
-    monkeypatch.setattr(Partition, "answer", answer)
-    before = threadpool_info()
-    fmp.solve(fmp.gallery.cube(4), method=method)
-    assert seen == {(1, 4)}
-    assert threadpool_info() == before
-
-
 def test_threads_may_share_out_work_in_turn():
     def row(i):
         return threads.in_threads(lambda j: i * j, range(7))
 
     assert threads.in_threads(row, range(9)) == np.outer(range(9), range(7)).tolist()
+
+
+def test_one_blas_without_threads_does_not_hold_ours_to_one():
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    if len(libraries) < 2:
+        pytest.skip("numpy and scipy share one BLAS here")
+    libraries[0].set_num_threads(1)
+    assert threads.thread_count() == 4

@@ -1,9 +1,16 @@
 import warnings
+from types import SimpleNamespace
 
 import pytest
 import scipy.sparse as sp
 
 import fmp_actors as fmp
+from fmp_actors.runtime.driver import Driver
+from fmp_actors.runtime.machine import Capacity
+from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
+from fmp_actors.solver import planner
+from fmp_actors.solver.backends import check_start
+from fmp_actors.solver.options import Options
 from tests.oracle import assert_close, inverse
 
 
@@ -58,3 +65,20 @@ def test_gains_that_no_machine_could_hold_are_refused_before_they_are_allocated(
 def test_a_named_approximation_does_not_warn():
     with warnings.catch_warnings(action="error"):
         assert not fmp.solve(fmp.gallery.grid(10), method="approx").exact
+
+
+def test_what_idle_actors_take_is_not_in_the_budget():
+    runtime = SimpleNamespace(name="ray", capacity=lambda: Capacity(2, 10**9, 10**9))
+    options = Options(partitions=3)
+    source = check_start(fmp.gallery.grid(4), options).source(Driver(runtime, print))
+    assert planner.pose(source, options, runtime).budget.total == 10**9 - 4 * BYTES_PER_ACTOR
+
+
+def test_planning_installs_no_party_and_gives_the_same_plan_again():
+    runtime = SimpleNamespace(name="inline", capacity=lambda: Capacity(2, 10**9, 10**9))
+    options = Options(partitions=3)
+    source = check_start(fmp.gallery.grid(60), options).source(Driver(runtime, print))
+    first, second = (planner.choose(planner.pose(source, options, runtime), options) for _ in "12")
+    assert first.plan.method.name == "nested"
+    assert first.plan.prediction == second.plan.prediction
+    assert first.plan.layout.order.tolist() == second.plan.layout.order.tolist()
