@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fmp_actors.arrays import Indices
-from fmp_actors.graph.branches import Core, core_of, remove
+from fmp_actors.graph.fringes import Core, core_of, remove
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 

@@ -2,14 +2,14 @@
 
 This is the modified greedy algorithm of Becker and Geiger. Every node of the core starts with
 its weight and loses that at a rate equal to its degree. A node that runs out joins the set, and
-the branches that this exposes are stripped. Redundant nodes are then dropped, last chosen first.
+the fringes that this exposes are stripped. Redundant nodes are then dropped, last chosen first.
 """
 
 import numpy as np
 from numba import int64
 
 from fmp_actors.arrays import Floats, Indices, Offsets
-from fmp_actors.graph.branches import Core, core_of, remove
+from fmp_actors.graph.fringes import Core, core_of, remove
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
 

@@ -1,4 +1,4 @@
-"""The rules that choose a pseudo feedback set: strip branches, score, take the best, repeat."""
+"""The rules that choose a pseudo feedback set: strip fringes, score, take the best, repeat."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from fmp_actors.arrays import Flags, Floats, Indices
-from fmp_actors.graph.branches import core_of, remove
+from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.subgraphs import induced, to_scipy, where
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph

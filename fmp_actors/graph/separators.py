@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
-from fmp_actors.graph.branches import core_of
+from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.regions import grow_regions
 from fmp_actors.graph.subgraphs import induced, where
 from fmp_actors.kernels.compiler import kernel

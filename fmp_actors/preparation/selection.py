@@ -20,7 +20,7 @@ def select(local: LocalGraph, command: Select) -> Script[Found]:
     shared = SharedCore(local, np.zeros(len(local.numbers), bool), command.rounds)
     chosen: list[int] = []
     while len(chosen) < command.k:
-        yield from shared.settle()  # branches that are too deep to strip only blur the scores
+        yield from shared.settle()  # fringes that are too deep to strip only blur the scores
         candidates = shared.alive & local.mine
         if not (yield from local.largest(candidates.any())):
             break

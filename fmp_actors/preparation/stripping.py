@@ -1,11 +1,11 @@
-"""Stripping tree branches across partitions."""
+"""Stripping tree-like fringes across partitions."""
 
 import math
 
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
-from fmp_actors.graph.branches import core_of, remove
+from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.protocol.post import Script

@@ -8,8 +8,8 @@ from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.errors import InputError
 from fmp_actors.graph import trees
-from fmp_actors.graph.branches import core_of, find_cycle
 from fmp_actors.graph.distances import breadth_first
+from fmp_actors.graph.fringes import core_of, find_cycle
 from fmp_actors.graph.partitioning import equal_stretches, partition
 from fmp_actors.graph.separators import separator
 from fmp_actors.graph.subgraphs import flags_of, induced, positions_of, where

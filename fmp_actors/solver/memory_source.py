@@ -7,13 +7,13 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.footprint import Footprint, footprint
-from fmp_actors.graph.branches import core_of
 from fmp_actors.graph.feedback_set import (
     count_degrees,
     feedback_vertex_set,
     fewest_feedback_nodes,
     obviously_smallest,
 )
+from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.partitioning import cut_fraction, hub_degree
 from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.separators import estimate_largest_front

@@ -54,7 +54,7 @@ SCORES = {
 
 @pytest.mark.parametrize("rule", SCORES)
 @given(graphs(), seeds)
-def test_each_pick_has_the_best_score_once_branches_are_stripped(rule, graph, seed):
+def test_each_pick_has_the_best_score_once_fringes_are_stripped(rule, graph, seed):
     ours = scaled(model_on(graph, seed))
     R, picks = abs(to_scipy(ours).toarray()), select_feedback(ours, 5, rule).tolist()
     for pick in picks:

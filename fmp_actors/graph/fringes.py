@@ -1,4 +1,4 @@
-"""Stripping tree branches. What is left, the core, holds every cycle."""
+"""Stripping tree-like fringes. What is left, the core, holds every cycle."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Core(NamedTuple):
 
 
 def core_of(graph: Graph, without: Indices | None = None, pinned: Flags | None = None) -> Core:
-    """Remove `without`, then strip branches. A pinned node is never stripped."""
+    """Remove `without`, then strip fringes. A pinned node is never stripped."""
     degree = graph.degrees.astype(np.int32)
     if pinned is not None:
         degree[pinned] += 2
@@ -42,7 +42,7 @@ def core_of(graph: Graph, without: Indices | None = None, pinned: Flags | None =
 
 @kernel
 def remove(graph: Graph, core: Core, nodes: Indices) -> None:
-    """Remove `nodes`, and then every branch that this exposes."""
+    """Remove `nodes`, and then every fringe that this exposes."""
     indptr, indices, _ = graph
     degree, removed, count = core
     done = end = count[0]
