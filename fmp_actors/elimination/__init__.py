@@ -1,4 +1,4 @@
-"""Nested FMP within one process: the routine of both the partitions and the coordinator.
+"""Nested FMP within one process: the routine of every party, from a partition to the coordinator.
 
 Tree-like fringes go first, by BP. The rest is dissected into a tree of dense fronts, each of which
 treats its border as a feedback set. `analysis` finds that structure, and `factor` does the numbers.

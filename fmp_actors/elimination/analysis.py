@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Offsets
-from fmp_actors.elimination.ordering import NO_CLIQUES, NodeSets, Ordering, find_ordering
+from fmp_actors.elimination.node_sets import NO_CLIQUES, NodeSets, joined, offsets_of
+from fmp_actors.elimination.ordering import Ordering, find_ordering
 from fmp_actors.elimination.schedule import Schedule, make_schedule
 from fmp_actors.graph import supernodes
 from fmp_actors.graph.fringes import core_of
@@ -31,6 +32,7 @@ class Analysis(NamedTuple):
     schedule: Schedule
     given_at: Indices  # for each node of `fronts.shares`, its place in its clique as that was given
     shared: NodeSets  # the cliques that are left among the feedback nodes, which count from 0 here
+    relayed: int  # entries that end both `shared` and the given cliques, as no row is in them
     seconds: float  # predicted, to eliminate and to find the variances
 
 
@@ -40,7 +42,7 @@ def analyse(
     """`cliques` are dense blocks that will be added to the graph, whose weights are not read."""
     graph = graph.pattern
     n = graph.size
-    pinned = flags_of(cliques.nodes, n)
+    pinned = flags_of(cliques.nodes, columns)[:n]
     if columns > n:
         pinned[np.searchsorted(graph.indptr, where(graph.indices >= n), "right") - 1] = True
     stripped = core_of(graph, pinned=pinned)
@@ -58,11 +60,9 @@ def analyse(
     fronts, schedule, roots, given_at = _build_fronts(ordering)
     borders = NodeSets(fronts.borders.indptr, fronts.borders.nodes)
     widths = np.diff(fronts.start).astype(np.int64)
-    kept = roots & (borders.sizes > 0)
-    shared = NodeSets(
-        _offsets(borders.sizes[kept]),
-        borders.nodes[np.repeat(kept, borders.sizes)] - np.int32(len(core)),
-    )
+    relayed = NodeSets(fronts.shares.indptr, fronts.shares.nodes)
+    relayed = relayed.only(relayed.smallest() >= len(core))
+    shared = joined([borders.only(roots & (borders.sizes > 0)), relayed])
     return Analysis(
         order=np.concatenate([fringe, core[ordering.order], feedback]),
         size=n,
@@ -73,7 +73,8 @@ def analyse(
         sizes=widths + borders.sizes,
         schedule=schedule,
         given_at=given_at,
-        shared=shared,
+        shared=shared._replace(nodes=shared.nodes - np.int32(len(core))),
+        relayed=int(relayed.packed.sum()),
         seconds=ordering.seconds,
     )
 
@@ -88,7 +89,7 @@ def _build_fronts(ordering: Ordering) -> tuple[Fronts, Schedule, Flags, Indices]
     parent = front_of[ordering.parent[last]]
     first, following = supernodes.list_by_front(parent, count)
 
-    indptr = _offsets(ordering.border_size[last])
+    indptr = offsets_of(ordering.border_size[last])
     borders = NodeSets(
         indptr,
         supernodes.border_nodes(
@@ -99,16 +100,15 @@ def _build_fronts(ordering: Ordering) -> tuple[Fronts, Schedule, Flags, Indices]
     owner = np.repeat(np.arange(len(shares.sizes)), shares.sizes)
     rising = np.lexsort((shares.nodes, owner))
     shares = shares._replace(nodes=shares.nodes[rising])
-    hosts = supernodes.list_by_front(front_of[shares.smallest()], count)
+    host = front_of[np.minimum(shares.smallest(), start[-1])]
+    hosted_first = np.argsort(host < 0, stable=True)
+    offset = offsets_of(shares.packed[hosted_first])
+    offset[hosted_first] = offset[:-1].copy()
     schedule = make_schedule(parent, widths, borders.sizes)
     fronts = Fronts(
         start=start,
-        panel=_offsets(widths * (widths + borders.sizes)),
+        panel=offsets_of(widths * (widths + borders.sizes)),
         borders=Cliques(*borders, schedule.offset, first, following),
-        shares=Cliques(*shares, _offsets(shares.packed), *hosts),
+        shares=Cliques(*shares, offset, *supernodes.list_by_front(host, count)),
     )
     return fronts, schedule, parent < 0, (rising - shares.indptr[owner]).astype(np.int32)
-
-
-def _offsets(sizes: np.ndarray) -> Offsets:
-    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])

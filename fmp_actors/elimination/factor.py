@@ -52,16 +52,20 @@ class Factor:
         make_room(8 * int(analysis.fronts.panel[-1]))
         self._values = np.empty(analysis.fronts.panel[-1])
         sweep = self._sweep(graph)
+        shares = np.empty_like(cliques)
+        self._reorder(cliques, shares, restore=False)
 
         forest.pass_precisions_up(self._fringe, 0, self._core, floor)
         broken = where(np.isinf(self._fringe.precision))
         if not len(broken):
-            J = Entries(self._fringe.precision[self._core :], graph.weights, np.empty_like(cliques))
-            self._reorder(cliques, J.shares, restore=False)
+            J = Entries(self._fringe.precision[self._core :], graph.weights, shares)
             failed = sweep.up(J, floor)
             broken = np.array([self._core + failed] if failed >= 0 else [], np.int32)
         self.broken: Indices = self._nodes[broken]
-        self._share = sweep.stack[: analysis.shared.packed.sum()].copy()
+        self._left = int(analysis.shared.packed.sum()) - analysis.relayed  # by the roots
+        self._share = np.concatenate(
+            [sweep.stack[: self._left], shares[len(shares) - analysis.relayed :]]
+        )
 
     def take_share(self) -> Floats:
         """Hand over -J_FT J_T⁻¹ J_TF, as the packed triangles of `analysis.shared`."""
@@ -95,21 +99,23 @@ class Factor:
         fringe = np.log(self._fringe.precision[: self._core]).sum()
         return float(fringe + substitution.log_determinant(self._analysis.fronts, self._values))
 
-    def invert(self, shared_covariance: Floats, graph: Graph = _NO_EDGES) -> Inverse:
+    def invert(self, shared_covariance: Floats, graph: Graph | None = None) -> Inverse:
         """Sweep covariances down from P_F on the cliques of `analysis.shared`.
 
         Given the graph that was eliminated, it finds those on its edges too.
         """
         make_room(self._values.nbytes)
         analysis = self._analysis
+        graph = _NO_EDGES if graph is None else graph
         sweep = self._sweep(graph)
-        sweep.stack[: len(shared_covariance)] = shared_covariance
+        sweep.stack[: self._left] = shared_covariance[: self._left]
         ordered = np.empty(analysis.size)
         P = Entries(
             diagonal=ordered[self._core :],
             edges=np.empty(len(graph.indices)),
             shares=np.empty(analysis.fronts.shares.offset[-1]),
         )
+        P.shares[len(P.shares) - analysis.relayed :] = shared_covariance[self._left :]
         sweep.down(P)
         rows = sweep.rows
         del sweep

@@ -9,6 +9,7 @@ from fmp_actors.kernels.large_fronts import scratch_size
 
 class Footprint(NamedTuple):
     seconds: float
+    entries: int  # of its rows
     kept: int  # bytes, from the elimination on
     passing: int  # further bytes, while a sweep runs
 
@@ -25,6 +26,7 @@ def footprint(analysis: Analysis) -> Footprint:
     )
     return Footprint(
         seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
+        entries=entries,
         kept=8 * int(fronts.panel[-1]) + structure,
         passing=8 * (analysis.schedule.stack_size + largest**2 + scratch_size(largest) + messages),
     )

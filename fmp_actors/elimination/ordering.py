@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors import cost_model
-from fmp_actors.arrays import Indices, Offsets
+from fmp_actors.arrays import Indices
+from fmp_actors.elimination.node_sets import NO_CLIQUES, NodeSets
 from fmp_actors.graph import dissection, supernodes
 from fmp_actors.graph.distances import nearest
 from fmp_actors.graph.lattices import is_regular
@@ -30,6 +31,7 @@ from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.kernels.sparse import Graph
 
 _FEW_NODES = 100  # even as one front, they take less time than finding an order would
+_NEARLY_ALL = 0.9  # a judgement: with this share in one clique, an order can save little
 _TRIAL_NODES = 2000  # a judgement: a few milliseconds, and enough to tell the ways apart
 _FEWEST_FOR_A_TRIAL = 5 * _TRIAL_NODES  # on fewer, the trial would cost more than it can save
 #: In the trial, levels take up to 1.3 times the arithmetic of minimum degree on a lattice, and
@@ -38,28 +40,6 @@ _LATTICE = 1.6
 #: Another way seldom saves more than a third of the time, and on a lattice it seldom saves any.
 _WORTH_TRYING = 4
 _WORTH_TRYING_ON_A_LATTICE = 20
-
-
-class NodeSets(NamedTuple):
-    """Set c is nodes[indptr[c]:indptr[c + 1]]."""
-
-    indptr: Offsets
-    nodes: Indices
-
-    @property
-    def sizes(self) -> Offsets:
-        return self.indptr[1:] - self.indptr[:-1]
-
-    @property
-    def packed(self) -> Offsets:
-        """The number of entries in each set's triangle."""
-        return self.sizes * (self.sizes + 1) // 2
-
-    def smallest(self) -> Indices:
-        return np.minimum.reduceat(self.nodes, self.indptr[:-1])
-
-
-NO_CLIQUES = NodeSets(np.zeros(1, np.int64), np.empty(0, np.int32))
 
 
 class Ordering(NamedTuple):
@@ -99,7 +79,7 @@ _METIS = _Way(dissection.by_metis, cost_model.METIS_SECONDS_PER_ENTRY)
 def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool) -> Ordering:
     """Columns beyond the last row keep their numbers. `thorough` tries every way."""
     if len(cliques.nodes):
-        return arrange(graph, columns, _dissect_cliques(graph, cliques), cliques)
+        return arrange(graph, columns, _dissect_cliques(graph, cliques, columns), cliques)
     groups = merge_twins(graph, columns)
     entries = groups.graph.size + len(groups.graph.indices)
 
@@ -124,13 +104,15 @@ def arrange(graph: Graph, columns: int, order: Indices, cliques: NodeSets = NO_C
 def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets) -> Ordering:
     """The tree is found on the groups, each of which then becomes a chain of its nodes."""
     graph, weights, _ = groups
-    parent = supernodes.elimination_tree(_pattern(*_renumber(graph, len(weights), cliques, order)))
+    columns = len(weights)
+    renumbered = _renumber(graph, columns, cliques, order)
+    parent = supernodes.elimination_tree(_pattern(*renumbered, columns))
     place = postorder(parent)
     by_place = positions_of(place, len(place))
     order = order[by_place]
     parent = np.append(place, np.int32(-1))[parent[by_place]]
-    graph, cliques = _renumber(graph, len(weights), cliques, order)
-    pattern = _pattern(graph, cliques)
+    graph, cliques = _renumber(graph, columns, cliques, order)
+    pattern = _pattern(graph, cliques, columns)
     if groups.merged:
         weights = np.concatenate([weights[order], weights[len(order) :]])
     border_size = supernodes.border_sizes(pattern, parent, weights)
@@ -165,29 +147,33 @@ def _renumber(
     return take_rows(graph, order, renamed), NodeSets(cliques.indptr, renamed[cliques.nodes])
 
 
-def _pattern(graph: Graph, cliques: NodeSets) -> Graph:
+def _pattern(graph: Graph, cliques: NodeSets, columns: int) -> Graph:
     """A star from a clique's first node fills in the whole clique, so it can stand in for it."""
     if not len(cliques.nodes):
         return graph
     centres = np.repeat(cliques.smallest(), cliques.sizes)
-    shape = (graph.size, graph.size)
-    stars = sp.csr_array((np.ones(len(centres), bool), (centres, cliques.nodes)), shape=shape)
-    return from_adjacency(adjacency_of(graph) + stars + stars.T)
+    starts = np.concatenate([graph.rows, centres, cliques.nodes])
+    ends = np.concatenate([graph.indices, cliques.nodes, centres])
+    own = starts < graph.size
+    entries = np.ones(own.sum(), bool), (starts[own], ends[own])
+    return from_adjacency(sp.csr_array(entries, (graph.size, columns)))
 
 
-def _dissect_cliques(graph: Graph, cliques: NodeSets) -> Indices:
+def _dissect_cliques(graph: Graph, cliques: NodeSets, columns: int) -> Indices:
     """Nodes that lie in the same cliques are ordered as one, so no clique is written out."""
     n = graph.size
     count = len(cliques.sizes)
-    if n <= _FEW_NODES or cliques.sizes.max() == n:  # any order is as good
-        return np.arange(n, dtype=np.int32)
     flags = np.ones(len(cliques.nodes), bool)
-    member = sp.csr_array((flags, cliques.nodes, cliques.indptr), (count, n))
+    member = sp.csr_array((flags, cliques.nodes, cliques.indptr), (count, columns))[:, :n]
+    if n <= _FEW_NODES or np.diff(member.indptr).max() >= _NEARLY_ALL * n:
+        # One front is best, and a node in many cliques at its start fills it in at once.
+        return np.argsort(-np.bincount(member.indices, minlength=n), stable=True).astype(np.int32)
     signature = member.T @ uniform_by_node(np.arange(count), seed=0)
     _, group = np.unique(np.where(signature > 0, signature, -np.arange(n)), return_inverse=True)
     merge = sp.csr_array((np.ones(n, bool), (np.arange(n), group)))
     shared = member @ merge
-    quotient = sp.csr_array(merge.T @ adjacency_of(graph) @ merge + shared.T @ shared)
+    own = adjacency_of(induced(graph, np.arange(n, dtype=np.int32), columns))
+    quotient = sp.csr_array(merge.T @ own @ merge + shared.T @ shared)
     quotient = sp.csr_array(sp.triu(quotient, 1) + sp.tril(quotient, -1))
     group_order = dissection.by_metis(from_adjacency(quotient), np.bincount(group).astype(np.int32))
     place = positions_of(group_order, len(group_order))

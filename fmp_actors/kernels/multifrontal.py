@@ -225,6 +225,7 @@ def reorder(
     cliques: Cliques, given_at: Indices, given: Floats, rising: Floats, restore: bool
 ) -> None:
     """Copy triangles from the order in which their nodes were given to the rising one, or back."""
+    start = 0
     for clique in range(len(cliques.indptr) - 1):
         first = cliques.indptr[clique]
         at = cliques.offset[clique]
@@ -233,9 +234,10 @@ def reorder(
             for b in range(a, first + count):
                 i = int64(min(given_at[a], given_at[b]))
                 j = max(given_at[a], given_at[b])
-                old = cliques.offset[clique] + i * count - i * (i + 1) // 2 + j
+                old = start + i * count - i * (i + 1) // 2 + j
                 if restore:
                     given[old] = rising[at]
                 else:
                     rising[at] = given[old]
                 at += 1
+        start += count * (count + 1) // 2

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from fmp_actors.elimination.analysis import analyse
 from fmp_actors.elimination.factor import Factor
-from fmp_actors.elimination.ordering import NodeSets
+from fmp_actors.elimination.node_sets import NodeSets
 from fmp_actors.graph.subgraphs import from_scipy
 from tests.oracle import assert_close, graphs, model_on, seeds
 
@@ -69,6 +69,32 @@ def test_cliques_from_outside_are_added_and_get_their_covariances_back(G, seed):
     inverse = Factor(analyse(graph, len(G), cliques), graph, np.array(values), 0.0).invert(NOTHING)
     assert_close(inverse.variance, np.linalg.inv(J).diagonal())
     assert_close(inverse.cliques, np.linalg.inv(J)[triangles(cliques)])
+
+
+@given(graphs(), seeds, st.data())
+def test_cliques_on_the_feedback_nodes_go_up_with_the_share(G, seed, data):
+    random = np.random.default_rng(seed)
+    n = data.draw(st.integers(0, len(G)))
+    J = unit_diagonal(G, seed)
+    graph = rows_of(J, n)
+    members = [random.permutation(len(G))[: random.integers(1, 6)] for _ in range(5)]
+    cliques = NodeSets(np.cumsum([0, *map(len, members)]), np.concatenate(members, dtype=np.int32))
+    added = np.zeros_like(J)
+    values = []
+    for nodes in members:
+        block = np.outer(*[random.normal(size=len(nodes))] * 2)
+        added[np.ix_(nodes, nodes)] += block
+        values += block[np.triu_indices(len(nodes))].tolist()
+    J += added
+    analysis = analyse(graph, len(G), cliques)
+    factor = Factor(analysis, graph, np.array(values), 0.0)
+    shared = triangles(analysis.shared)
+    share = np.zeros((len(G) - n,) * 2)
+    np.add.at(share, shared, factor.take_share())
+    expected = added[n:, n:] - J[n:, :n] @ np.linalg.solve(J[:n, :n], J[:n, n:])
+    np.testing.assert_allclose(share, np.triu(expected), atol=1e-11)
+    P = np.linalg.inv(J)
+    assert_close(factor.invert(P[n:, n:][shared]).cliques, P[triangles(cliques)])
 
 
 def test_a_pivot_at_the_floor_is_reported_by_its_own_number():
