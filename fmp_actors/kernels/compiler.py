@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 import numba
 from numba.core import event
 
-from fmp_actors.kernels import compiler_notice
+from fmp_actors.kernels import compiler_notice, cpu_time
 from fmp_actors.kernels.source_stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable)
@@ -22,7 +22,18 @@ class _Notice(event.Listener):
         pass
 
 
+class _Pause(event.Listener):
+    """numba holds its compiler's lock to load a kernel from the cache too."""
+
+    def on_start(self, _: object) -> None:
+        cpu_time.pause()
+
+    def on_end(self, _: object) -> None:
+        cpu_time.resume()
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _Pause())
 
 
 def kernel(function: Function) -> Function:

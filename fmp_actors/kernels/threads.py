@@ -15,6 +15,7 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
 from threadpoolctl import ThreadpoolController
 
+from fmp_actors.kernels.cpu_time import cpu_seconds, credit
 from fmp_actors.kernels.cpus import cpu_count
 
 Item = TypeVar("Item")
@@ -81,6 +82,11 @@ _TEAM = _Team()
 serial_blas = _TEAM.held
 
 
+def allow_threads(count: int) -> None:
+    """From now on, and within the CPUs that this process may use."""
+    _blas().limit(limits=min(count, cpu_count()))
+
+
 def thread_count() -> int:
     """As many as BLAS was allowed, so OMP_NUM_THREADS and threadpoolctl set a limit."""
     with _TEAM.held():
@@ -100,11 +106,13 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
             finally:
                 list(waiting)  # after a failure, nobody starts another item
 
-        def help_out() -> None:
+        def help_out() -> float:
+            start = cpu_seconds()
             try:
                 take_turns()
             finally:
                 _TEAM.give_back(1)
+            return cpu_seconds() - start
 
         helpers = [
             _TEAM.pool.submit(contextvars.copy_context().run, help_out)
@@ -119,7 +127,7 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
                 with _TEAM.lending():
                     wait(started)
         for helper in started:
-            helper.result()
+            credit(helper.result())
         return [results[index] for index in range(len(items))]
 
 
