@@ -14,12 +14,12 @@ from fmp_actors.solver.options import Options
 
 
 def planned_order(model):
-    """Of `nested`, over all its partitions and then the coordinator."""
+    """Of `nested`, over all its parties in turn."""
     options = Options(method="nested")
     runtime = InlineRuntime()
     source = check_start(model, options).source(Driver(runtime, lambda *_: None))
     layout = planner.choose(planner.pose(source, options, runtime), options).plan.layout
-    parties = zip(layout.by_party, layout.analyses, strict=True)
+    parties = zip(layout.by_party, (each.analysis for each in layout.structures), strict=True)
     return np.concatenate([nodes[each.order[: each.size]] for nodes, each in parties])
 
 

@@ -1,17 +1,18 @@
 """Count the traffic and the coordinator's memory for 2 to 256 partitions, beside their formulas.
 
-    python examples/benchmarks/traffic.py
+python examples/benchmarks/traffic.py
 
-The coordinator's memory is traced while a fresh copy of it is given the run's messages again.
+An actor's memory is traced while a fresh copy of it is given the run's messages again.
 """
 
 import pickle
 import tracemalloc
-from math import log2, sqrt
+from collections import defaultdict
+from math import ceil, log2, sqrt
 from unittest.mock import patch
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import COORDINATOR
+from fmp_actors.protocol.messages import COORDINATOR, host_of
 from fmp_actors.runtime.inline import InlineRuntime
 
 PARTITIONS = (2, 4, 16, 64, 256)
@@ -27,7 +28,8 @@ def exact(n, k, P, iterations):
 
 
 def nested(n, k, P, iterations):
-    return 4, 32 * k**2 / P + 96 * k, k**2 / P * (80 + 7 * log2(P))
+    levels = range(1, ceil(log2(P)) + 1)
+    return 3 * len(levels), 140 * n * sum((1 - 2 ** (-level / 2)) ** 2 for level in levels), 45 * n
 
 
 def approx(n, k, P, iterations):
@@ -36,31 +38,41 @@ def approx(n, k, P, iterations):
 
 
 class Listening(InlineRuntime):
-    def install(self, parties, partitions):
-        super().install(parties, partitions)
-        self.coordinator = pickle.dumps(self._parties[COORDINATOR])
-        self.mail = []
+    """Keeps copies of each actor's parties and mail."""
 
-    def send(self, envelopes):
-        self.mail += [pickle.dumps(e) for e in envelopes if e.recipient == COORDINATOR]
-        super().send(envelopes)
+    def install(self, parties):
+        super().install(parties)
+        self.parties = defaultdict(list)
+        self._mail = defaultdict(list)
+        for address, party in self._parties.items():
+            self.parties[host_of(address)].append(pickle.dumps(party))
 
-    def coordinator_memory(self):
+    def _deliver(self, envelope):
+        self._mail[host_of(envelope.recipient)].append(pickle.dumps(envelope))
+        return super()._deliver(envelope)
+
+    def solve(self, model, **options):
+        with patch("fmp_actors.solver.solver.open_runtime", lambda *_: self):
+            return fmp.solve(model, **options)
+
+    def peak_memory(self, actor):
         tracemalloc.start()
-        coordinator = pickle.loads(self.coordinator)
-        for message in self.mail:
-            coordinator.deliver(pickle.loads(message))
+        parties = {party.address: party for party in map(pickle.loads, self.parties[actor])}
+        for message in self._mail[actor]:
+            envelope = pickle.loads(message)
+            parties[envelope.recipient].deliver(envelope)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+        for party in parties.values():
+            party.retire()
         return peak
 
 
 def compare(formulas, model, partitions):
     """k, and then rounds, bytes and the coordinator's memory: as counted, and by the formulas."""
     runtime = Listening()
-    with patch("fmp_actors.solver.backends.ThreadedRuntime", lambda: runtime):
-        result = fmp.solve(model, method=formulas.__name__, partitions=partitions, check=0)
-    counted = result.traffic.rounds, result.traffic.bytes, runtime.coordinator_memory()
+    result = runtime.solve(model, method=formulas.__name__, partitions=partitions, check=0)
+    counted = result.traffic.rounds, result.traffic.bytes, runtime.peak_memory(COORDINATOR)
     k = len(result.feedback)
     return k, counted, formulas(model.n, k, partitions, result.iterations)
 

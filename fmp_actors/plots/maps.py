@@ -85,7 +85,7 @@ def partitions(result: Result, positions: Points | None = None, *, ax: Axes | No
     details = details_of(result)
     if details.by_party is None:
         raise InputError("This result was written to a folder, which does not record partitions.")
-    owner = owners(details.by_party)
+    owner = owners(details.by_party, details.partitions)
     count = details.partitions
     canvas = _canvas(result, positions, owner.astype(float))
     ax = axes_or_new(ax)

@@ -1,14 +1,14 @@
 """From shards to the blocks of the protocol, with no process holding the whole graph.
 
-Each partition is a `ShardPartition`, and the coordinator a `ShardCoordinator`. On the driver's
+The parties are `ShardPartition`s, `ShardBranch`es and the `ShardCoordinator`. On the driver's
 commands they do among themselves what the driver does alone for a model in memory:
 
     Survey       read the shard, find who owns each neighbour, check symmetry, scale
     BreakCycles  find a feedback vertex set, for `exact`
     Select       pick k feedback nodes, for `approx`
-    Separate     find the hubs and a separator, for `nested`
+    Separate     find the hubs, the tree and its separators, for `nested`
     Predict      tell what the elimination would cost, for a given feedback set
-    TakeRole     cut a block for a given feedback set, and act as a `Partition` or `Coordinator`
+    TakeRole     cut a block for a given feedback set, and act as a `Member`
 
 Like the rest of the protocol this does no I/O of its own: what reads and writes is handed in.
 """

@@ -1,10 +1,10 @@
-"""The separator between shards, and the blocks that a feedback set leaves of them."""
+"""The blocks that a feedback set leaves of the shards, and those that it makes itself."""
 
 import numpy as np
 import scipy.sparse as sp
 
+from fmp_actors.arrays import Flags
 from fmp_actors.graph.distances import breadth_first
-from fmp_actors.graph.separators import covers
 from fmp_actors.graph.subgraphs import (
     flags_of,
     from_scipy,
@@ -16,34 +16,18 @@ from fmp_actors.graph.subgraphs import (
 )
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.scaling import System
-from fmp_actors.preparation.commands import Assignment, Found, RowOrder, Separate
+from fmp_actors.preparation.commands import Assignment, RowOrder
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.messages import FeedbackRows
 from fmp_actors.preparation.stripping import root_forest
 from fmp_actors.protocol.block import Block
-from fmp_actors.protocol.messages import COORDINATOR
-from fmp_actors.protocol.post import Script
+from fmp_actors.protocol.post import Post, Script
 
 _NONE = np.empty(0, np.int32)
 
 
-def separate(local: LocalGraph, command: Separate) -> Script[Found]:
-    graph = local.system.graph
-    owner = local.owner
-    chosen = yield from local.share(graph.degrees > command.hub_degree)
-    chosen |= local.flags_of(command.given)
-    rows = graph.rows
-    columns = graph.indices
-    cut = (local.mine & ~chosen)[rows] & (~local.mine & ~chosen)[columns]
-    own = rows[cut]
-    ghost = columns[cut]
-    count = yield from local.share(np.bincount(own, minlength=graph.size).astype(np.int32))
-    chosen[own[covers(count[own], count[ghost], owner[own] < owner[ghost])]] = True
-    return Found(local.own_numbers(chosen), links=int(graph.degrees[chosen & local.mine].sum()))
-
-
 def partition_block(local: LocalGraph, system: System, assignment: Assignment) -> Script[Block]:
-    """Of that system, which has the local graph's pattern. Also sends the coordinator its rows."""
+    """Of that system, which has the local graph's pattern. Also sends its rows of J_F up."""
     graph, scale, h, _ = system
     numbers = local.numbers
     loopy = assignment.row_order is RowOrder.BREADTH_FIRST
@@ -59,17 +43,21 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     elif loopy:
         order = order[breadth_first(induced(graph.pattern, order)).order]
 
-    J_F = take_rows(graph, own_feedback, position)
+    J_F = take_rows(
+        graph, own_feedback, np.where(feedback, np.arange(graph.size, dtype=np.int32), -1)
+    )
     rows = FeedbackRows(
         assignment.positions,
         assignment.feedback,
         scale[own_feedback],
         h[own_feedback],
         assignment.positions[J_F.rows],
-        J_F.indices,
+        position[J_F.indices],
+        numbers[J_F.indices],
         J_F.weights,
     )
-    local.post.send(COORDINATOR, rows)
+    assert assignment.links.parent is not None
+    local.post.send(assignment.links.parent, rows)
 
     reached = flags_of(graph.indices[np.repeat(local.mine & ~feedback, graph.degrees)], graph.size)
     ghosts = where(reached & ~local.mine & ~feedback)
@@ -92,20 +80,32 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     )
 
 
-def coordinator_block(parts: list[FeedbackRows]) -> Block:
-    whole = FeedbackRows(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
-    k = len(whole.nodes)
-    order = np.argsort(whole.positions)
+def feedback_block(post: Post, assignment: Assignment) -> Script[Block]:
+    """For a branch or the coordinator, which keeps its own rows and sends the others on."""
+    parent, children = assignment.links
+    stretch = assignment.stretch
+    heard = FeedbackRows.joined((yield from post.gather(children)))
+    if parent is not None:
+        post.send(parent, heard.within(stretch.stop))
+    own = heard.within(stretch.start, stretch.stop)
+    order = np.argsort(own.positions)
+    above = own.columns >= stretch.stop
+    touched, first, columns = np.unique(own.columns[above], return_index=True, return_inverse=True)
+
+    def rows_of(entries: Flags, columns: np.ndarray, width: int) -> Graph:
+        ends = own.rows[entries] - stretch.start, columns
+        return from_scipy(sp.csr_array((own.weights[entries], ends), (len(stretch), width)))
+
     return Block(
-        nodes=whole.nodes[order],
-        scale=whole.scale[order],
-        h=whole.h[order],
-        graph=from_scipy(sp.csr_array((whole.weights, (whole.rows, whole.columns)), (k, k))),
-        ghosts=whole.nodes[:0],
+        nodes=own.nodes[order],
+        scale=own.scale[order],
+        h=own.h[order],
+        graph=rows_of(~above, own.columns[~above] - stretch.start, len(stretch)),
+        ghosts=own.nodes[:0],
         ghost_owners=_NONE,
-        touched=_NONE,
-        touched_nodes=whole.nodes[:0],
-        coupling=from_scipy(sp.csr_array((k, 0))),
+        touched=touched,
+        touched_nodes=own.column_nodes[above][first],
+        coupling=rows_of(above, columns, len(touched)),
         stages=_NONE,
     )
 

@@ -1,6 +1,6 @@
 """What a driver can ask of the parties of a model in shards, and what each of them answers.
 
-The coordinator owns no shard. Where only a shard has something to say, its answer is empty.
+Only partitions own shards. Where only a shard has something to say, the others' answers are empty.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.protocol.commands import Command, Refined, State
 from fmp_actors.protocol.roles import Roles
+from fmp_actors.protocol.tree import Links
 
 
 class Census(NamedTuple):
@@ -41,7 +42,6 @@ class Obstacle(Enum):
 class Found(NamedTuple):
     nodes: Numbers  # the sender's own
     obstacle: Obstacle | None = None
-    links: int = 0  # in the rows of those nodes
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,18 @@ class Select(Command[Found]):
     rounds: int
 
 
+class Separator(NamedTuple):
+    """Places in the tree are numbered as in `graph.partition_tree`."""
+
+    leaf: int  # the sender's place
+    nodes: Numbers  # its own feedback nodes
+    branches: Numbers  # their places
+    degrees: Offsets
+
+
 @dataclass(frozen=True)
-class Separate(Command[Found]):
-    """Find the hubs, and a separator between the shards."""
+class Separate(Command[Separator]):
+    """Find the hubs, the tree of the shards, and the separator between them."""
 
     hub_degree: float
     given: Numbers
@@ -87,8 +96,10 @@ class Assignment(NamedTuple):
 
     layout: str  # a digest, which tells all parties alike whether they have cut this block before
     row_order: RowOrder
+    links: Links
     feedback: Numbers  # a partition's own feedback nodes
     positions: Indices  # and where they are in F
+    stretch: range  # the positions in F that a branch or the coordinator holds
     thorough: bool | None  # how hard to look for an order of elimination; None if none is needed
 
 
@@ -106,7 +117,7 @@ class Predict(Command[Footprint]):
 
 @dataclass(frozen=True)
 class TakeRole(Command[None]):
-    """From now on, act as a `Partition` or as the `Coordinator` too."""
+    """From now on, act as a `Member` too."""
 
     leaves = State.ROLE
     assignment: Assignment

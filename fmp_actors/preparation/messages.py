@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fmp_actors.arrays import Floats, Indices, Numbers
 
 
@@ -10,6 +12,19 @@ class Addresses:
     """On the way up, whom a partition will write to. On the way down, who will write to it."""
 
     partitions: Indices
+
+
+@dataclass(frozen=True)
+class Touching:
+    """The partitions to which the sender has edges, and how many. Answered with `Leaves`."""
+
+    partitions: Indices
+    edges: Numbers
+
+
+@dataclass(frozen=True)
+class Leaves:
+    by_partition: Numbers
 
 
 @dataclass(frozen=True)
@@ -26,7 +41,7 @@ class Chosen:
 
 @dataclass(frozen=True)
 class FeedbackRows:
-    """A partition's own rows of J_F. All indices are positions in F."""
+    """Rows of J_F on their way up to the parties that hold them. Indices are positions in F."""
 
     positions: Indices
     nodes: Numbers
@@ -34,4 +49,17 @@ class FeedbackRows:
     h: Floats
     rows: Indices
     columns: Indices
+    column_nodes: Numbers
     weights: Floats
+
+    @staticmethod
+    def joined(parts: "list[FeedbackRows]") -> "FeedbackRows":
+        arrays = zip(*(vars(part).values() for part in parts), strict=True)
+        return FeedbackRows(*map(np.concatenate, arrays))
+
+    def within(self, start: int, stop: float = np.inf) -> "FeedbackRows":
+        """Those rows, without their entries in earlier columns."""
+        nodes = (start <= self.positions) & (self.positions < stop)
+        entries = (start <= self.rows) & (self.rows < stop) & (start <= self.columns)
+        kept = [nodes] * 4 + [entries] * 4
+        return FeedbackRows(*(a[flags] for a, flags in zip(vars(self).values(), kept, strict=True)))

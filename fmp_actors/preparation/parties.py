@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fmp_actors import cost_model
-from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
@@ -16,14 +15,15 @@ from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
 from fmp_actors.preparation.cycle_breaking import break_cycles, finish_search
 from fmp_actors.preparation.local_graph import grouped
-from fmp_actors.preparation.messages import Addresses, CoreEdges
+from fmp_actors.preparation.messages import Addresses, CoreEdges, Touching
 from fmp_actors.preparation.selection import select
+from fmp_actors.preparation.separation import grow_tree, separate
 from fmp_actors.preparation.survey import Shards, survey
-from fmp_actors.protocol import nested
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.commands import Command, Refine
 from fmp_actors.protocol.member import Member
 from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished
+from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post, Script
 
@@ -44,9 +44,9 @@ class _ShardParty(Party):
                 block = yield from self._block_for(assignment)
                 return estimate_largest_front(block.graph, np.empty(0, np.int32))
             case commands.Predict(assignment):
-                analysis = (yield from self._block_for(assignment)).analysis
-                assert analysis is not None
-                return footprint(analysis)
+                structure = (yield from self._block_for(assignment)).structure
+                assert structure is not None
+                return footprint(structure.analysis)
             case commands.TakeRole(assignment, roles):
                 self._role = None  # frees the last one's memory first
                 self._role = roles.member(self.post, (yield from self._block_for(assignment)))
@@ -65,8 +65,12 @@ class _ShardParty(Party):
             self._last = assignment._replace(thorough=None), (yield from self._cut(assignment))
         done, block = self._last
         if assignment.thorough not in (None, done.thorough):
-            analysis = yield from self._analyse(block, bool(assignment.thorough))
-            self._last = assignment, block._replace(analysis=analysis)
+            links = assignment.links
+            below = yield from self.post.gather(links.children)
+            structure, cliques = find_structure(block, links, below, bool(assignment.thorough))
+            if links.parent is not None:
+                self.post.send(links.parent, cliques)
+            self._last = assignment, block._replace(structure=structure)
         return self._last[1]
 
     @abstractmethod
@@ -74,9 +78,6 @@ class _ShardParty(Party):
 
     @abstractmethod
     def _cut_equations(self, assignment: Assignment) -> Script[Block]: ...
-
-    @abstractmethod
-    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]: ...
 
 
 class ShardPartition(_ShardParty):
@@ -97,7 +98,7 @@ class ShardPartition(_ShardParty):
             case commands.Select():
                 found = yield from select(self._local, command)
             case commands.Separate():
-                found = yield from blocks.separate(self._local, command)
+                found = yield from separate(self._local, command)
             case commands.Locate(nodes):
                 return commands.Found(self._local.own_numbers(self._local.flags_of(nodes)))
             case commands.Store():
@@ -129,12 +130,6 @@ class ShardPartition(_ShardParty):
         del surveyed
         return (yield from blocks.partition_block(self._local, system, assignment))
 
-    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]:
-        analysis, cliques = nested.analyse_partition(block, thorough)
-        self.post.send(COORDINATOR, cliques)
-        yield from ()
-        return analysis
-
     def _store(self, command: commands.Store) -> dict[str, Any] | FmpError:
         assert self._role is not None
         nodes = self._local.numbers[self._local.mine]
@@ -153,12 +148,25 @@ class ShardPartition(_ShardParty):
             return error
 
 
-class ShardCoordinator(_ShardParty):
+class ShardBranch(_ShardParty):
+    """Its rows come up the tree from the shards that have them."""
+
+    def __init__(self, address: int) -> None:
+        super().__init__(Post(address))
+
+    def _cut(self, assignment: Assignment) -> Script[Block]:
+        return blocks.feedback_block(self.post, assignment)
+
+    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
+        return self._cut(assignment)
+
+
+class ShardCoordinator(ShardBranch):
     """It tells the partitions who will write to them, adds up totals, and finishes searches."""
 
     def __init__(self, partitions: int) -> None:
-        super().__init__(Post(COORDINATOR))
-        self._partitions = partitions
+        super().__init__(COORDINATOR)
+        self._partitions = range(partitions)
 
     def answer(self, command: Command[object]) -> Script[object]:
         match command:
@@ -172,30 +180,25 @@ class ShardCoordinator(_ShardParty):
                 return (yield from super().answer(command))
         return None
 
-    def _cut(self, assignment: Assignment) -> Script[Block]:
-        return blocks.coordinator_block((yield from self.post.gather(self._partitions)))
-
     def _cut_equations(self, assignment: Assignment) -> Script[Block]:
         yield from self._serve()
         return (yield from self._cut(assignment))
-
-    def _analyse(self, block: Block, thorough: bool) -> Script[Analysis]:
-        cliques = yield from self.post.gather(self._partitions)
-        return nested.analyse_coordinator(block, cliques, thorough)
 
     def _serve(self) -> Script[None]:
         while True:
             bodies = yield from self.post.gather(self._partitions)
             match bodies[0]:
                 case Addresses():
-                    self.post.scatter(self._senders(bodies))
+                    self.post.scatter(self._partitions, self._senders(bodies))
                 case CoreEdges():
-                    self.post.scatter(finish_search(bodies))
+                    self.post.scatter(self._partitions, finish_search(bodies))
+                case Touching():
+                    self.post.broadcast(self._partitions, grow_tree(bodies))
                 case Finished():
                     return
 
     def _senders(self, bodies: list[Addresses]) -> list[Addresses]:
         counts = [len(body.partitions) for body in bodies]
-        senders = np.repeat(np.arange(self._partitions, dtype=np.int32), counts)
+        senders = np.repeat(np.array(self._partitions, dtype=np.int32), counts)
         letters = grouped(np.concatenate([body.partitions for body in bodies]))
-        return [Addresses(senders[letters.get(p, [])]) for p in range(self._partitions)]
+        return [Addresses(senders[letters.get(p, [])]) for p in self._partitions]

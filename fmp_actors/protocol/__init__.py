@@ -8,12 +8,12 @@ which the `Partition`s share. With G = J_T⁻¹J_TF the gains and μ^T = J_T⁻�
 3. The coordinator adds the shares to J_F and h_F, in partition order, and solves for μ_F and P_F.
 4. It broadcasts them, and the partitions correct: μ = μ^T - G·μ_F and P_ii = P^T_ii + g_iᵀP_F g_i.
 
-Methods differ in how step 1 is done (a `Remainder`) and in how the small system is held (a
-`FeedbackSystem`):
+`exact` does step 1 with a `ForestRemainder`, and `approx` and `lbp` with a `LoopyRemainder`.
 
-    exact         ForestRemainder   DenseSystem
-    approx, lbp   LoopyRemainder    DenseSystem
-    nested        NestedRemainder   SparseSystem
+`nested` repeats the four steps up a `Tree`. Its F separates the partitions, so they exchange no
+boundary messages. Between them and the coordinator lie branches, each of which owns the separator
+between its two halves. Every party there is a `NestedMember`: the coordinator of those below it,
+and a partition to the one above.
 
 A party is a deterministic state machine: `deliver` takes an `Envelope` and returns the envelopes to
 send. It knows nothing of processes, clocks or files. Inside, its behaviour is a script, a generator

@@ -9,11 +9,22 @@ from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
+from fmp_actors.protocol.tree import Links
 
 #: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
 #: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown. The factor is
 #: a judgement.
 SMALLEST_EIGENVALUE = 32 * float(np.finfo(float).eps)
+
+
+class Structure(NamedTuple):
+    """How a party eliminates its rows together with its children's shares."""
+
+    analysis: Analysis
+    links: Links
+    border: int  # the nodes above in its share: those that it touches, then its children's others
+    columns: list[Indices]  # by child: that one's border, among the own nodes and then this border
+    entries: list[int]  # by child: in the triangles of its cliques
 
 
 class Block(NamedTuple):
@@ -26,14 +37,14 @@ class Block(NamedTuple):
     nodes: Numbers  # in sweep order
     scale: Floats  # J_ii^-½
     h: Floats  # scaled
-    graph: Graph  # of J_T; for the coordinator, of J_F
+    graph: Graph  # of J_T; for the coordinator or a branch, of J_F among its own nodes
     ghosts: Numbers
     ghost_owners: Indices
     touched: Indices  # the positions in F of the feedback nodes that the rows touch
     touched_nodes: Numbers
-    coupling: Graph  # of J_TF; a column is a position in `touched`
+    coupling: Graph  # of J_TF, or a branch's ties to those above; columns count in `touched`
     stages: Indices  # on a forest, for the nodes and then the ghosts; see `ForestRemainder`
-    analysis: Analysis | None = None  # where the rows are eliminated as a tree of fronts
+    structure: Structure | None = None  # where the rows are eliminated as a tree of fronts
 
     def shifted(self, shift: float) -> "Block":
         """With that added to the diagonal, which is then scaled to 1 again."""

@@ -35,7 +35,7 @@ class Command(Generic[Answer]):
 
 @dataclass(frozen=True)
 class Load(Command[None]):
-    """Take new values on the same pattern. The block's analysis is left out, and stays."""
+    """Take new values on the same pattern. The block's structure is left out, and stays."""
 
     leaves = State.VALUES
     block: Block

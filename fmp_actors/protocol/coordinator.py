@@ -9,33 +9,24 @@ from fmp_actors.elimination.factor import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol import messages as say
-from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.feedback_system import FeedbackSystem
 from fmp_actors.protocol.member import BreakdownError, Member
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.post import Script
 
 
 class Coordinator(Member):
-    """It gathers the partitions' shares, solves the system on F, and broadcasts the solution.
-
-    `kind` is the method's way of holding that system. One is made for each elimination.
-    """
-
-    def __init__(
-        self, post: Post, block: Block, settings: Settings, kind: type[FeedbackSystem]
-    ) -> None:
-        super().__init__(post, block, settings)
-        self._kind = kind
+    """It gathers the partitions' shares, solves the system on F, and broadcasts the solution."""
 
     def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
-        self._system = self._kind(block.graph, block.analysis)
+        self._system = FeedbackSystem(block.graph)
         shares = yield from self._gather()
         broken = np.concatenate([share.broken for share in shares])
         if not len(broken):
             broken = block.nodes[self._system.eliminate(shares)]
         if len(broken):
             breakdown = say.Breakdown(np.sort(broken))
-            self.post.scatter([breakdown] * len(shares))
+            self._broadcast(breakdown)
             raise BreakdownError(breakdown)
         return (yield from self._feed_back(h, shares))
 
@@ -47,14 +38,15 @@ class Coordinator(Member):
         for share in shares:
             h[share.touched] += share.potential  # ĥ_F = h_F - J_FT·μ^T
         means = self._system.solve(h)
-        self.post.scatter(map(say.FeedbackValues, self._system.rows_by_partition(means)))
+        self._broadcast(say.FeedbackValues(means))
         if self.settings.iterative and self.settings.second_pass:
             yield from self._gather()
         return means
 
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
         shares: list[say.ResidualShare] = yield from self._gather()
-        self.post.scatter(say.FeedbackValues(X[share.touched]) for share in shares)
+        rows = (say.FeedbackValues(X[share.touched]) for share in shares)
+        self.post.scatter(range(len(shares)), rows)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, X, sums)
         for share in shares:
@@ -64,24 +56,29 @@ class Coordinator(Member):
     def _largest(self, own: float) -> Script[float]:
         others = yield from self._gather()
         largest = say.Largest(float(np.max([own, *(other.value for other in others)])))
-        self.post.scatter([largest] * len(others))
+        self._broadcast(largest)
         return largest.value
 
     def _variances(self) -> Script[Floats]:
-        variances, by_partition = self._system.invert()
-        self.post.scatter(map(say.FeedbackCovariance, by_partition))
-        yield from ()
-        return variances
+        return (yield from self._covariance()).diagonal().copy()
 
     def _edge_covariances(self) -> Script[Edges]:
-        (rows, columns, values), by_partition = self._system.invert_on_edges()
-        self.post.scatter(map(say.FeedbackCovariance, by_partition))
-        yield from ()
+        graph = self.block.graph
+        upper = graph.indices > graph.rows
+        rows = graph.rows[upper]
+        columns = graph.indices[upper]
+        values = (yield from self._covariance())[rows, columns]
         return Edges(self.block.nodes[rows], self.block.nodes[columns], values)
+
+    def _covariance(self) -> Script[Floats]:
+        covariance = self._system.covariance()
+        self._broadcast(say.FeedbackCovariance(covariance))
+        yield from ()
+        return covariance
 
     def _draw(self, noise: Floats) -> Script[Floats]:
         draws = self._system.draw(noise)
-        self.post.scatter(map(say.FeedbackValues, self._system.rows_by_partition(draws)))
+        self._broadcast(say.FeedbackValues(draws))
         yield from ()
         return draws
 
@@ -89,4 +86,7 @@ class Coordinator(Member):
         return self._system.log_determinant()
 
     def _gather(self) -> Script[list[Any]]:
-        return self.post.gather(self.settings.partitions)
+        return self.post.gather(range(self.settings.partitions))
+
+    def _broadcast(self, body: object) -> None:
+        self.post.broadcast(range(self.settings.partitions), body)

@@ -13,7 +13,7 @@ from fmp_actors.kernels import forest, gains
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
 from fmp_actors.protocol.messages import Batch, Share
 from fmp_actors.protocol.post import Post, Script
-from fmp_actors.protocol.remainder import GainsRemainder
+from fmp_actors.protocol.remainder import Remainder
 
 
 class Crossing(NamedTuple):
@@ -31,7 +31,7 @@ class Stage(NamedTuple):
     above: list[Crossing]  # ghost parents, whose last children here are of this stage
 
 
-class ForestRemainder(GainsRemainder):
+class ForestRemainder(Remainder):
     """A node's stage is the most cut edges on any path up to it from a leaf.
 
     So a stage needs messages only from earlier stages, and a batch is sent as soon as its inputs

@@ -25,7 +25,7 @@ from fmp_actors.protocol.messages import (
 )
 from fmp_actors.protocol.post import Post, Script
 from fmp_actors.protocol.propagation import Propagation
-from fmp_actors.protocol.remainder import GainsRemainder
+from fmp_actors.protocol.remainder import Remainder
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL, Stopping
 
 #: A judgement: for a unit potential at i, the error of x_i goes with its square.
@@ -34,7 +34,7 @@ _ROUGH_ITERATIONS = 10_000  # the same as the default of `max_iter`
 _NOTHING: Floats = np.empty(0)
 
 
-class LoopyRemainder(GainsRemainder):
+class LoopyRemainder(Remainder):
     def __init__(self, block: Block, settings: Settings, post: Post) -> None:
         super().__init__(block, settings, post)
         self._boundary = Boundary(block, post)

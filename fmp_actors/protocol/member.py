@@ -1,4 +1,4 @@
-"""What partitions and the coordinator have in common: answering the driver for their own nodes."""
+"""What all parties have in common: answering the driver for their own nodes."""
 
 from abc import abstractmethod
 
@@ -34,7 +34,7 @@ class Member(Party):
         scale = self.block.scale[:, None]
         match command:
             case commands.Load(block):
-                self.block = block._replace(analysis=self.block.analysis)
+                self.block = block._replace(structure=self.block.structure)
                 return None
             case commands.Eliminate(shift):
                 return (yield from self._eliminate_with_probe(shift))

@@ -10,6 +10,17 @@ from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
 # Partitions have the addresses 0, 1, 2, ...
 COORDINATOR = -1
 DRIVER = -2
+_FIRST_BRANCH = 2**30
+
+
+def branch_at(partition: int) -> int:
+    """The address of the branch that this partition hosts, if it hosts one."""
+    return _FIRST_BRANCH + partition
+
+
+def host_of(address: int) -> int:
+    """The partition in whose process that party lives, or else the address itself."""
+    return address - _FIRST_BRANCH if address >= _FIRST_BRANCH else address
 
 
 class Envelope(NamedTuple):
@@ -19,11 +30,12 @@ class Envelope(NamedTuple):
     sequence: int  # counts within the stream
     hops: int  # the longest chain of messages that led to this one
     body: Any
+    time: float = 0.0  # on the sender's clock, which no answer depends on
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """Messages among the partitions and the coordinator."""
+    """Messages among the partitions and the coordinator. A branch's count as its host's."""
 
     rounds: int = 0  #: the longest chain of messages of which each waited for the one before
     messages: int = 0
@@ -45,15 +57,25 @@ class Batch:
     arrays: tuple[Floats, ...]
 
 
-# Between a partition and the coordinator.
+# Between a party and its parent in the tree, which without branches is the coordinator.
 
 
 @dataclass(frozen=True)
 class LeftCliques:
-    """Those that a partition's elimination will leave on the feedback nodes."""
+    """Those that a party's elimination will leave on its border."""
 
+    border: Numbers
     indptr: Offsets
-    members: Indices  # positions in F
+    members: Indices  # positions in the border
+
+
+@dataclass(frozen=True)
+class CliqueShare:
+    """As `Share`, for all the nodes under a party: by its border, and by its `LeftCliques`."""
+
+    potential: Floats
+    precision: Floats = field(default_factory=lambda: np.empty(0))
+    broken: Numbers = field(default_factory=_no_nodes)
 
 
 @dataclass(frozen=True)
@@ -125,7 +147,7 @@ class ResidualShare:
 
 @dataclass(frozen=True)
 class Largest:
-    """A partition's value on the way up; the largest of all parties' on the way down."""
+    """Of the parties under the sender on the way up; of all parties on the way down."""
 
     value: float
 
@@ -143,6 +165,12 @@ class Convergence:
         return self.outcome == "converged"
 
 
+class Span(NamedTuple):
+    start: float
+    end: float
+    busy: float  # seconds of work between the two
+
+
 @dataclass(frozen=True)
 class Report:
     command: int  # counts from 1
@@ -150,6 +178,7 @@ class Report:
     traffic: Traffic  # all that the party has sent so far
     bytes_to: dict[int, int]  # likewise, by recipient
     convergence: Convergence
+    spans: list[Span]  # when it worked, since its last report
 
 
 @dataclass(frozen=True)

@@ -1,70 +1,170 @@
-"""`nested`: F separates the partitions, so each eliminates its nodes with no boundary messages."""
+"""`nested`: a tree of feedback systems, in which every party takes the same steps.
+
+A party's feedback set is its border: the nodes above it that its own rows or its children touch.
+It adds its children's shares to its rows, eliminates those, and sends one share up. A partition has
+no children and the coordinator no border. Means and covariances come down the same way.
+"""
+
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.elimination.analysis import Analysis, analyse
-from fmp_actors.elimination.factor import Edges, Factor
-from fmp_actors.elimination.ordering import NodeSets
+from fmp_actors.elimination.analysis import analyse
+from fmp_actors.elimination.factor import Edges, Factor, Inverse
+from fmp_actors.elimination.node_sets import NodeSets, joined
 from fmp_actors.graph.subgraphs import side_by_side
+from fmp_actors.kernels import residuals
+from fmp_actors.kernels.residuals import Sums
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block
-from fmp_actors.protocol.messages import LeftCliques, Share
+from fmp_actors.protocol import messages as say
+from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Structure
+from fmp_actors.protocol.member import BreakdownError, Member
 from fmp_actors.protocol.post import Script
-from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.tree import Links
+
+_NOTHING: Floats = np.empty(0)
 
 
-def analyse_partition(block: Block, thorough: bool) -> tuple[Analysis, LeftCliques]:
-    """Its analysis, and the cliques that its elimination will leave on F."""
+def find_structure(
+    block: Block, links: Links, below: list[say.LeftCliques], thorough: bool
+) -> tuple[Structure, say.LeftCliques]:
+    """From the pattern alone, and with the cliques that the party will leave for its parent."""
+    n = len(block.nodes)
+    known = np.concatenate([block.nodes, block.touched_nodes])
+    columns = []
+    if below:
+        heard = np.concatenate([child.border for child in below])
+        _, first = np.unique(np.concatenate([known, heard]), return_index=True)
+        known = np.concatenate([known, heard[np.sort(first)[len(known) :] - len(known)]])
+        rising = np.argsort(known).astype(np.int32)
+        columns = [rising[np.searchsorted(known, each.border, sorter=rising)] for each in below]
+    cliques = [
+        NodeSets(child.indptr, places[child.members])
+        for child, places in zip(below, columns, strict=True)
+    ]
     pattern = block._replace(graph=block.graph.pattern, coupling=block.coupling.pattern)
-    columns = len(block.nodes) + len(block.touched)
-    analysis = analyse(_whole_rows(pattern), columns, thorough=thorough)
-    return analysis, LeftCliques(analysis.shared.indptr, block.touched[analysis.shared.nodes])
+    analysis = analyse(_whole_rows(pattern), len(known), joined(cliques), thorough)
+    entries = [int(each.packed.sum()) for each in cliques]
+    structure = Structure(analysis, links, len(known) - n, columns, entries)
+    return structure, say.LeftCliques(known[n:].copy(), *analysis.shared)
 
 
-def analyse_coordinator(block: Block, by_partition: list[LeftCliques], thorough: bool) -> Analysis:
-    cliques = NodeSets(
-        np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in by_partition)])),
-        np.concatenate([each.members for each in by_partition]),
-    )
-    return analyse(block.graph, len(block.nodes), cliques, thorough)
+class NestedMember(Member):
+    """A partition, a branch or the coordinator."""
 
+    _factor: Factor
 
-class NestedRemainder(Remainder):
-    """The coordinator sends it just the touched rows of μ_F, and P_F on its own cliques."""
+    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+        self.__dict__.pop("_factor", None)  # frees the last one's memory first
+        shares = yield from self._gather()
+        broken = np.concatenate([block.nodes[:0], *(share.broken for share in shares)])
+        if not len(broken):
+            cliques = np.concatenate([_NOTHING, *(share.precision for share in shares)])
+            shares = [say.CliqueShare(share.potential) for share in shares]
+            analysis = self._structure.analysis
+            self._factor = Factor(analysis, _whole_rows(block), cliques, SMALLEST_EIGENVALUE)
+            broken = block.nodes[self._factor.broken]
+            del cliques
+        if len(broken):
+            self._send_up(say.CliqueShare(h[:0], broken=broken))
+            yield from self._from_above(say.Breakdown(np.sort(broken)))
+        return (yield from self._feed_back(h, shares))
 
-    def eliminate(self, h: Floats) -> Script[Share]:
-        block = self.block
-        assert block.analysis is not None
-        self._factor = Factor(block.analysis, _whole_rows(block), np.empty(0), SMALLEST_EIGENVALUE)
-        if len(self._factor.broken):
-            return Share(block.touched, h[:0], broken=block.nodes[self._factor.broken])
-        share = yield from self.reduce(h, rough=False)
-        return Share(share.touched, share.potential, self._factor.take_share())
+    def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
+        return (yield from self._feed_back(h, (yield from self._gather())))
 
-    def reduce(self, h: Floats, rough: bool) -> Script[Share]:
-        self._reduced = self._factor.reduce(h)
-        yield from ()
-        return Share(self.block.touched, self._reduced[self.n :].copy())
+    def _feed_back(self, h: Floats, shares: list[say.CliqueShare]) -> Script[Floats]:
+        n = len(h)
+        h = self._with_border(h) if shares else h
+        for columns, share in zip(self._structure.columns, shares, strict=True):
+            h[columns] += share.potential  # ĥ_F = h_F - J_FT·μ^T
+        reduced = self._factor.reduce(h[:n])
+        reduced[n : len(h)] += h[n:]
+        self._send_up(say.CliqueShare(reduced[n:].copy(), self._factor.take_share()))
+        above = yield from self._from_above(say.FeedbackValues(h[:0]))
+        return self._pass_down(self._factor.expand(reduced, above.values), above.values)
 
-    def correct(self, feedback_means: Floats) -> Script[Floats]:
-        means = self._factor.expand(self._reduced, feedback_means)
-        del self._reduced
-        yield from ()
-        return means
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+        n = len(h)
+        sums = Sums(self._with_border(h), self._with_border(np.zeros_like(h)))
+        below = yield from self._gather()
+        for columns, terms in zip(self._structure.columns, below, strict=True):
+            residuals.add_to_rows(sums, columns, Sums(*terms.arrays))
+        own = Sums(sums.high[:n], sums.low[:n])
+        border = Sums(sums.high[n:].copy(), sums.low[n:].copy())
+        residuals.subtract_transposed_product(equations.coupling, X, border)
+        self._send_up(say.Batch(tuple(border)))
+        above = yield from self._from_above(say.FeedbackValues(X[:0]))
+        self._pass_down(X, above.values)
+        residuals.subtract_product(equations.graph, X, own)
+        residuals.subtract_product(equations.coupling, above.values, own)
+        return own.high + own.low
 
-    def variances(self, feedback_covariance: Floats) -> Floats:
-        return self._factor.invert(feedback_covariance).variance
+    def _largest(self, own: float) -> Script[float]:
+        below = yield from self._gather()
+        largest = say.Largest(float(np.max([own, *(child.value for child in below)])))
+        self._send_up(largest)
+        largest = yield from self._from_above(largest)
+        self._scatter([largest] * len(below))
+        return largest.value
 
-    def edge_covariances(self, feedback_covariance: Floats) -> Edges:
-        return self._factor.invert(feedback_covariance, _whole_rows(self.block)).edges
+    def _variances(self) -> Script[Floats]:
+        return (yield from self._invert(None)).variance
 
-    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
-        yield from ()
-        return self._factor.draw(noise, feedback_draws)
+    def _edge_covariances(self) -> Script[Edges]:
+        rows, columns, values = (yield from self._invert(_whole_rows(self.block))).edges
+        numbers = np.concatenate([self.block.nodes, self.block.touched_nodes])
+        return Edges(numbers[rows], numbers[columns], values)
 
-    def log_determinant(self) -> float:
+    def _invert(self, graph: Graph | None) -> Script[Inverse]:
+        above = yield from self._from_above(say.FeedbackCovariance(_NOTHING))
+        inverse = self._factor.invert(above.values, graph)
+        by_child = np.split(inverse.cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
+        self._scatter(map(say.FeedbackCovariance, by_child))
+        return inverse
+
+    def _draw(self, noise: Floats) -> Script[Floats]:
+        above = yield from self._from_above(say.FeedbackValues(noise[:0]))
+        return self._pass_down(self._factor.draw(noise, above.values), above.values)
+
+    def _log_determinant(self) -> float:
         return self._factor.log_determinant()
+
+    @property
+    def _structure(self) -> Structure:
+        assert self.block.structure is not None
+        return self.block.structure
+
+    def _with_border(self, rows: Floats) -> Floats:
+        return np.concatenate([rows, np.zeros((self._structure.border, rows.shape[1]))])
+
+    def _pass_down(self, own: Floats, border: Floats) -> Floats:
+        """Send each child the rows of its border, and return `own`."""
+        if columns := self._structure.columns:
+            values = np.concatenate([own, border])
+            self._scatter(say.FeedbackValues(values[each]) for each in columns)
+        return own
+
+    def _gather(self) -> Script[list[Any]]:
+        return self.post.gather(self._structure.links.children)
+
+    def _scatter(self, bodies: Iterable[object]) -> None:
+        self.post.scatter(self._structure.links.children, bodies)
+
+    def _send_up(self, body: object) -> None:
+        if (parent := self._structure.links.parent) is not None:
+            self.post.send(parent, body)
+
+    def _from_above(self, at_the_root: Any) -> Script[Any]:
+        """The parent's message. A breakdown is passed on, and ends the script."""
+        parent, children = self._structure.links
+        body = at_the_root if parent is None else (yield from self.post.receive(parent))
+        if isinstance(body, say.Breakdown):
+            self.post.broadcast(children, body)
+            raise BreakdownError(body)
+        return body
 
 
 def _whole_rows(block: Block) -> Graph:

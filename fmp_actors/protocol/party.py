@@ -47,4 +47,5 @@ class Party(ABC):
     def _obey(self, number: int, command: Command[object]) -> Script[None]:
         answer = yield from self.answer(command)
         sent = self.post.traffic, dict(self.post.bytes_to)
-        self.post.send(DRIVER, Report(number, answer, *sent, self.convergence))
+        spans = self.post.clock.take_spans()
+        self.post.send(DRIVER, Report(number, answer, *sent, self.convergence, spans))

@@ -1,13 +1,22 @@
 """A party's incoming and outgoing mail."""
 
 from collections import Counter
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from functools import reduce
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Batch, Envelope, Totals, Traffic
+from fmp_actors.protocol.messages import (
+    COORDINATOR,
+    DRIVER,
+    Batch,
+    Envelope,
+    Span,
+    Totals,
+    Traffic,
+    host_of,
+)
 
 T = TypeVar("T")
 
@@ -15,11 +24,25 @@ T = TypeVar("T")
 Script: TypeAlias = Generator[None, None, T]
 
 
+class Clock:
+    """What the runtime may give a party to stamp its messages with. This one stands still."""
+
+    def now(self) -> float:
+        return 0.0
+
+    def wait_until(self, time: float) -> None:
+        pass
+
+    def take_spans(self) -> list[Span]:
+        return []
+
+
 class Post:
     """Turns delivery in any order, with repeats, into ordered streams. Counts what it sends."""
 
     def __init__(self, address: int) -> None:
         self.address = address
+        self.clock = Clock()
         self._waiting: dict[tuple[int, int, int], Envelope] = {}
         self._received: Counter[tuple[int, int]] = Counter()
         self._sent: Counter[tuple[int, int]] = Counter()
@@ -43,14 +66,16 @@ class Post:
     def send(self, recipient: int, body: Any, topic: int = 0) -> None:
         sequence = self._sent[recipient, topic]
         self._sent[recipient, topic] += 1
+        time = self.clock.now()
         self._outbox.append(
-            Envelope(self.address, recipient, topic, sequence, self._hops + 1, body)
+            Envelope(self.address, recipient, topic, sequence, self._hops + 1, body, time)
         )
-        if recipient != DRIVER:
+        ends = host_of(self.address), host_of(recipient)
+        if recipient != DRIVER and ends[0] != ends[1]:
             arrays = body.arrays if isinstance(body, Batch) else vars(body).values()
             self._messages += 1
-            self.bytes_to[recipient] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
-            self._boundary_messages += isinstance(body, Batch)
+            self.bytes_to[ends[1]] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+            self._boundary_messages += COORDINATOR not in ends
 
     def receive(self, sender: int, topic: int = 0) -> Script[Any]:
         key = (sender, topic, self._received[sender, topic])
@@ -59,6 +84,7 @@ class Post:
         envelope = self._waiting.pop(key)
         self._received[sender, topic] += 1
         self._hops = max(self._hops, envelope.hops)
+        self.clock.wait_until(envelope.time)
         return envelope.body
 
     def total(self, terms: Totals) -> Script[Totals]:
@@ -66,17 +92,19 @@ class Post:
         self.send(COORDINATOR, terms)
         return (yield from self.receive(COORDINATOR))
 
-    def gather(self, partitions: int) -> Script[list[Any]]:
-        """For the coordinator: one message from each, after adding up any totals before it."""
+    def gather(self, children: Sequence[int]) -> Script[list[Any]]:
+        """One message from each, after adding up any totals that come before it."""
         while True:
             bodies = []
-            for partition in range(partitions):
-                bodies.append((yield from self.receive(partition)))
-            if not isinstance(bodies[0], Totals):
+            for child in children:
+                bodies.append((yield from self.receive(child)))
+            if not bodies or not isinstance(bodies[0], Totals):
                 return bodies
-            self.scatter([reduce(Totals.merge, bodies)] * partitions)
+            self.broadcast(children, reduce(Totals.merge, bodies))
 
-    def scatter(self, bodies: Iterable[Any]) -> None:
-        """For the coordinator: one message to each partition."""
-        for partition, body in enumerate(bodies):
-            self.send(partition, body)
+    def scatter(self, children: Sequence[int], bodies: Iterable[Any]) -> None:
+        for child, body in zip(children, bodies, strict=True):
+            self.send(child, body)
+
+    def broadcast(self, children: Sequence[int], body: Any) -> None:
+        self.scatter(children, [body] * len(children))

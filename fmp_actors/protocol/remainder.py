@@ -1,4 +1,4 @@
-"""A partition's part of T: what each method must be able to do with it."""
+"""A partition's part of T: the paper's FMP, around any solver for J_T."""
 
 from abc import ABC, abstractmethod
 
@@ -13,52 +13,18 @@ from fmp_actors.protocol.post import Post, Script
 
 
 class Remainder(ABC):
+    """Solutions have rows for the ghosts too."""
+
     convergence = Convergence()  #: of the last solve
     probe_residual = 0.0  #: ‖z - Jx‖² on these rows, where the means are found by iteration
+    partial_variance: Floats
+    _rough = False
 
     def __init__(self, block: Block, settings: Settings, post: Post) -> None:
         self.block = block
         self.settings = settings
         self.post = post
         self.n = len(block.nodes)
-
-    @abstractmethod
-    def eliminate(self, h: Floats) -> Script[Share]:
-        """Find the gains and the partial means. The last column of h is the probe."""
-
-    @abstractmethod
-    def reduce(self, h: Floats, rough: bool) -> Script[Share]:
-        """Find the partial means for new potentials."""
-
-    @abstractmethod
-    def correct(self, feedback_means: Floats) -> Script[Floats]:
-        """The means for the potentials last given."""
-
-    @abstractmethod
-    def variances(self, feedback_covariance: Floats) -> Floats: ...
-
-    def suspicion(self) -> Floats:
-        """A guess, up to a factor, at the error of each variance."""
-        return np.zeros(self.n)
-
-    # These need a factor of J_T. The driver asks them only of a method that says it has one.
-
-    def log_determinant(self) -> float:
-        return np.nan
-
-    def edge_covariances(self, feedback_covariance: Floats) -> Edges:
-        """Ends count through the own nodes, then the ghosts, then the touched feedback nodes."""
-        raise NotImplementedError
-
-    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
-        raise NotImplementedError
-
-
-class GainsRemainder(Remainder):
-    """The paper's FMP, around any solver for J_T. Solutions have rows for the ghosts too."""
-
-    partial_variance: Floats
-    _rough = False
 
     @property
     def _coupling(self) -> Coupling:
@@ -73,6 +39,7 @@ class GainsRemainder(Remainder):
         """J_T⁻¹X. May overwrite X."""
 
     def eliminate(self, h: Floats) -> Script[Share]:
+        """Find the gains and the partial means. The last column of h is the probe."""
         k = self.settings.k
         X = self.with_ghosts(h, first_column=k)
         self._coupling.write_gain_potentials(X)
@@ -83,12 +50,14 @@ class GainsRemainder(Remainder):
         return self._coupling.share(X)
 
     def reduce(self, h: Floats, rough: bool) -> Script[Share]:
+        """Find the partial means for new potentials."""
         self._partial_means = yield from self.solve_again(self.with_ghosts(h), rough)
         self._h = h
         self._rough = rough
         return Share(self.block.touched, self._coupling.terms(self._partial_means))
 
     def correct(self, feedback_means: Floats) -> Script[Floats]:
+        """The means for the potentials last given."""
         return (yield from self.correct_with_ghosts(feedback_means))[: self.n]
 
     def correct_with_ghosts(self, feedback_means: Floats) -> Script[Floats]:
@@ -107,3 +76,19 @@ class GainsRemainder(Remainder):
         X = np.zeros((self.n + len(self.block.ghosts), first_column + h.shape[1]))
         X[: self.n, first_column:] = h
         return X
+
+    def suspicion(self) -> Floats:
+        """A guess, up to a factor, at the error of each variance."""
+        return np.zeros(self.n)
+
+    # These need a factor of J_T. The driver asks them only of a method that says it has one.
+
+    def log_determinant(self) -> float:
+        return np.nan
+
+    def edge_covariances(self, feedback_covariance: Floats) -> Edges:
+        """Ends count through the own nodes, then the ghosts, then the touched feedback nodes."""
+        raise NotImplementedError
+
+    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
+        raise NotImplementedError

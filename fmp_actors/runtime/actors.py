@@ -1,22 +1,22 @@
-"""One Ray actor for each party. They call each other directly; the driver only listens."""
+"""A Ray actor for each partition and the coordinator. They call each other; the driver listens."""
 
 import secrets
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from fmp_actors.errors import ClusterError, FmpError
-from fmp_actors.protocol.messages import COORDINATOR
+from fmp_actors.protocol.messages import host_of
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.machine import Capacity, machine_capacity, node_capacity, within_node
 from fmp_actors.runtime.parcels import Parcel
 from fmp_actors.runtime.party_actor import PartyActor, loss_of, name_of
+from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.worker import run_task
 
 #: Without any further actor coming up. A judgement.
@@ -37,47 +37,53 @@ class Actors:
         self._installing: dict[Any, int] = {}
         self._measured: dict[str, Capacity] = {}  # by node, before any party took its memory
         self._homes: dict[int, str] = {}  # each actor's node
-        self._cpus: dict[int, int] = {}  # and its share of that node's
 
     def capacity(self) -> Capacity:
         machines = self._machines().values()
-        memory = [machine.memory for machine in machines]
-        return Capacity(sum(machine.cpus for machine in machines), sum(memory), max(memory))
+        memory = tuple(machine.memory for machine in machines)
+        return Capacity(sum(machine.cpus for machine in machines), memory)
 
-    def place(self, partitions: int) -> None:
-        """Begin an epoch. Each machine gets a run of partitions, in proportion to its memory."""
-        self._epoch += 1
+    def place(self, tree: Tree) -> bool:
+        """Actors that are running move only for a tree's branches. Returns whether any did."""
         if not self._actors:
             self._suffix = secrets.token_hex(4)
         machines = self._machines()
-        nodes = sorted(machines, key=lambda node: machines[node].memory)
-        ends = np.cumsum([machines[node].memory + 1.0 for node in nodes])
-        places = np.searchsorted(ends / ends[-1], (np.arange(partitions) + 0.5) / partitions)
-        # The coordinator goes to the largest machine, and works while the others wait.
-        homes = {address: nodes[place] for address, place in enumerate(places)}
-        for address, node in (homes | {COORDINATOR: nodes[-1]}).items():
+        nodes = list(machines)
+        wanted = machine_by_actor(tree, [machine.memory for machine in machines.values()])
+        has_branches = len(tree.addresses) > len(wanted)
+        moved = False
+        for address, machine in wanted.items():
+            if has_branches and address in self._actors and self._homes[address] != nodes[machine]:
+                self._end(address)
+                moved = True
+        if moved:
+            self._suffix = secrets.token_hex(4)  # Ray may still hold the old names
+        for address, machine in wanted.items():
             if address not in self._actors:
-                self._start(address, node)
-        neighbours = Counter(self._homes[address] for address in range(partitions))
-        for address in [*range(partitions), COORDINATOR]:
-            node = self._homes[address]
-            sharing = 1 if address == COORDINATOR else neighbours[node]
-            self._cpus[address] = max(1, self._measured[node].cpus // sharing)
+                self._start(address, nodes[machine])
+        cores = {node: measured.cpus for node, measured in self._measured.items()}
+        for address, count in cores_by_party(tree, self._homes, cores).items():
+            self._prepare(address, "allow", address, count)
+        return moved
+
+    def begin_epoch(self) -> None:
+        self._epoch += 1
 
     def warm_up(self, work: Parcel) -> None:
-        for address, actor in self._actors.items():
-            self._installing[actor.perform.remote(work)] = address
+        for address in self._actors:
+            self._prepare(address, "perform", work)
         self._await_installation()
 
     def install(self, address: int, party: Parcel) -> None:
-        cpus = self._cpus[address]
-        call = self._actors[address].install.remote(self._epoch, party, self._actors, cpus)
-        self._installing[call] = address
+        # A branch's host has been given its peers already, and each handle takes time to send.
+        peers = self._actors if address in self._actors else {}
+        self._prepare(address, "install", self._epoch, party, peers)
 
     def send(self, messages: list[tuple[int, Parcel]]) -> None:
         self._await_installation()
         for address, message in messages:
-            self._calls[self._actors[address].deliver.remote(self._epoch, message)] = address
+            host = host_of(address)
+            self._calls[self._actors[host].deliver.remote(self._epoch, message)] = host
 
     def receive(self) -> list[Parcel]:
         items = None
@@ -114,6 +120,11 @@ class Actors:
             for actor in actors.values():
                 ray.kill(actor)
 
+    def _prepare(self, address: int, method: str, *arguments: object) -> None:
+        """Call the actor of that party. The next message waits until the call has ended."""
+        host = host_of(address)
+        self._installing[getattr(self._actors[host], method).remote(*arguments)] = host
+
     def _await_installation(self) -> None:
         while self._installing:
             ready, _ = ray.wait(list(self._installing), timeout=_PLACEMENT_SECONDS)
@@ -125,9 +136,11 @@ class Actors:
             self._result(ready[0], self._installing.pop(ready[0]))
 
     def _machines(self) -> dict[str, Capacity]:
+        """By rising memory."""
         nodes = _working_nodes()
         self._measured |= _measure([node for node in nodes if node["NodeID"] not in self._measured])
-        return {node["NodeID"]: self._measured[node["NodeID"]] for node in nodes}
+        names = sorted((self._measured[node["NodeID"]].memory, node["NodeID"]) for node in nodes)
+        return {name: self._measured[name] for _, name in names}
 
     def _start(self, address: int, node: str) -> None:
         self._homes[address] = node
@@ -142,6 +155,12 @@ class Actors:
             .remote()
         )
         self._listen(address)
+
+    def _end(self, address: int) -> None:
+        ray.kill(self._actors.pop(address))
+        for calls in (self._calls, self._installing):
+            for call in [call for call, host in calls.items() if host == address]:
+                del calls[call]
 
     def _listen(self, address: int) -> None:
         self._calls[self._actors[address].collect.remote()] = address

@@ -6,6 +6,7 @@ from typing import Protocol
 from fmp_actors.errors import ClusterError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.machine import Capacity
 
 
@@ -18,10 +19,13 @@ class Runtime(Protocol):
 
     def capacity(self) -> Capacity: ...
 
-    def warm_up(self, partitions: int, work: Callable[[], None]) -> None:
-        """Have each process that will hold a party start, and do this work."""
+    def place(self, tree: Tree) -> bool:
+        """Find a process for each party. True if that let the installed parties go."""
 
-    def install(self, parties: Iterable[Party], partitions: int) -> None:
+    def warm_up(self, work: Callable[[], None]) -> None:
+        """Have each of those processes start, and do this work."""
+
+    def install(self, parties: Iterable[Party]) -> None:
         """Put these parties in the place of any earlier ones."""
 
     def send(self, envelopes: list[Envelope]) -> None: ...

@@ -6,49 +6,72 @@ from collections.abc import Callable, Iterable, Sequence
 from fmp_actors.errors import ClusterError
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.commands import Answer, Command, State
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Convergence, Envelope, Traffic
+from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Traffic, host_of
 from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError, Runtime
+from fmp_actors.runtime.work import Timeline
 
 #: For one command. A judgement.
 _MOST_RESTARTS = 3
 
 
+_Orders = dict[int, Command[Answer]]  # by address
+
+
 class Driver:
-    """Commands and answers are listed by partition, with the coordinator's last.
+    """Commands and answers are listed by party, in the order of the tree.
 
     Parties are deterministic. So after a loss, new ones that are given the same commands reach the
     same state, and no party has to log what it sent.
     """
 
-    def __init__(self, runtime: Runtime, on_iteration: Callable[[int, float], None]) -> None:
+    tree: Tree  #: the parties that are asked, unless a call names others
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        on_iteration: Callable[[int, float], None],
+        phase: Callable[[], str] = str,
+    ) -> None:
         self.runtime = runtime
         self._on_iteration = on_iteration
+        self._phase = phase
         self.traffic = Traffic()  #: of all the parties that were ever installed
-        self.flows: Counter[tuple[int, int]] = Counter()  #: their bytes, by sender and recipient
+        self.flows: Counter[tuple[int, int]] = Counter()  #: their bytes, by host and host
+        self.timeline = Timeline()
         self.convergence = Convergence()  #: of the last loopy solve
         self.restarts = 0
         self.watcher: Callable[[say.Snapshot], None] | None = None
 
-    def install(self, make_parties: Callable[[], Iterable[Party]], partitions: int) -> None:
+    def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
         self._make_parties = make_parties
-        self._addresses = [*range(partitions), COORDINATOR]
-        self._log: dict[State, Sequence[Command[object]]] = {}  # what gave the parties their state
+        self.tree = self._placement = tree
+        self._log: dict[State, _Orders[object]] = {}  # what gave the parties their state
         self._begin()
 
-    def ask(self, command: Command[Answer]) -> list[Answer]:
-        return self.ask_each([command] * len(self._addresses))
+    def place(self, tree: Tree) -> None:
+        """Move the actors as suits that tree. Parties that this lets go are restored."""
+        self._placement = tree
+        if self.runtime.place(tree):
+            self._begin()
 
-    def ask_each(self, commands: Sequence[Command[Answer]]) -> list[Answer]:
+    def ask(self, command: Command[Answer], tree: Tree | None = None) -> list[Answer]:
+        return self.ask_each([command] * len((tree or self.tree).addresses), tree)
+
+    def ask_each(
+        self, commands: Sequence[Command[Answer]], tree: Tree | None = None
+    ) -> list[Answer]:
+        orders = dict(zip((tree or self.tree).addresses, commands, strict=True))
         if (state := commands[0].leaves) is not None:
             self._log = {held: logged for held, logged in self._log.items() if held < state}
         most = self.restarts + _MOST_RESTARTS
-        replay: Iterable[Sequence[Command[object]]] = ()
         while True:
             try:
-                for earlier in replay:
-                    self._exchange(earlier)
-                answers = self._exchange(commands)
+                if not self._commands:  # the parties are new
+                    for earlier in self._log.values():
+                        self._exchange(earlier)
+                answers = self._exchange(orders)
                 break
             except PartyLostError as loss:
                 if self.restarts == most:
@@ -58,46 +81,55 @@ class Driver:
                     ) from None
                 self.restarts += 1
                 self._begin()
-                replay = self._log.values()
         if state is not None:
-            self._log[state] = commands
+            self._log[state] = dict(orders)
         return answers
 
     def _begin(self) -> None:
-        self._commands = 0
+        self._commands: Counter[int] = Counter()
+        self._sent: dict[int, tuple[Traffic, dict[int, int]]] = {}  # by party, as last reported
         self._earlier = self.traffic
         self._earlier_flows = self.flows
-        self.runtime.install(self._make_parties(), len(self._addresses) - 1)
+        self.runtime.place(self._placement)
+        self.runtime.install(self._make_parties())
 
-    def _exchange(self, commands: Sequence[Command[Answer]]) -> list[Answer]:
+    def _exchange(self, orders: _Orders[Answer]) -> list[Answer]:
+        hops = self.traffic.rounds
         self.runtime.send(
             [
-                Envelope(DRIVER, address, 0, self._commands, self.traffic.rounds, command)
-                for address, command in zip(self._addresses, commands, strict=True)
+                Envelope(DRIVER, to, 0, self._commands[to], hops, command, self.timeline.end)
+                for to, command in orders.items()
             ]
         )
-        self._commands += 1
+        self._commands.update(orders.keys())
         reports: dict[int, say.Report] = {}
-        while len(reports) < len(self._addresses):
+        while len(reports) < len(orders):
             for envelope in self.runtime.receive():
+                sender = envelope.sender
                 match envelope.body:
                     case say.Iterated(iteration, residual):
                         self._on_iteration(iteration, residual)
                     case say.Snapshot() if self.watcher:
                         self.watcher(envelope.body)
-                    case say.Report(command=number) if number == self._commands:
-                        reports[envelope.sender] = envelope.body
+                    case say.Report(number) if (
+                        sender in orders and number == self._commands[sender]
+                    ):
+                        reports[sender] = envelope.body
         self.convergence = reports[0].convergence
-        self._count([self._earlier, *(report.traffic for report in reports.values())])
-        self.flows = self._earlier_flows + Counter(
-            {(a, b): size for a, report in reports.items() for b, size in report.bytes_to.items()}
-        )
-        return [reports[address].answer for address in self._addresses]
+        for address, report in reports.items():
+            self._sent[address] = report.traffic, report.bytes_to
+            self.timeline.record(address, self._phase(), report.spans)
+        self._count()
+        return [reports[address].answer for address in orders]
 
-    def _count(self, parts: list[Traffic]) -> None:
+    def _count(self) -> None:
+        parts = [self._earlier, *(traffic for traffic, _ in self._sent.values())]
         self.traffic = Traffic(
             rounds=max(part.rounds for part in parts),
             messages=sum(part.messages for part in parts),
             bytes=sum(part.bytes for part in parts),
             boundary_messages=sum(part.boundary_messages for part in parts),
         )
+        self.flows = self._earlier_flows.copy()
+        for address, (_, bytes_to) in self._sent.items():
+            self.flows.update({(host_of(address), to): size for to, size in bytes_to.items()})

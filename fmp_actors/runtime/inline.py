@@ -4,10 +4,12 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
 from fmp_actors.kernels.threads import in_threads
-from fmp_actors.protocol.messages import DRIVER, Envelope
+from fmp_actors.protocol.messages import DRIVER, Envelope, host_of
 from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Capacity
 from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.work import Stopwatch
 
 
 class InlineRuntime:
@@ -21,12 +23,16 @@ class InlineRuntime:
     def capacity(self) -> Capacity:
         return self._capacity
 
-    def warm_up(self, partitions: int, work: Callable[[], None]) -> None:
+    def place(self, tree: Tree) -> bool:
+        return False
+
+    def warm_up(self, work: Callable[[], None]) -> None:
         work()
 
-    def install(self, parties: Iterable[Party], partitions: int) -> None:
+    def install(self, parties: Iterable[Party]) -> None:
         self.close()
         self._parties = {party.address: party for party in parties}
+        self._watches = {host_of(address): Stopwatch() for address in self._parties}
 
     def send(self, envelopes: list[Envelope]) -> None:
         self._queue.extend(envelopes)
@@ -43,17 +49,18 @@ class InlineRuntime:
         self._queue.clear()
 
     def _deliver(self, envelope: Envelope) -> list[Envelope]:
-        return self._parties[envelope.recipient].deliver(envelope)
+        address = envelope.recipient
+        return self._watches[host_of(address)].deliver(self._parties[address], envelope)
 
 
 class ThreadedRuntime(InlineRuntime):
-    """All parties that have mail work at once. That pays only when they are large."""
+    """All hosts that have mail work at once. That pays only when they are large."""
 
     def receive(self) -> list[Envelope]:
         while not (reports := [e for e in self._queue if e.recipient == DRIVER]):
             mail = defaultdict(list)
             while self._queue:
-                mail[self._queue[0].recipient].append(self._queue.popleft())
+                mail[host_of(self._queue[0].recipient)].append(self._queue.popleft())
             for sent in in_threads(self._deliver_all, list(mail.values())):
                 self.send(sent)
             assert self._queue, "every party is waiting"

@@ -12,8 +12,11 @@ from fmp_actors.kernels.cpus import cpu_count, machine_cpus
 
 class Capacity(NamedTuple):
     cpus: int
-    memory: int  # bytes
-    largest_machine: int  # likewise
+    machines: tuple[int, ...]  # the bytes of each, rising
+
+    @property
+    def memory(self) -> int:
+        return sum(self.machines)
 
 
 def local_capacity() -> Capacity:
@@ -25,7 +28,7 @@ def local_capacity() -> Capacity:
 def machine_capacity() -> Capacity:
     """For several processes. Thread variables limit each of those, and not their number."""
     memory = min([psutil.virtual_memory().available, *memory_headrooms()])
-    return Capacity(machine_cpus(), memory, memory)
+    return Capacity(machine_cpus(), (memory,))
 
 
 def node_capacity(node: dict[str, Any]) -> Capacity:
@@ -36,11 +39,12 @@ def node_capacity(node: dict[str, Any]) -> Capacity:
     """
     resources = node["Resources"]
     memory = int(resources.get("memory", 0))
-    return Capacity(max(1, int(resources.get("CPU", 0))), memory, memory)
+    return Capacity(max(1, int(resources.get("CPU", 0))), (memory,))
 
 
 def within_node(capacity: Capacity, node: dict[str, Any]) -> Capacity:
-    return Capacity(*map(min, capacity, node_capacity(node)))
+    declared = node_capacity(node)
+    return Capacity(min(capacity.cpus, declared.cpus), min(capacity.machines, declared.machines))
 
 
 def connected() -> bool:

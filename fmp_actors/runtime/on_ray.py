@@ -8,6 +8,7 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError, ResourceError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.bridge import Bridge, is_for_jobs
 from fmp_actors.runtime.machine import Capacity, connected, machine_capacity
 from fmp_actors.runtime.parcels import pack, unpack
@@ -49,12 +50,21 @@ class RayRuntime:
         self._capacity = self._capacity or self._actors.capacity()
         return self._capacity
 
-    def warm_up(self, partitions: int, work: Callable[[], None]) -> None:
-        self._place(partitions)
+    def place(self, tree: Tree) -> bool:
+        needed = (tree.partitions + 1) * BYTES_PER_ACTOR
+        available = self.capacity().memory
+        if needed > available:
+            raise ResourceError(
+                f"{tree.partitions + 1:,} actors need about {format_bytes(needed)} just to start, "
+                f"and {format_bytes(available)} is available. Use fewer partitions."
+            )
+        return self._actors.place(tree)
+
+    def warm_up(self, work: Callable[[], None]) -> None:
         self._actors.warm_up(pack(work))
 
-    def install(self, parties: Iterable[Party], partitions: int) -> None:
-        self._place(partitions)
+    def install(self, parties: Iterable[Party]) -> None:
+        self._actors.begin_epoch()
         for party in parties:
             self._actors.install(party.address, pack(party))
 
@@ -70,13 +80,3 @@ class RayRuntime:
 
     def close(self) -> None:
         self._actors.close()
-
-    def _place(self, partitions: int) -> None:
-        needed = (partitions + 1) * BYTES_PER_ACTOR
-        available = self.capacity().memory
-        if needed > available:
-            raise ResourceError(
-                f"{partitions + 1:,} actors need about {format_bytes(needed)} just to start, and "
-                f"{format_bytes(available)} is available. Use fewer partitions."
-            )
-        self._actors.place(partitions)

@@ -1,4 +1,4 @@
-"""The Ray actor that holds one party."""
+"""The Ray actor that holds the coordinator, or a partition and the branch that it hosts."""
 
 import asyncio
 import gc
@@ -7,14 +7,15 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must load under Ray's limit, or it starts every thread)
 from ray.exceptions import RayError
-from threadpoolctl import threadpool_limits
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.kernels.cpus import cpu_count
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER
+from fmp_actors.kernels.threads import allow_threads
+from fmp_actors.protocol.messages import COORDINATOR, DRIVER, host_of
+from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.work import Stopwatch
 from fmp_actors.runtime.worker import drop_rays_thread_limit
 
 
@@ -27,12 +28,16 @@ def loss_of(address: int, error: RayError) -> PartyLostError:
 
 
 class PartyActor:
-    """A new party starts a new epoch, and older messages are dropped."""
+    """New parties come with a new epoch, and older messages are dropped."""
 
     def __init__(self) -> None:
         return_to_the_callers_folders()
         drop_rays_thread_limit()
-        self._party: Any = None
+        self._epoch = 0
+        self._parties: dict[int, Party] = {}
+        self._peers: dict[int, Any] = {}
+        self._cores: dict[int, int] = {}  # by party
+        self._allowed = 0
         self._for_driver: list[tuple[int, Parcel | FmpError]] = []
         self._has_mail = asyncio.Event()
         self._watching: set[asyncio.Task] = set()
@@ -41,22 +46,31 @@ class PartyActor:
         unpack(work)()
         gc.freeze()  # or each full collection would walk all of numba, in mid-run
 
-    async def install(self, epoch: int, party: Parcel, peers: dict[int, Any], cpus: int) -> None:
-        """`cpus` is the party's share of this machine's."""
-        if self._party is not None:
-            self._party.retire()
-        self._epoch = epoch
-        self._party = unpack(party)
-        self._peers = peers
-        threadpool_limits(min(cpus, cpu_count()))
+    async def allow(self, address: int, cores: int) -> None:
+        """That party's share of this machine's."""
+        self._cores[address] = cores
+
+    async def install(self, epoch: int, parcel: Parcel, peers: dict[int, Any]) -> None:
+        if epoch != self._epoch:
+            while self._parties:
+                self._parties.popitem()[1].retire()
+            self._epoch = epoch
+            self._watch = Stopwatch()
+        party = unpack(parcel)
+        self._parties[party.address] = party
+        self._peers |= peers
 
     async def deliver(self, epoch: int, message: Parcel) -> None:
         if epoch != self._epoch:
             return
-        name = name_of(self._party.address)
+        name = name_of(min(self._parties))
         try:
-            for envelope in self._party.deliver(unpack(message)):
-                self._send(envelope.recipient, pack(envelope))
+            envelope = unpack(message)
+            if (cores := self._cores[envelope.recipient]) != self._allowed:
+                allow_threads(cores)
+                self._allowed = cores
+            for sent in self._watch.deliver(self._parties[envelope.recipient], envelope):
+                self._send(host_of(sent.recipient), pack(sent))
         # Nobody waits for this call, so a failure has to be sent on.
         except FmpError as error:
             self._fail(error)
@@ -77,11 +91,11 @@ class PartyActor:
             self._tell_driver(self._epoch, message)
             return
         call = self._peers[recipient].deliver.remote(self._epoch, message)
-        task = asyncio.create_task(self._watch(call, self._epoch, recipient))
+        task = asyncio.create_task(self._confirm(call, self._epoch, recipient))
         self._watching.add(task)
         task.add_done_callback(self._watching.discard)
 
-    async def _watch(self, call: Any, epoch: int, recipient: int) -> None:
+    async def _confirm(self, call: Any, epoch: int, recipient: int) -> None:
         """A message can be lost between two actors that the driver still reaches."""
         try:
             await call

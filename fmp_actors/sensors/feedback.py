@@ -8,7 +8,7 @@ from fmp_actors.arrays import Floats, Indices
 from fmp_actors.graph.subgraphs import positions_of
 from fmp_actors.kernels.loopy import relative_changes
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.protocol.feedback_system import DenseSystem
+from fmp_actors.protocol.feedback_system import FeedbackSystem
 from fmp_actors.protocol.messages import Share
 from fmp_actors.sensors.choices import ID_BYTES
 from fmp_actors.sensors.exchange import World
@@ -89,11 +89,11 @@ class FeedbackProtocol:
         k = self._k
         rounded = self._choices.rounded
         no_edges = Graph(np.zeros(k + 1, np.int64), np.empty(0, np.int32), np.empty(0))
-        system = DenseSystem(no_edges)
+        system = FeedbackSystem(no_edges)
         if len(system.eliminate([total])):
             self.stuck.add(root)
             return
         self.stuck.discard(root)
         means = system.solve(total.potential)
-        _, (covariance,) = system.invert()
+        covariance = system.covariance()
         self._spread.give(root, Correction(rounded(means), rounded(covariance)))

@@ -78,7 +78,8 @@ def start_actors(driver: Driver, phases: Phases, options: Options, plan: Plan) -
         load_kernels = partial(rehearse, plan.method.name, options.inner_solver())
         load_kernels()
         try:
-            driver.runtime.warm_up(plan.layout.partitions, load_kernels)
+            driver.runtime.place(plan.layout.tree)
+            driver.runtime.warm_up(load_kernels)
         except PartyLostError:  # installing the parties starts new ones
             driver.restarts += 1
 
@@ -86,7 +87,7 @@ def start_actors(driver: Driver, phases: Phases, options: Options, plan: Plan) -
 @cache
 def rehearse(method: str, inner: str) -> None:
     """Load a method's kernels. The driver goes first, or each actor would compile them all."""
-    options = Options(method=method, inner=inner, partitions=2)
+    options = Options(method=method, inner=inner, partitions=3)
     phases = Phases(None, options.tol)
     driver = Driver(InlineRuntime(), phases.iterated)
     source = check_start(gallery.grid(8), options).source(driver)

@@ -17,9 +17,9 @@ from fmp_actors.solver.layouts import MemoryLayout
 
 
 def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:
-    """The coordinator's is last. Only a few are cut at a time, so that each can be sent away."""
-    parties = range(layout.partitions + 1)
-    step = min(thread_count(), layout.partitions)
+    """By party. Only a few are cut at a time, so that each can be sent away."""
+    parties = range(len(layout.tree.addresses))
+    step = min(thread_count(), layout.tree.partitions)
     for first in parties[::step]:
         yield from in_threads(partial(cut_block, system, layout), parties[first : first + step])
 
@@ -27,7 +27,7 @@ def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:
 def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
     start, stop = layout.bounds[index : index + 2]
     nodes = layout.order[start:stop]
-    first_feedback = layout.bounds[-2]
+    first_feedback = layout.first_feedback
     if len(nodes) == len(layout.order) and np.all(nodes[:-1] < nodes[1:]):  # all, as they are
         graph = system.graph
         coupling = Graph(np.zeros_like(graph.indptr), graph.indices[:0], graph.weights[:0])
@@ -69,7 +69,7 @@ def cut_block(system: System, layout: MemoryLayout, index: int) -> Block:
 def _split_rows(
     graph: Graph, nodes: Indices, place: Indices, start: int, stop: int, first_feedback: int
 ) -> tuple[Graph, Graph]:
-    """The rows of J_T, with a ghost as ~place, and those of J_TF; for F, those of J_F."""
+    """Rows of J_T, with a ghost as ~place, and of J_TF. In F, the nodes above are the feedback."""
     indptr, indices, weights = graph
     most = 0
     for i in nodes:
@@ -90,7 +90,7 @@ def _split_rows(
                 if weighted:
                     inner.weights[a] = weights[e]
                 a += 1
-            elif j >= first_feedback:
+            elif j >= max(first_feedback, stop):
                 outer.indices[b] = j - first_feedback
                 if weighted:
                     outer.weights[b] = weights[e]

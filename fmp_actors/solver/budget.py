@@ -1,19 +1,29 @@
 """The memory that a run may use, and how to say that a method does not fit in it."""
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
+from fmp_actors.protocol.tree import Tree
+from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.solver.predictions import Prediction
 
 
 class Budget(NamedTuple):
-    total: int  # bytes
-    machine: int  # of those, the most in one place
+    machines: tuple[int, ...]  # the bytes that may be used on each
     workers: int | None  # how many partitions work at once; None where all of them do
+    idle: tuple[int, ...] = ()  # of those bytes, what the actors on each take when they start
+
+    @property
+    def total(self) -> int:
+        return sum(self._rooms)
+
+    def machine_by_actor(self, tree: Tree) -> dict[int, int]:
+        return machine_by_actor(tree, self.machines)
 
     def fits(self, prediction: Prediction) -> bool:
-        room = prediction.cost.memory <= self.total and prediction.peak <= self.machine
+        room = prediction.cost.memory <= self.total and not self._overflow(prediction)
         return room and not prediction.obstacle
 
     def need(self, prediction: Prediction) -> str:
@@ -21,10 +31,7 @@ class Budget(NamedTuple):
         bound = "at least" if prediction.lower_bound else "about"
         amount = format_bytes(prediction.cost.memory)
         if prediction.cost.memory <= self.total:
-            amount = (
-                f"{format_bytes(prediction.peak)} on one machine, of which the largest has "
-                f"{format_bytes(self.machine)}"
-            )
+            amount = self._overflow(prediction)
         return prediction.obstacle or f"{prediction.method} would need {bound} {amount}"
 
     def refusal(self, prediction: Prediction, remedy: str, advice: str) -> ResourceError:
@@ -43,3 +50,18 @@ class Budget(NamedTuple):
                 f"{what} would need {format_bytes(size)}, and {format_bytes(self.total)} may be "
                 f"used. {remedy}."
             )
+
+    @property
+    def _rooms(self) -> list[int]:
+        return [max(0, a - b) for a, b in zip_longest(self.machines, self.idle, fillvalue=0)]
+
+    def _overflow(self, prediction: Prediction) -> str:
+        """What some machine cannot hold, or nothing."""
+        largest = max(self._rooms)
+        if prediction.peak > largest:
+            peak = format_bytes(prediction.peak)
+            return f"{peak} on one machine, of which the largest has {format_bytes(largest)}"
+        for load, room in zip(prediction.loads, self._rooms, strict=False):
+            if load > room:
+                return f"{format_bytes(load)} on a machine that has {format_bytes(room)}"
+        return ""

@@ -13,6 +13,7 @@ from fmp_actors.protocol.messages import Breakdown
 from fmp_actors.protocol.refinement import HOPELESS, NOTABLE_ERROR
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.work import Timeline
 from fmp_actors.solver import planner, verdicts
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.error_estimate import ErrorEstimate, estimate_error, pool_size
@@ -35,7 +36,7 @@ _MARGIN = 2
 
 def require_room_to_gather(n: int, options: Options) -> None:
     memory = options.memory_bytes() or local_capacity().memory
-    Budget(memory, memory, 1).require_room(
+    Budget((memory,), 1).require_room(
         cost_model.GATHERED_BYTES_PER_NODE * n,
         "Gathering the results",
         "Name an output folder instead",
@@ -83,6 +84,11 @@ class Computation:
             source.load(layout, scaled)
         self._eliminate()
 
+    def forget_times(self) -> None:
+        """So that the next result tells of the work from here on."""
+        self.phases.timings.clear()
+        self._driver.timeline = Timeline(self._driver.timeline.end)
+
     def plan_again(self, scaled: Scaled) -> None:
         """For a wider pattern. If no exact method fits that, nothing has changed."""
         with self.phases.phase("plan"):
@@ -127,8 +133,10 @@ class Computation:
         layout = self.plan.layout
         assert isinstance(source, ShardSource) and isinstance(layout, ShardLayout)
         with self.phases.phase("variances"):
-            unreported = [commands.Marginals(report=False)] * layout.partitions
-            of_feedback = self._driver.ask_each([*unreported, commands.Marginals()])[-1]
+            count = source.partitions
+            parties = range(len(layout.tree.addresses))
+            answers = self._driver.ask_each([commands.Marginals(each >= count) for each in parties])
+        of_feedback = commands.Moments(*map(np.concatenate, zip(*answers, strict=True)))
         estimate = self._estimate_error()
         method = self.plan.method
         summary = {
@@ -209,7 +217,8 @@ class Computation:
         details = Details(
             moments=moments,
             by_party=self.queries.by_party if isinstance(moments, commands.Moments) else None,
-            partitions=layout.partitions,
+            tree=layout.tree,
+            spans=self._driver.timeline.spans(),
             backend=self.backend,
             flows=dict(self._driver.flows),
             raster=source.raster,
@@ -228,5 +237,6 @@ class Computation:
             restarts=self._driver.restarts,
             timings=dict(self.phases.timings),
             traffic=self._driver.traffic,
+            work=self._driver.timeline.work(layout.tree.partitions),
             _details=details,
         )

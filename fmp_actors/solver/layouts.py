@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.errors import InputError
-from fmp_actors.graph import trees
+from fmp_actors.graph import partition_tree, trees
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.fringes import core_of, find_cycle
 from fmp_actors.graph.partitioning import equal_stretches, partition
 from fmp_actors.graph.separators import separator
-from fmp_actors.graph.subgraphs import flags_of, induced, positions_of, where
+from fmp_actors.graph.subgraphs import flags_of, induced, positions_of, take_rows, where
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.names import name_cycle
 from fmp_actors.model.scaling import System
+from fmp_actors.protocol.block import Structure
+from fmp_actors.protocol.tree import Tree
 
 _NO_STAGES = np.empty(0, np.int32)
 
@@ -26,30 +27,31 @@ class Division(NamedTuple):
 
 
 class MemoryLayout(NamedTuple):
-    order: Indices  # the nodes of each partition in turn, and then F
+    tree: Tree
+    order: Indices  # the nodes of each party in turn
     place: Indices  # each node's position in `order`
     bounds: Offsets  # where each of those stretches starts, and where the last one ends
     stages: Indices = _NO_STAGES  # on a forest, by position in `order`
     sorted_rows: bool = False  # as loopy sweeps need them
-    analyses: tuple[Analysis, ...] = ()  # by party, where they eliminate trees of fronts
+    structures: tuple[Structure, ...] = ()  # by party, where they eliminate trees of fronts
 
     @property
-    def partitions(self) -> int:
-        return len(self.bounds) - 2
+    def first_feedback(self) -> int:
+        return int(self.bounds[self.tree.partitions])
 
     @property
     def feedback(self) -> Indices:
-        return self.order[self.bounds[-2] :]
+        return self.order[self.first_feedback :]
 
     @property
     def by_party(self) -> list[Indices]:
         return np.split(self.order, self.bounds[1:-1])
 
 
-def owners(by_party: list[np.ndarray]) -> Indices:
+def owners(by_party: list[np.ndarray], partitions: int) -> Indices:
     """Each node's partition; -1 in the feedback set."""
     owner = np.full(sum(map(len, by_party)), -1, np.int32)
-    for index, nodes in enumerate(by_party[:-1]):
+    for index, nodes in enumerate(by_party[:partitions]):
         owner[nodes] = index
     return owner
 
@@ -85,22 +87,38 @@ def forest_layout(
         order = order[
             _stable_order((owner * (np.int64(stages.max(initial=0)) + 1) + stages)[order])
         ]
-    return _layout(nodes[order], owner[order], feedback, division)._replace(stages=stages[order])
+    layout = _layout(nodes[order], owner[order], feedback, Tree.flat(division.parts))
+    return layout._replace(stages=stages[order])
 
 
 def loopy_layout(graph: Graph, feedback: Indices, division: Division) -> MemoryLayout:
     """Breadth first, so that a sweep carries news across the graph and stays in the cache."""
     nodes, _ = near_their_neighbours(graph, feedback)
-    return _layout(nodes, _divide(graph, nodes, division)[0], feedback, division)._replace(
-        sorted_rows=True
-    )
+    owner, _ = _divide(graph, nodes, division)
+    return _layout(nodes, owner, feedback, Tree.flat(division.parts))._replace(sorted_rows=True)
 
 
 def nested_layout(graph: Graph, nodes: Indices, hubs: Indices, division: Division) -> MemoryLayout:
     """`nodes` are all but the hubs, near their neighbours."""
     owner, rest = _divide(graph, nodes, division)
-    cut = np.zeros(len(nodes), bool) if rest is None else separator(rest, owner)
-    return _layout(nodes[~cut], owner[~cut], np.concatenate([hubs, nodes[cut]]), division)
+    if rest is None:
+        return _layout(nodes, owner, hubs, Tree.flat(1))
+    chosen = separator(rest, owner)
+    rim = take_rows(rest, where(chosen), owner)  # an edge is cut only at a chosen node
+    ends = np.array([owner[chosen][rim.rows], rim.indices])
+    ends = ends[:, ends[0] != ends[1]]
+    both_ways = np.hstack([ends, ends[::-1]])
+    leaves = partition_tree.find_leaves(
+        partition_tree.touching(both_ways, np.ones(both_ways.shape[1]), division.parts)
+    )
+    path = partition_tree.paths_of(leaves)[owner]
+    height = partition_tree.lift_over_the_rest(rest, path, chosen)
+    height = partition_tree.lift_over_each_other(rest, path, chosen, height)
+    tree = Tree(leaves)
+    lifted = where(height > 0)
+    party = owner.copy()
+    party[lifted] = tree.parties_at(path[lifted] >> height[lifted])
+    return _layout(nodes, party, hubs, tree)
 
 
 def near_their_neighbours(graph: Graph, without: Indices) -> tuple[Indices, int]:
@@ -115,17 +133,18 @@ def _divide(graph: Graph, nodes: Indices, division: Division) -> tuple[Indices, 
     if division.parts == 1:
         return np.zeros(len(nodes), np.int32), None
     rest = induced(graph, nodes)
-    return partition(rest, division.parts) if division.owner is None else division.owner[
-        nodes
-    ], rest
+    if division.owner is None:
+        return partition(rest, division.parts), rest
+    return division.owner[nodes], rest
 
 
-def _layout(nodes: Indices, owner: Indices, feedback: Indices, division: Division) -> MemoryLayout:
-    sizes = [0, *np.bincount(owner, minlength=division.parts), len(feedback)]
-    if division.parts > 1:
-        nodes = nodes[_stable_order(owner)]
-    order = np.concatenate([nodes, feedback])
-    return MemoryLayout(order, positions_of(order, len(order)), np.cumsum(sizes))
+def _layout(nodes: Indices, party: Indices, at_the_root: Indices, tree: Tree) -> MemoryLayout:
+    sizes = np.bincount(party, minlength=len(tree.addresses))
+    sizes[-1] += len(at_the_root)
+    if tree.partitions > 1:
+        nodes = nodes[_stable_order(party)]
+    order = np.concatenate([nodes, at_the_root])
+    return MemoryLayout(tree, order, positions_of(order, len(order)), np.cumsum([0, *sizes]))
 
 
 def _stable_order(keys: np.ndarray) -> Offsets:

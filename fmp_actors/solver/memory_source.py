@@ -20,8 +20,10 @@ from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.subgraphs import flags_of, where
 from fmp_actors.kernels.threads import in_threads, thread_count
 from fmp_actors.model.scaling import Scaled, System, unscaled
-from fmp_actors.protocol import commands, nested
-from fmp_actors.protocol.messages import COORDINATOR
+from fmp_actors.protocol import commands
+from fmp_actors.protocol.block import Structure
+from fmp_actors.protocol.messages import LeftCliques
+from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post
 from fmp_actors.protocol.roles import Roles
@@ -36,8 +38,8 @@ from fmp_actors.store.checkpoints import digest
 
 _NODES_PER_ACTOR = 100_000  # with fewer, an actor does not repay its start
 NODES_PER_THREAD = 20_000  # with fewer, dividing the graph takes longer than a thread saves
-_MOST_THREADS = 4  # for nested; more would leave the coordinator most of the work
-_WAIST = 0.05  # the share of the nodes in a level, beyond which they would too
+_MOST_THREADS = 4  # partitions, for nested; further threads share their subtrees and large fronts
+_WAIST = 0.05  # the share of the nodes in a level, beyond which separators take most of the work
 
 
 class MemorySource:
@@ -99,15 +101,19 @@ class MemorySource:
 
     def analyse(self, layout: MemoryLayout, thorough: bool) -> tuple[MemoryLayout, list[Footprint]]:
         cut = partial(cut_block, self._scaled.system._replace(graph=self._graph), layout)
-        found = in_threads(
-            lambda index: nested.analyse_partition(cut(index), thorough), range(layout.partitions)
-        )
-        cliques = [each for _, each in found]
-        analyses = (
-            *(analysis for analysis, _ in found),
-            nested.analyse_coordinator(cut(layout.partitions), cliques, thorough),
-        )
-        return layout._replace(analyses=analyses), list(map(footprint, analyses))
+        tree = layout.tree
+        found: dict[int, tuple[Structure, LeftCliques]] = {}  # by address
+
+        def find(party: int) -> None:
+            links = tree.links[party]
+            below = [found[child][1] for child in links.children]
+            found[tree.addresses[party]] = find_structure(cut(party), links, below, thorough)
+
+        for level in tree.levels:
+            in_threads(find, level)
+        structures = tuple(found[address][0] for address in tree.addresses)
+        footprints = [footprint(each.analysis) for each in structures]
+        return layout._replace(structures=structures), footprints
 
     def select(self, k: int, rule: str) -> MemoryLayout:
         weighted = self._scaled.system.graph
@@ -115,11 +121,11 @@ class MemorySource:
         return layouts.loopy_layout(self._graph, feedback, self._division)
 
     def cut_fraction(self, layout: MemoryLayout) -> float:
-        return cut_fraction(self._graph, layouts.owners(layout.by_party))
+        return cut_fraction(self._graph, layouts.owners(layout.by_party, self.partitions))
 
     def install(self, layout: MemoryLayout, roles: Roles) -> None:
         make_parties = partial(_make_parties, self._scaled.system, layout, roles)
-        self._driver.install(make_parties, layout.partitions)
+        self._driver.install(make_parties, layout.tree)
 
     def load(self, layout: MemoryLayout, scaled: Scaled) -> None:
         """Give the installed parties new values, on the same pattern."""
@@ -153,7 +159,6 @@ class MemorySource:
 
 
 def _make_parties(system: System, layout: MemoryLayout, roles: Roles) -> Iterator[Party]:
-    addresses = [*range(layout.partitions), COORDINATOR]
-    for index, block in enumerate(cut_blocks(system, layout)):
-        analysis = layout.analyses[index] if layout.analyses else None
-        yield roles.member(Post(addresses[index]), block._replace(analysis=analysis))
+    for party, block in enumerate(cut_blocks(system, layout)):
+        structure = layout.structures[party] if layout.structures else None
+        yield roles.member(Post(layout.tree.addresses[party]), block._replace(structure=structure))

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fmp_actors.protocol.feedback_system import FeedbackSystem
-from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.roles import MakeMember
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.predictions import Prediction
 from fmp_actors.solver.source import Layout, Source
@@ -27,8 +26,7 @@ class Method:
     """All that the rest of the package knows of a method."""
 
     name: str
-    remainder: type[Remainder]  # how the partitions solve T
-    system: type[FeedbackSystem]  # how the coordinator holds the system on F
+    member: MakeMember  # what its parties are
     plan: Callable[[Problem], "Plan | Prediction"]  # just a prediction, if that rules it out
     #: It factors J. So it is exact, and answers logdet, edge_covariance, sample and update.
     #: Otherwise it iterates.

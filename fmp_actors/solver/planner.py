@@ -1,14 +1,17 @@
 """Choosing the method, and the size of the feedback set. Nothing here changes the parties."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
 from fmp_actors.kernels.threads import thread_count
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
+from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.methods import APPROX, NESTED, exact, loopy
 from fmp_actors.solver.options import Options
@@ -23,20 +26,21 @@ class Choice(NamedTuple):
 
 
 def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
-    capacity = runtime.capacity()
-    allowed = options.memory_bytes()
-    on_ray = runtime.name == "ray"
-    idle = (source.partitions + 1) * BYTES_PER_ACTOR if on_ray else 0
-    budget = Budget(
-        # Actors that do not fit even when idle are refused by the runtime, which says so.
-        total=allowed or (capacity.memory - idle if idle < capacity.memory else capacity.memory),
-        machine=allowed or capacity.largest_machine,
-        workers=None if on_ray else thread_count(),
-    )
+    budget = _budget(source.partitions, options.memory_bytes(), runtime)
     k = options.first_k(source.size.nodes) if source.given is None else len(source.given)
     return Problem(
         source, budget, k, options.selection, options.message_copies(), options.check > 0
     )
+
+
+def _budget(partitions: int, allowed: int | None, runtime: Runtime) -> Budget:
+    machines = (allowed,) if allowed else runtime.capacity().machines
+    if runtime.name != "ray":
+        return Budget(machines, thread_count())
+    actors = Counter(machine_by_actor(Tree.flat(partitions), machines).values())
+    idle = tuple(BYTES_PER_ACTOR * actors[machine] for machine in range(len(machines)))
+    # Actors that do not fit even when idle are refused by the runtime, which says so.
+    return Budget(machines, None, () if allowed or sum(idle) >= sum(machines) else idle)
 
 
 def choose(problem: Problem, options: Options) -> Choice:

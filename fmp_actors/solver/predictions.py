@@ -24,6 +24,7 @@ class Prediction(NamedTuple):
     k: int
     lower_bound: bool = False  # the method was given up before its cost was known
     peak: int = 0  # bytes in one process
+    loads: tuple[int, ...] = ()  # bytes on each machine, where it is known what each will host
     obstacle: str | None = None  # what rules the method out, whatever the memory
 
 

@@ -54,6 +54,9 @@ class Phases:
         if outer:
             self._tell(Progress(outer))
 
+    def current(self) -> str:
+        return self._phase
+
     def iterated(self, iteration: int, residual: float) -> None:
         fraction = math.log(min(1.0, max(residual, self._tol))) / math.log(self._tol)
         self._tell(Progress(self._phase, iteration, residual, abs(fraction)))

@@ -29,7 +29,7 @@ class Queries:
 
     @property
     def by_party(self) -> list[np.ndarray]:
-        """The nodes of each partition, and then F."""
+        """The nodes of each party of the tree."""
         return self._described[0]
 
     def moments(self) -> Moments:

@@ -14,7 +14,9 @@ from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.networkx_graphs import write_attributes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Moments
-from fmp_actors.protocol.messages import Traffic
+from fmp_actors.protocol.messages import Span, Traffic
+from fmp_actors.protocol.tree import Tree
+from fmp_actors.runtime.work import Work
 from fmp_actors.solver.error_estimate import ErrorEstimate
 
 if TYPE_CHECKING:
@@ -37,15 +39,20 @@ class Details(NamedTuple):
     """What the rest of this package may know of a result, beyond its public attributes."""
 
     moments: _Moments
-    by_party: list[np.ndarray] | None  # the nodes of each partition, and then F
-    partitions: int
+    by_party: list[np.ndarray] | None  # the nodes of each party of the tree
+    tree: Tree
+    spans: dict[tuple[int, str], list[Span]]  # of work, by party and phase
     backend: str
-    flows: dict[tuple[int, int], int]  # bytes, by sender and recipient
+    flows: dict[tuple[int, int], int]  # bytes, by the hosts of sender and recipient
     raster: Raster | None
     estimate: ErrorEstimate | None
     digits: int | None  # of a variance that hold, where rounding may have cost over a millionth
     converged: bool
-    advice: str  # where poor shards left much of the work to the coordinator
+    advice: str  # where poor shards left much of the model in the feedback set
+
+    @property
+    def partitions(self) -> int:
+        return self.tree.partitions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -66,6 +73,9 @@ class Result:
         timings: Seconds, by phase.
         traffic: The `messages` among the partitions and the coordinator, their `bytes`, the
             `boundary_messages` that went between partitions, and the longest chain in `rounds`.
+        work: The CPU time in `seconds` of each partition's actor and then of the coordinator, and
+            the `critical_path`: the seconds that their work would take if each had a core and
+            messages were free. Neither counts the driver's own time, or compiling.
 
     Example:
         >>> result = fmp.solve([[4.0]], [2.0])
@@ -82,6 +92,7 @@ class Result:
     restarts: int = 0
     timings: dict[str, float]
     traffic: Traffic
+    work: Work
     _details: Details
 
     @property
@@ -149,10 +160,16 @@ class Result:
             f"between partitions), {format_bytes(traffic.bytes)}, "
             + count_of(traffic.rounds, "round"),
         }
+        if self._details.partitions > 1:
+            total = self.work.seconds.sum()
+            lines["work"] = (
+                f"{format_seconds(total)} of CPU time, which a core for each actor would do "
+                f"{total / self.work.critical_path:.1f} times as fast as one core"
+            )
         if self.restarts:
             lines["restarts"] = f"{self.restarts}, after losing actors"
         if self._details.advice:
-            lines["note"] = f"the coordinator held much of the model.{self._details.advice}"
+            lines["note"] = f"the feedback set held much of the model.{self._details.advice}"
         if (digits := self._details.digits) is not None or self.condition > _NOTABLE_CONDITION:
             lines["caution"] = f"the condition number is at least {self.condition:.0e}"
         if digits is not None:
@@ -195,6 +212,7 @@ def independent_copy(result: Result) -> Result:
         feedback=result.feedback.copy(),
         history=result.history.copy(),
         timings=dict(result.timings),
+        work=copy.deepcopy(result.work),
         _details=details._replace(moments=moments),
     )
 
@@ -223,4 +241,5 @@ def summary_as_dict(result: Result) -> dict[str, Any]:
         "restarts": result.restarts,
         "timings": result.timings,
         "traffic": asdict(result.traffic),
+        "work": asdict(result.work) | {"seconds": result.work.seconds.tolist()},
     }

@@ -19,12 +19,13 @@ _STALE_SHARE = 0.3
 def roles_for(plan: Plan, problem: Problem, options: Options, watched: bool) -> Roles:
     """For an iterative method, this claims the checkpoint folder if there is one."""
     layout = plan.layout
+    partitions = layout.tree.partitions
     iterative = not plan.method.factors
     in_place = iterative and problem.message_copies == 1
     k = len(layout.feedback)
-    sweep_work = (problem.source.size.links + 1) * (k + 3) / layout.partitions
+    sweep_work = (problem.source.size.links + 1) * (k + 3) / partitions
     settings = Settings(
-        partitions=layout.partitions,
+        partitions=partitions,
         k=k,
         iterative=iterative,
         tol=float(options.tol),
@@ -34,14 +35,14 @@ def roles_for(plan: Plan, problem: Problem, options: Options, watched: bool) -> 
         correction=options.correction,
         inner=options.inner_solver(),
         sweeps_per_exchange=_sweeps(sweep_work, problem.source.cut_fraction(layout))
-        if in_place and layout.partitions > 1
+        if in_place and partitions > 1
         else 1,
         # On a large partition, testing for convergence costs as much as a sweep.
         exchanges_per_test=2 if in_place and sweep_work > _ROUND_WORK else 1,
         checkpoints=_open_checkpoints(problem, options) if iterative else None,
         watched=watched,
     )
-    return Roles(plan.method.remainder, plan.method.system, settings)
+    return Roles(plan.method.member, settings)
 
 
 def _sweeps(sweep_work: float, cut: float) -> int:

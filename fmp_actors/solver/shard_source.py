@@ -1,7 +1,7 @@
 """A model in shards: the parties prepare it among themselves. The driver holds F, and no more."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,11 +17,13 @@ from fmp_actors.graph.partitioning import hub_degree
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.preparation import commands
-from fmp_actors.preparation.commands import Assignment, Found, Obstacle, RowOrder
-from fmp_actors.preparation.parties import ShardCoordinator, ShardPartition
+from fmp_actors.preparation.commands import Assignment, Found, Obstacle, RowOrder, Separator
+from fmp_actors.preparation.parties import ShardBranch, ShardCoordinator, ShardPartition
 from fmp_actors.protocol.commands import Answer, Command, Moments, Refined
+from fmp_actors.protocol.messages import branch_at
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.roles import Roles
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
@@ -42,21 +44,22 @@ _POOR_CUT = 0.1
 class ShardLayout(NamedTuple):
     """Each shard is a partition, less its feedback nodes."""
 
-    feedback: Numbers
+    tree: Tree
+    feedback: Numbers  # those of each branch in turn, and then the coordinator's
+    sizes: list[int]  # how many each of those has
     positions: list[Indices]  # by shard: where its own feedback nodes are in F
     row_order: RowOrder
     thorough: bool | None = None  # see `Assignment`
 
     @property
-    def partitions(self) -> int:
-        return len(self.positions)
-
-    @property
     def assignments(self) -> list[Assignment]:
         name = self.row_order.name + digest([self.feedback])
+        ends = np.cumsum([0] * len(self.positions) + self.sizes).tolist()
+        stretches = map(range, [0, *ends], ends)
+        positions = self.positions + [np.empty(0, np.int32)] * len(self.sizes)
         return [
-            Assignment(name, self.row_order, self.feedback[own], own, self.thorough)
-            for own in [*self.positions, np.empty(0, np.int32)]
+            Assignment(name, self.row_order, links, self.feedback[own], own, stretch, self.thorough)
+            for links, own, stretch in zip(self.tree.links, positions, stretches, strict=True)
         ]
 
 
@@ -79,7 +82,8 @@ class ShardSource:
                 f"Just to hold the shards takes at least {format_bytes(least)}, and "
                 f"{format_bytes(budget)} may be used. Use a larger cluster, or allow more memory."
             )
-        driver.install(partial(_make_parties, model), self.partitions)
+        self._flat = Tree.flat(self.partitions)
+        driver.install(partial(_make_parties, model), self._flat)
         censuses = self._ask(commands.Survey(zeros_are_edges))
         self._degrees = np.concatenate([census.degrees for census in censuses])
         self._counts = np.concatenate([census.counts for census in censuses])
@@ -118,20 +122,27 @@ class ShardSource:
 
     def separate(self, fits: Callable[[Prediction], bool]) -> ShardLayout | Prediction:
         given = np.empty(0, np.int64) if self.given is None else self.given
-        found = self._ask(commands.Separate(hub_degree(self.size.nodes, self.size.links), given))
-        layout = _layout(found, RowOrder.AS_STORED)
-        k = len(layout.feedback)
-        links = sum(each.links for each in found)
-        gathered = least_nested(Size(k, min(links, k * k))).cost.memory
+        command = commands.Separate(hub_degree(self.size.nodes, self.size.links), given)
+        found = self._ask(command)
+        tree = Tree(np.array([each.leaf for each in found]))
+        nodes = _joined(found)
+        party = tree.parties_at(np.concatenate([each.branches for each in found]))
+        sizes = np.bincount(party, minlength=len(tree.addresses))[self.partitions :]
+        layout = _layout(found, RowOrder.AS_STORED, nodes[np.argsort(party, stable=True)])
+        layout = layout._replace(tree=tree, sizes=sizes.tolist())
+        most = int(sizes.max())
+        links = np.bincount(party, np.concatenate([each.degrees for each in found])).max(initial=0)
+        gathered = least_nested(Size(most, min(int(links), most * len(nodes)))).cost.memory
         least = least_nested(self.size)._replace(peak=gathered)
+        if fits(least):
+            self._driver.place(tree)
         if fits(least) and not fits(least_nested(self.size, front=self.size.nodes)):
-            fronts = self._driver.ask_each(list(map(commands.EstimateFront, layout.assignments)))
-            least = least_nested(self.size, max(fronts))
-        return layout if fits(least) else least._replace(k=k)
+            least = least_nested(self.size, max(self._ask_each(commands.EstimateFront, layout)))
+        return layout if fits(least) else least._replace(k=len(nodes))
 
     def analyse(self, layout: ShardLayout, thorough: bool) -> tuple[ShardLayout, list[Footprint]]:
         layout = layout._replace(thorough=thorough)
-        return layout, self._driver.ask_each(list(map(commands.Predict, layout.assignments)))
+        return layout, self._ask_each(commands.Predict, layout)
 
     def select(self, k: int, rule: str) -> ShardLayout:
         order = self.given
@@ -143,10 +154,11 @@ class ShardSource:
         return self._cut
 
     def install(self, layout: ShardLayout, roles: Roles) -> None:
-        self._driver.ask_each([commands.TakeRole(each, roles) for each in layout.assignments])
+        self._driver.tree = layout.tree
+        self._ask_each(partial(commands.TakeRole, roles=roles), layout)
 
     def refine(self, layout: ShardLayout) -> list[Refined]:
-        return self._driver.ask_each(list(map(commands.RefineFromShard, layout.assignments)))
+        return self._ask_each(commands.RefineFromShard, layout)
 
     def describe(self, layout: ShardLayout) -> tuple[list[np.ndarray], Floats]:
         blocks = self._driver.ask(commands.Describe())
@@ -175,10 +187,10 @@ class ShardSource:
         mean, variance = of_feedback
         orders = [
             commands.Store(write, own.feedback, mean[own.positions], variance[own.positions])
-            for own in layout.assignments
+            for own in layout.assignments[: self.partitions + 1]  # the last one has none
         ]
         records = []
-        for record in self._driver.ask_each(orders)[:-1]:
+        for record in self._driver.ask_each(orders, self._flat)[:-1]:
             if isinstance(record, FmpError):
                 raise record
             records.append(record)
@@ -194,23 +206,33 @@ class ShardSource:
 
     def _ask(self, command: Command[Answer]) -> list[Answer]:
         """The partitions' answers."""
-        return self._driver.ask(command)[:-1]
+        return self._driver.ask(command, self._flat)[:-1]
+
+    def _ask_each(
+        self, command: Callable[[Assignment], Command[Answer]], layout: ShardLayout
+    ) -> list[Answer]:
+        return self._driver.ask_each(list(map(command, layout.assignments)), layout.tree)
 
 
-def _layout(found: list[Found], row_order: RowOrder, order: Numbers | None = None) -> ShardLayout:
-    """F is in the order given, or else by partition."""
+def _layout(
+    found: Sequence[Found | Separator], row_order: RowOrder, order: Numbers | None = None
+) -> ShardLayout:
+    """F is in the order given, or else by partition. The coordinator has all of it."""
     nodes = _joined(found)
     feedback = nodes if order is None else order
     rising = np.argsort(feedback)
     positions = rising[np.searchsorted(feedback, nodes, sorter=rising)].astype(np.int32)
     ends = np.cumsum([len(each.nodes) for each in found])
-    return ShardLayout(feedback, np.split(positions, ends[:-1]), row_order)
+    by_shard = np.split(positions, ends[:-1])
+    return ShardLayout(Tree.flat(len(found)), feedback, [len(nodes)], by_shard, row_order)
 
 
 def _make_parties(model: ShardedModel) -> list[Party]:
     partitions = (ShardPartition(address, shards_of(model)) for address in range(model.partitions))
-    return [*partitions, ShardCoordinator(model.partitions)]
+    # Which partitions host a branch is not known yet. One that is asked nothing costs nothing.
+    branches = (ShardBranch(branch_at(partition)) for partition in range(model.partitions))
+    return [*partitions, *branches, ShardCoordinator(model.partitions)]
 
 
-def _joined(found: list[Found]) -> Numbers:
+def _joined(found: Sequence[Found | Separator]) -> Numbers:
     return np.concatenate([each.nodes for each in found])

@@ -342,7 +342,7 @@ class Solver:
                 self._output = None if options.output is None else new_draft(options.output)
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
-                driver = Driver(runtime, self._phases.iterated)
+                driver = Driver(runtime, self._phases.iterated, self._phases.current)
                 if runtime.name == "ray":
                     likely = options.named_method() or NESTED
                     rehearse(likely.name, options.inner_solver())  # while Ray starts

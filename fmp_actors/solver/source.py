@@ -11,6 +11,7 @@ from fmp_actors.model.names import Labels
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Refined
 from fmp_actors.protocol.roles import Roles
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.solver.predictions import Prediction, Size
 
 
@@ -21,7 +22,7 @@ class Layout(Protocol):
     def feedback(self) -> np.ndarray: ...
 
     @property
-    def partitions(self) -> int: ...
+    def tree(self) -> Tree: ...
 
 
 L = TypeVar("L", bound=Layout)

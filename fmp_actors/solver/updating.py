@@ -25,7 +25,7 @@ class Values:
         n = self._first.n
         if (shape := tuple(getattr(J, "shape", (n, n)))) != (n, n):
             raise InputError(f"J has the shape {shape}, but this Solver's model has {n:,} nodes.")
-        computation.phases.timings.clear()
+        computation.forget_times()
         with computation.phases.phase("start"):
             model = Model(J, labels=self._first.labels)
             model = with_potential(model, self._accepted.h if h is None else h)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER
+from fmp_actors.protocol.messages import COORDINATOR, DRIVER, branch_at, host_of
 from fmp_actors.runtime.inline import InlineRuntime
 from tests.oracle import assert_close, divided_models, inverse, model_on, seeds
 
@@ -80,11 +80,11 @@ def test_order_and_repeats_change_no_bit(options, divided, seed):
 def test_traffic_counts_what_was_sent(options):
     runtime = Recording()
     traffic = solve_on(runtime, fmp.gallery.grid(9), partitions=4, **options).traffic
-    sent = runtime.sent
+    sent = [e for e in runtime.sent if host_of(e.sender) != host_of(e.recipient)]
     assert traffic.messages == len(sent)
     assert traffic.boundary_messages == sum(min(e.sender, e.recipient) >= 0 for e in sent)
     assert traffic.bytes == sum(array.nbytes for e in sent for array in arrays_in(e.body))
-    assert (traffic.boundary_messages == 0) == (options["method"] == "nested")
+    assert traffic.boundary_messages > 0
 
 
 @all_methods
@@ -113,3 +113,21 @@ def test_the_transcript_of_a_ring_of_five():
         "coordinator -> right: FeedbackCovariance",
     ]
     assert result.traffic.rounds == 5
+
+
+def test_the_transcript_of_a_path_in_four_partitions():
+    runtime = Recording()
+    names = {COORDINATOR: "coordinator", branch_at(2): "left", branch_at(3): "right"}
+    partitions = np.repeat([0, 2, 1, 3], 2)
+    solve_on(runtime, model_on(nx.path_graph(8)), method="nested", partitions=partitions)
+    transcript = [
+        f"{names.get(e.sender, e.sender)} -> {names.get(e.recipient, e.recipient)}"
+        for e in runtime.sent
+    ]
+    up = ["0 -> left", "1 -> right", "2 -> left", "3 -> right"]
+    up += ["left -> coordinator", "right -> coordinator"]
+    down = ["coordinator -> right", "coordinator -> left"]
+    down += ["right -> 1", "right -> 3", "left -> 0", "left -> 2"]
+    assert transcript == up + down + down
+    kinds = ["CliqueShare"] * 6 + ["FeedbackValues"] * 6 + ["FeedbackCovariance"] * 6
+    assert [type(e.body).__name__ for e in runtime.sent] == kinds

@@ -29,14 +29,14 @@ def declare(cluster, monkeypatch, **resources):
 def test_the_budget_is_at_most_the_pod(cluster, monkeypatch):
     declare(cluster, monkeypatch, memory=GB, object_store_memory=0.3 * GB)  # as KubeRay does
     with closing(RayRuntime(None)) as runtime:
-        assert runtime.capacity() == (3, 3 * GB, GB)
+        assert runtime.capacity() == (3, (GB, GB, GB))
 
 
 def test_a_node_that_declares_more_than_it_has_is_not_believed(cluster, monkeypatch):
     declare(cluster, monkeypatch, memory=10**6 * GB, CPU=10**4)
     with closing(RayRuntime(None)) as runtime:
         capacity = runtime.capacity()
-    assert capacity.largest_machine <= psutil.virtual_memory().total
+    assert max(capacity.machines) <= psutil.virtual_memory().total
     assert capacity.cpus <= 3 * os.cpu_count()
 
 
@@ -94,7 +94,7 @@ def test_a_named_ray_is_always_used(cluster, kept_actors):
 @pytest.fixture
 def small_driver(monkeypatch):
     """A driver with one CPU and too little memory to be exact."""
-    small = local_capacity()._replace(cpus=1, memory=10**6)
+    small = local_capacity()._replace(cpus=1, machines=(10**6,))
     monkeypatch.setattr("fmp_actors.solver.ambient.local_capacity", lambda: small)
 
 
@@ -106,7 +106,7 @@ def test_a_run_that_is_short_of_memory_goes_to_the_cluster(kept_actors, small_dr
 
 @pytest.mark.parametrize(("cpus_here", "used"), [(2, True), (3, False)])
 def test_a_slow_run_goes_to_a_cluster_that_has_more(kept_actors, monkeypatch, cpus_here, used):
-    here = local_capacity()._replace(cpus=cpus_here, memory=10**6 * GB)
+    here = local_capacity()._replace(cpus=cpus_here, machines=(10**6 * GB,))
     monkeypatch.setattr("fmp_actors.solver.ambient.local_capacity", lambda: here)
     monkeypatch.setattr("fmp_actors.solver.ambient._SECONDS_FOR_ACTORS", 0)
     assert on_actors(MIDDLING, partitions=2) == used

@@ -68,14 +68,14 @@ def test_a_named_approximation_does_not_warn():
 
 
 def test_what_idle_actors_take_is_not_in_the_budget():
-    runtime = SimpleNamespace(name="ray", capacity=lambda: Capacity(2, 10**9, 10**9))
+    runtime = SimpleNamespace(name="ray", capacity=lambda: Capacity(2, (10**9,)))
     options = Options(partitions=3)
     source = check_start(fmp.gallery.grid(4), options).source(Driver(runtime, print))
     assert planner.pose(source, options, runtime).budget.total == 10**9 - 4 * BYTES_PER_ACTOR
 
 
 def test_planning_installs_no_party_and_gives_the_same_plan_again():
-    runtime = SimpleNamespace(name="inline", capacity=lambda: Capacity(2, 10**9, 10**9))
+    runtime = SimpleNamespace(name="inline", capacity=lambda: Capacity(2, (10**9,)))
     options = Options(partitions=3)
     source = check_start(fmp.gallery.grid(60), options).source(Driver(runtime, print))
     first, second = (planner.choose(planner.pose(source, options, runtime), options) for _ in "12")

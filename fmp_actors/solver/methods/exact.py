@@ -1,11 +1,12 @@
 """`exact`: F breaks every cycle, so T is a forest."""
 
 import math
+from functools import partial
 
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
-from fmp_actors.protocol.feedback_system import DenseSystem
 from fmp_actors.protocol.forest import ForestRemainder
+from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, dense_system_bytes, model_bytes
 
@@ -47,8 +48,7 @@ def predict(problem: Problem, k: int) -> Prediction:
 
 EXACT: Method = Method(
     name="exact",
-    remainder=ForestRemainder,
-    system=DenseSystem,
+    member=partial(with_gains, ForestRemainder),
     plan=plan_within,
     factors=True,
     if_too_large="Use the method nested, or approx for estimates",

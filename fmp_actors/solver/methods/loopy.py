@@ -1,11 +1,12 @@
 """`approx` and `lbp`: F has k nodes, or none, and T is solved by loopy sweeps."""
 
 from dataclasses import replace
+from functools import partial
 
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
-from fmp_actors.protocol.feedback_system import DenseSystem
 from fmp_actors.protocol.loopy import LoopyRemainder
+from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
 
@@ -56,8 +57,7 @@ def _plan(method: Method, problem: Problem) -> Plan | Prediction:
 
 APPROX: Method = Method(
     name="approx",
-    remainder=LoopyRemainder,
-    system=DenseSystem,
+    member=partial(with_gains, LoopyRemainder),
     plan=lambda problem: _plan(APPROX, problem),
     factors=False,
     takes_k=True,

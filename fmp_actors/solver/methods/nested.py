@@ -2,8 +2,9 @@
 
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.protocol.feedback_system import SparseSystem
-from fmp_actors.protocol.nested import NestedRemainder
+from fmp_actors.protocol.messages import host_of
+from fmp_actors.protocol.nested import NestedMember
+from fmp_actors.protocol.tree import Tree
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
 
@@ -15,29 +16,34 @@ def _plan(problem: Problem) -> Plan | Prediction:
         return separated
     for thorough in (False, True):
         layout, footprints = problem.source.analyse(separated, thorough)
-        prediction = _predict(problem, footprints, len(layout.feedback))
+        prediction = _predict(problem, layout.tree, footprints, len(layout.feedback))
         if problem.budget.fits(prediction):
             return Plan(NESTED, layout, prediction)
     return prediction
 
 
-def _predict(problem: Problem, footprints: list[Footprint], k: int) -> Prediction:
-    *partitions, coordinator = footprints
-    at_once = sorted((each.passing for each in partitions), reverse=True)[: problem.budget.workers]
-    memory = (
-        model_bytes(problem.source.size)
-        + sum(each.kept for each in footprints)
-        + max(sum(at_once), coordinator.passing)  # the partitions wait while it works
-    )
-    cost = Cost(sum(each.seconds for each in footprints), memory)
-    peak = max(each.kept + each.passing for each in footprints)
-    return Prediction(NESTED.name, cost, k, peak=peak)
+def _predict(problem: Problem, tree: Tree, footprints: list[Footprint], k: int) -> Prediction:
+    budget = problem.budget
+    homes = budget.machine_by_actor(tree)
+    machines = [homes[host_of(address)] for address in tree.addresses]
+    per_entry = model_bytes(problem.source.size) / sum(each.entries for each in footprints)
+    kept = [0.0] * len(budget.machines)
+    for machine, each in zip(machines, footprints, strict=True):
+        kept[machine] += each.kept + per_entry * each.entries
+    passing = [0] * len(budget.machines)
+    for level in tree.levels:  # the parties of the others wait while those of one work
+        for machine in {machines[party] for party in level}:
+            sizes = (footprints[party].passing for party in level if machines[party] == machine)
+            at_once = sorted(sizes, reverse=True)[: budget.workers]
+            passing[machine] = max(passing[machine], sum(at_once))
+    loads = tuple(round(a) + b for a, b in zip(kept, passing, strict=True))
+    cost = Cost(sum(each.seconds for each in footprints), sum(loads))
+    return Prediction(NESTED.name, cost, k, loads=loads)
 
 
 NESTED: Method = Method(
     name="nested",
-    remainder=NestedRemainder,
-    system=SparseSystem,
+    member=NestedMember,
     plan=_plan,
     factors=True,
     if_too_large="Use the method approx for estimates",

@@ -1,0 +1,33 @@
+"""Which machine hosts each partition, and how many of its cores each party may use."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fmp_actors.protocol.messages import COORDINATOR, host_of
+from fmp_actors.protocol.tree import Tree
+
+
+def machine_by_actor(tree: Tree, memories: Sequence[int]) -> dict[int, int]:
+    """Each machine gets a run of the tree's order, in proportion to its memory.
+
+    `memories` rise, and the coordinator goes to the largest.
+    """
+    ends = np.cumsum(np.add(memories, 1.0))
+    middles = (np.arange(tree.partitions) + 0.5) / tree.partitions
+    machines = np.searchsorted(ends / ends[-1], middles).tolist()
+    return dict(zip(tree.order, machines, strict=True)) | {COORDINATOR: len(memories) - 1}
+
+
+def cores_by_party(
+    tree: Tree, homes: Mapping[int, str], cores: Mapping[str, int]
+) -> dict[int, int]:
+    """The partitions under a party wait while it works, so it takes their share of its machine."""
+    hosted = Counter(homes[partition] for partition in range(tree.partitions))
+    shares = {}
+    for address, under in zip(tree.addresses, tree.under, strict=True):
+        home = homes[host_of(address)]
+        idle = sum(homes[partition] == home for partition in under)
+        shares[address] = max(1, cores[home] * idle // hosted[home]) if idle else cores[home]
+    return shares

@@ -1,0 +1,102 @@
+"""How long each actor works, and when it would work if each had a core and messages were free.
+
+Every actor has its own time. That runs while one of its parties computes, and jumps forward to the
+stamp of a message that the party has waited for. So it does not depend on how many cores there are.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fmp_actors.arrays import Floats
+from fmp_actors.kernels.cpu_time import cpu_seconds
+from fmp_actors.protocol.messages import Envelope, Span, host_of
+from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.post import Clock
+
+_MOST_SPANS = 200  # of one party in one phase; a judgement of what a picture can show
+
+
+@dataclass(frozen=True)
+class Work:
+    """The CPU time of the actors. The driver's is left out, and so is compiling."""
+
+    seconds: Floats  #: by partition, with the branch that it hosts; and then the coordinator's
+    critical_path: float  #: seconds along the longest chain of work
+
+
+class Stopwatch(Clock):
+    """One actor's time."""
+
+    def __init__(self) -> None:
+        self._time = 0.0
+        self._spans: defaultdict[int, list[Span]] = defaultdict(list)
+
+    def deliver(self, party: Party, envelope: Envelope) -> list[Envelope]:
+        party.post.clock = self
+        self._address = party.address
+        self._reading = cpu_seconds()
+        sent = party.deliver(envelope)
+        self.now()
+        return sent
+
+    def now(self) -> float:
+        reading = cpu_seconds()
+        busy = reading - self._reading
+        self._reading = reading
+        _add(self._spans[self._address], Span(self._time, self._time + busy, busy))
+        self._time += busy
+        return self._time
+
+    def wait_until(self, time: float) -> None:
+        if time > self._time:
+            self._time = max(self.now(), time)
+
+    def take_spans(self) -> list[Span]:
+        self.now()
+        return self._spans.pop(self._address)
+
+
+class Timeline:
+    """The spans that the parties have reported, by address and phase."""
+
+    def __init__(self, start: float = 0.0) -> None:
+        self._start = start
+        self.end = start
+        self._spans: defaultdict[tuple[int, str], list[Span]] = defaultdict(list)
+
+    def record(self, address: int, phase: str, spans: list[Span]) -> None:
+        for start, end, busy in spans:
+            if end > self._start:
+                start = max(0.0, start - self._start)
+                _add(self._spans[address, phase], Span(start, end - self._start, busy))
+        self.end = max(self.end, spans[-1].end)
+
+    def spans(self) -> dict[tuple[int, str], list[Span]]:
+        return {key: list(spans) for key, spans in self._spans.items()}
+
+    def work(self, partitions: int) -> Work:
+        seconds = np.zeros(partitions + 1)
+        for (address, _), spans in self._spans.items():
+            seconds[host_of(address)] += sum(span.busy for span in spans)  # the coordinator is -1
+        return Work(seconds, self.end - self._start)
+
+
+def _add(spans: list[Span], span: Span) -> None:
+    """Spans that touch become one. When there are too many, so do the nearest half of them."""
+    if spans and spans[-1].end == span.start:
+        span = _merged(spans.pop(), span)
+    spans.append(span)
+    if len(spans) > _MOST_SPANS:
+        reach = sorted(b.end - a.start for a, b in pairwise(spans))
+        merged = spans[:1]
+        for later in spans[1:]:
+            near = later.end - merged[-1].start <= reach[len(reach) // 2]
+            merged.append(_merged(merged.pop(), later) if near else later)
+        spans[:] = merged
+
+
+def _merged(first: Span, second: Span) -> Span:
+    return Span(first.start, second.end, first.busy + second.busy)
