@@ -6,6 +6,7 @@ import pytest
 import fmp_actors as fmp
 from tests.cluster import eventually
 from tests.oracle import assert_exact
+from tests.runtime.test_work import assert_plausible
 
 MODEL = fmp.gallery.grid(14)
 
@@ -17,6 +18,7 @@ def test_ray_sends_the_same_messages_and_gives_the_same_answer(kept_actors, meth
         for backend in ("inline", "ray", "ray")
     )
     assert on_ray[0].traffic == inline.traffic
+    assert_plausible(on_ray[0].work, partitions=4)
     np.testing.assert_allclose(on_ray[0].variance, inline.variance, rtol=1e-12)
     np.testing.assert_allclose(on_ray[0].mean, inline.mean, rtol=1e-9)
     assert on_ray[0].mean.tobytes() == on_ray[1].mean.tobytes()

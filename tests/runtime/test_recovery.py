@@ -8,8 +8,12 @@ import numpy as np
 import pytest
 
 import fmp_actors as fmp
+from fmp_actors.protocol.messages import branch_at
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.inline import InlineRuntime
+from fmp_actors.runtime.on_ray import RayRuntime
+from fmp_actors.solver.result import details_of
+from tests.cluster import eventually
 from tests.oracle import assert_close, assert_exact, inverse
 from tests.protocol.test_delivery import solve_on
 
@@ -51,6 +55,16 @@ def test_a_loss_in_any_phase_changes_no_bit(shards, tmp_path, method, in_shards)
         result = solve_on(Mortal(loss, loss + 2), model, **options)
         assert (result.mean.tobytes(), result.variance.tobytes(), result.error) == answer
         assert (expected.restarts, result.restarts) == (0, 2)
+
+
+def test_a_loss_anywhere_in_a_deep_tree_changes_no_bit():
+    options = {"method": "nested", "partitions": 8}
+    expected = solve_on(calm := Mortal(), MODEL, **options)
+    for loss in range(1, calm.deliveries, 3):
+        result = solve_on(Mortal(loss), MODEL, **options)
+        assert result.restarts == 1
+        assert result.mean.tobytes() == expected.mean.tobytes()
+        assert result.variance.tobytes() == expected.variance.tobytes()
 
 
 def test_losses_without_end_give_an_error():
@@ -95,6 +109,33 @@ def test_a_run_on_three_nodes_survives_a_kill(cluster, shards, tmp_path, method,
     assert result.restarts >= 1
     assert_close(result.mean, inverse(MODEL) @ MODEL.h, 1e-4)
     assert_close(result.variance, fmp.solve(shards, backend="inline", **options).variance, 1e-12)
+
+
+def test_a_tree_is_placed_by_its_shape_and_survives_the_kill_of_a_branch(
+    cluster, tmp_path, monkeypatch
+):
+    shards = fmp.shard(MODEL, tmp_path, np.repeat([0, 3, 1, 2], MODEL.n // 4))
+    others = cluster.living_actors().keys()
+    homes = []
+    receive = RayRuntime.receive
+    phases = []
+
+    def kill_while_it_works(runtime):
+        if phases[-1] == "eliminate" and not homes:
+            assert eventually(lambda: len(cluster.living_actors().keys() - others) == 5)
+            actors = actors_of_this_run(cluster, others)
+            homes.extend(actors[f"partition-{p}"]["Address"]["NodeID"] for p in range(4))
+            os.kill(actors["partition-3"]["Pid"], signal.SIGKILL)
+        return receive(runtime)
+
+    monkeypatch.setattr(RayRuntime, "receive", kill_while_it_works)
+    result = fmp.solve(
+        shards, method="nested", backend="ray", progress=lambda state: phases.append(state.phase)
+    )
+    assert branch_at(3) in details_of(result).tree.addresses
+    assert homes[3] == homes[1] != homes[2]  # by their numbers, 1 and 2 would share a node
+    assert result.restarts == 1
+    assert_exact(result, MODEL)
 
 
 def test_a_kept_solver_survives_a_kill_between_questions(cluster):
