@@ -21,7 +21,7 @@ def overview(model: object, result: Result, positions: Floats | None) -> Figure:
     on_nodes = [maps.mean, maps.std]
     if (divided or len(result.feedback)) and details_of(result).by_party is not None:
         on_nodes.append(maps.partitions)
-    of_run = [runs.convergence] * bool(result.iterations) + [runs.traffic] * divided
+    of_run = [runs.convergence] * bool(result.iterations) + [runs.traffic, runs.timeline] * divided
     count = len(on_nodes) + len(of_run)
     figure, axes = panels(*((1, count) if count < 4 else (2, (count + 1) // 2)))
     for draw_map, ax in zip(on_nodes, axes, strict=False):

@@ -61,6 +61,25 @@ def test_convergence_shows_the_history(result, ax):
     assert (fmp.plots.convergence(result, ax=ax).lines[0].get_ydata() == result.history).all()
 
 
+def test_the_timeline_accounts_for_every_second_of_each_actor(ax):
+    result = fmp.solve(fmp.gallery.grid(20), method="nested", partitions=5)
+    seconds = np.zeros(6)
+    for bars in fmp.plots.timeline(result, ax=ax).collections:
+        for bar in bars.get_paths():
+            box = bar.get_extents()
+            seconds[round(box.y0 + box.height / 2)] += box.width * box.height / 0.9
+    np.testing.assert_allclose(sorted(seconds), sorted(result.work.seconds), rtol=1e-3)
+    assert ax.get_xlim() == (0, result.work.critical_path)
+    keys = {text.get_text() for text in ax.get_legend().get_texts()}
+    assert keys == {"eliminate", "variances", "as a branch"}
+
+
+@pytest.mark.parametrize(("method", "dots"), [("nested", [4]), ("exact", [])])
+def test_traffic_shows_the_branches_and_the_coordinator_above_them(ax, method, dots):
+    result = fmp.solve(fmp.gallery.grid(12), method=method, partitions=5)
+    assert [len(line.get_xdata()) for line in fmp.plots.traffic(result, ax=ax).lines] == dots
+
+
 def test_traffic_accounts_for_every_byte(result, ax):
     sent = fmp.plots.traffic(result, ax=ax).images[0].get_array()
     assert (sent.shape, sent.sum(), sent.trace()) == ((4, 4), result.traffic.bytes, 0)
