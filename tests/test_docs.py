@@ -9,12 +9,21 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
+ON_RAY = [page for page in PAGES if re.search(r"\$ fmp .*--backend ray", page.read_text("utf-8"))]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", sorted(set(WITH_CODE) - set(ON_RAY)), ids=lambda page: page.name)
 def test_the_examples_run(page, fmp_command):
+    run_examples(page, fmp_command)
+
+
+@pytest.mark.parametrize("page", ON_RAY, ids=lambda page: page.name)
+def test_the_examples_run_on_ray(page, fmp_command, kept_actors):
+    run_examples(page, fmp_command)
+
+
+def run_examples(page, fmp_command):
     names = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":

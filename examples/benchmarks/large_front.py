@@ -26,7 +26,7 @@ def main(nodes=30_000):
     with tempfile.TemporaryDirectory() as folder:
         sp.save_npz(Path(folder, "J.npz"), model.J)
         np.save(Path(folder, "h.npy"), model.h)
-        command = ["solve", "J.npz", "h.npy", "-o", "result.npz"]
+        command = ["solve", "J.npz", "--potential", "h.npy", "-o", "result.npz"]
         start = time.perf_counter()
         subprocess.run([sys.executable, "-m", "fmp_actors", *command], cwd=folder, check=True)
         seconds = time.perf_counter() - start
