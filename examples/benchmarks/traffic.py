@@ -28,8 +28,13 @@ def exact(n, k, P, iterations):
 
 
 def nested(n, k, P, iterations):
-    levels = range(1, ceil(log2(P)) + 1)
-    return 3 * len(levels), 140 * n * sum((1 - 2 ** (-level / 2)) ** 2 for level in levels), 45 * n
+    """Each level's tiles send the triangles of their borders up, and get as much back."""
+    tilings = [
+        (2 ** (level // 2), 2 ** (level - level // 2)) for level in range(1, ceil(log2(P)) + 1)
+    ]
+    sent = [32 * n * (a + b - 2) ** 2 / (a * b) for a, b in tilings]
+    within_hosts = sent[-1] / 2 if P > 2 else 0
+    return 3 * len(tilings), sum(sent) - within_hosts, 45 * n
 
 
 def approx(n, k, P, iterations):

@@ -13,7 +13,7 @@ import pymetis
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags, Indices, Numbers
-from fmp_actors.graph.subgraphs import from_scipy, induced, where
+from fmp_actors.graph.subgraphs import from_scipy, induced, to_scipy
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 
@@ -89,9 +89,10 @@ def _halve(graph: Graph) -> Flags:
         options=pymetis.Options(seed=0, ncuts=_TRIES),
     )
     side = np.asarray(parts.vertex_part, bool)
-    # METIS aims at even sides and does not promise them, but the tree's depth rests on them.
-    larger = 2 * side.sum() > count
-    side[where(side == larger)[-(-2 * count // 3) :]] = not larger
+    while abs(excess := 2 * int(side.sum()) - count) > 1:  # METIS only comes near to even sides
+        larger = side == (excess > 0)
+        ties = to_scipy(graph) @ np.where(larger, 1.0, -1.0)
+        side[np.argmin(np.where(larger, ties, np.inf))] ^= True
     return side
 
 

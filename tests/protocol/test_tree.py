@@ -46,7 +46,7 @@ def test_any_graph_of_partitions_gives_a_shallow_tree_with_a_host_for_each_branc
     tree = Tree(find_leaves(from_scipy(nx.to_scipy_sparse_array(G, dtype=float))))
     branches = tree.addresses[len(G) : -1]
     assert len(set(map(host_of, branches))) == len(branches) == max(0, len(G) - 2)
-    assert len(tree.levels) <= 2 + np.log(len(G)) / np.log(1.5)
+    assert len(tree.levels) == 1 + max(1, np.ceil(np.log2(len(G))))
     for party in range(len(G), len(tree.addresses) - 1):
         under = tree.under[party]
         first = tree.order.index(under[0])
