@@ -10,13 +10,15 @@ from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.elimination.sweeps import Sweep
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
-from fmp_actors.kernels import forest, multifrontal, substitution
+from fmp_actors.kernels import forest, multifrontal, substitution, wide_substitution
 from fmp_actors.kernels.heap import make_room
 from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.kernels.threads import in_threads, thread_count
 
 _WORTH_A_THREAD = 200_000  # entries of the factor; a judgement: five hand-overs for each column
+_MANY_COLUMNS = 8  # a cache line of each row
+_Substitution = Callable[[Fronts, Floats, Floats], None]
 _NO_EDGES = Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
 
 
@@ -78,14 +80,14 @@ class Factor:
         X = np.zeros((len(self._analysis.order), h.shape[1]))
         h.take(self._nodes, axis=0, out=X[: len(h)], mode="clip")
         forest.pass_potentials_up(self._fringe, 0, self._core, X)
-        self._substitute(substitution.substitute_up, X)
+        self._substitute(substitution.substitute_up, wide_substitution.substitute_up, X)
         return X
 
     def expand(self, X: Floats, feedback_means: Floats) -> Floats:
         """Sweep means down from those of the feedback nodes. Overwrites X."""
         n = len(self._nodes)
         X[n:] = feedback_means
-        self._substitute(substitution.substitute_down, X)
+        self._substitute(substitution.substitute_down, wide_substitution.substitute_down, X)
         forest.pass_means_down(self._fringe, 0, self._core, X)
         return X.take(self._place[:n], axis=0)
 
@@ -125,12 +127,15 @@ class Factor:
         self._reorder(cliques, P.shares, restore=True)
         return Inverse(variance, cliques, self._edges(rows, P.edges, ordered))
 
-    def _substitute(self, sweep: Callable[[Fronts, Floats, Floats], None], X: Floats) -> None:
-        """The threads share the columns."""
+    def _substitute(self, narrow: _Substitution, wide: _Substitution, X: Floats) -> None:
+        """Many columns go through BLAS together. The threads share a few."""
+        if X.shape[1] >= _MANY_COLUMNS:
+            wide(self._analysis.fronts, self._values, X[self._core :])
+            return
         columns = np.ascontiguousarray(X[self._core :].T)
         step = -(-len(columns) // (thread_count() if len(self._values) > _WORTH_A_THREAD else 1))
         groups = [columns[first : first + step] for first in range(0, len(columns), max(step, 1))]
-        in_threads(partial(sweep, self._analysis.fronts, self._values), groups)
+        in_threads(partial(narrow, self._analysis.fronts, self._values), groups)
         X[self._core :] = columns.T
 
     def _edges(self, rows: Rows, by_entry: Floats, ordered_variance: Floats) -> Edges:
