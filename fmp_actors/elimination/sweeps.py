@@ -9,6 +9,7 @@ from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
 from fmp_actors.kernels.threads import in_threads
+from fmp_actors.kernels.ticks import tick
 
 
 class Sweep(NamedTuple):
@@ -36,6 +37,7 @@ class Sweep(NamedTuple):
             broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, self.factor, work)
             if broken >= 0:
                 return broken
+            tick(self._operations(small))
             if s is not None:
                 width, size = multifrontal.assemble(fronts, s, self.rows, J, work)
                 broken = large_fronts.eliminate_large_front(work.front, width, size, floor)
@@ -54,6 +56,10 @@ class Sweep(NamedTuple):
                 large_fronts.invert_large_front(work.front, panel, width, size)
                 multifrontal.hand_down(fronts, s, width, size, self.rows, P, work)
             multifrontal.invert(fronts, small, self.rows, self.factor, P, work)
+            tick(2 * self._operations(small))
+
+    def _operations(self, chosen: Indices) -> float:
+        return large_fronts.operations(self.analysis.widths[chosen], self.analysis.sizes[chosen])
 
     def _prepare(self, chosen: Indices) -> tuple[Workspace, list[tuple[Indices, int | None]]]:
         """Room for these fronts; and each run of small ones, with the large one that follows."""

@@ -15,6 +15,7 @@ from fmp_actors.kernels.blas import dgemm, dpotri, dsymm, dsyrk, dtrsm
 from fmp_actors.kernels.compiler import bare_kernel
 from fmp_actors.kernels.fronts import copy, factor_block
 from fmp_actors.kernels.threads import in_threads
+from fmp_actors.kernels.ticks import tick
 
 #: width · size² from which a front is large. On two cores, strips begin to win at about this.
 _LARGE_WORK = 40_000_000
@@ -32,6 +33,10 @@ class _Band(NamedTuple):
     size: int
 
     @property
+    def operations(self) -> float:
+        return operations(np.array([self.end - self.top]), np.array([self.size - self.top]))
+
+    @property
     def strips(self) -> list[tuple[int, int]]:
         """Stretches that cover the later nodes."""
         step = min(max((self.size - self.end) // _STRIPS, _NARROWEST_STRIP), 2 * _BAND)
@@ -40,6 +45,11 @@ class _Band(NamedTuple):
 
 def is_large(widths: Offsets, sizes: Offsets) -> Flags:
     return widths * sizes**2 >= _LARGE_WORK
+
+
+def operations(widths: Offsets, sizes: Offsets) -> float:
+    """To eliminate those fronts. Inverting them takes twice as many."""
+    return float(np.sum(widths * ((sizes - widths / 2) ** 2 + widths**2 / 12)))
 
 
 def scratch_size(size: int) -> int:
@@ -56,6 +66,7 @@ def eliminate_large_front(front: Floats, width: int, size: int, floor: float) ->
             return band.top + broken
         in_threads(partial(_finish_panel, front, *band), band.strips)
         in_threads(partial(_update_rows, front, *band), band.strips)
+        tick(band.operations)
     return -1
 
 
@@ -68,6 +79,7 @@ def invert_large_front(front: Floats, panel: Floats, width: int, size: int) -> N
         for term in in_threads(partial(_correct_strip, front, gains, band), band.strips):
             correction += term
         _invert_band(front, panel, correction, *band, np.zeros(1, np.int32))
+        tick(2 * band.operations)
 
 
 def _correct_strip(front: Floats, gains: Floats, band: _Band, strip: tuple[int, int]) -> Floats:

@@ -17,10 +17,12 @@ from threadpoolctl import ThreadpoolController
 
 from fmp_actors.kernels.cpu_time import cpu_seconds, credit
 from fmp_actors.kernels.cpus import cpu_count
+from fmp_actors.kernels.ticks import tick
 
 Item = TypeVar("Item")
 T = TypeVar("T")
 
+_PATIENCE = 0.25  # seconds; a judgement of how often a progress bar should move
 _ROWS_PER_PIECE = 2**15  # fixed, so that sums over pieces do not depend on the number of threads
 
 
@@ -125,7 +127,8 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
             _TEAM.give_back(len(helpers) - len(started))
             if started:
                 with _TEAM.lending():
-                    wait(started)
+                    while wait(started, _PATIENCE).not_done:
+                        tick(0)  # a listener may speak only in this thread
         for helper in started:
             credit(helper.result())
         return [results[index] for index in range(len(items))]

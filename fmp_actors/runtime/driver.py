@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from fmp_actors.errors import ClusterError
+from fmp_actors.kernels.ticks import listening
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.commands import Answer, Command, State
 from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Traffic, host_of
@@ -19,6 +20,18 @@ _MOST_RESTARTS = 3
 _Orders = dict[int, Command[Answer]]  # by address
 
 
+class Observer:
+    """What hears how a run goes. This one does nothing."""
+
+    phase_name = ""
+
+    def iterated(self, iteration: int, residual: float) -> None:
+        pass
+
+    def advanced(self, operations: float) -> None:
+        """It may be called in any thread."""
+
+
 class Driver:
     """Commands and answers are listed by party, in the order of the tree.
 
@@ -28,15 +41,9 @@ class Driver:
 
     tree: Tree  #: the parties that are asked, unless a call names others
 
-    def __init__(
-        self,
-        runtime: Runtime,
-        on_iteration: Callable[[int, float], None],
-        phase: Callable[[], str] = str,
-    ) -> None:
+    def __init__(self, runtime: Runtime, observer: Observer | None = None) -> None:
         self.runtime = runtime
-        self._on_iteration = on_iteration
-        self._phase = phase
+        self._observer = observer or Observer()
         self.traffic = Traffic()  #: of all the parties that were ever installed
         self.flows: Counter[tuple[int, int]] = Counter()  #: their bytes, by host and host
         self.timeline = Timeline()
@@ -104,11 +111,15 @@ class Driver:
         self._commands.update(orders.keys())
         reports: dict[int, say.Report] = {}
         while len(reports) < len(orders):
-            for envelope in self.runtime.receive():
+            with listening(self._observer.advanced):  # to parties in this process
+                mail = self.runtime.receive()
+            for envelope in mail:
                 sender = envelope.sender
                 match envelope.body:
                     case say.Iterated(iteration, residual):
-                        self._on_iteration(iteration, residual)
+                        self._observer.iterated(iteration, residual)
+                    case say.Advanced(operations):
+                        self._observer.advanced(operations)
                     case say.Snapshot() if self.watcher:
                         self.watcher(envelope.body)
                     case say.Report(number) if (
@@ -118,7 +129,7 @@ class Driver:
         self.convergence = reports[0].convergence
         for address, report in reports.items():
             self._sent[address] = report.traffic, report.bytes_to
-            self.timeline.record(address, self._phase(), report.spans)
+            self.timeline.record(address, self._observer.phase_name, report.spans)
         self._count()
         return [reports[address].answer for address in orders]
 

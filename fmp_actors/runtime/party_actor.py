@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import threading
 import traceback
 from typing import Any
 
@@ -10,13 +11,16 @@ from ray.exceptions import RayError
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.kernels.threads import allow_threads
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER, host_of
+from fmp_actors.kernels.ticks import listening
+from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Advanced, Envelope, host_of
 from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.parcels import Parcel, pack, unpack
 from fmp_actors.runtime.work import Stopwatch
 from fmp_actors.runtime.worker import drop_rays_thread_limit
+
+_OPERATIONS_PER_REPORT = 1e10  # about a quarter of a second of one core
 
 
 def name_of(address: int) -> str:
@@ -38,6 +42,8 @@ class PartyActor:
         self._peers: dict[int, Any] = {}
         self._cores: dict[int, int] = {}  # by party
         self._allowed = 0
+        self._lock = threading.Lock()
+        self._unreported = 0.0
         self._for_driver: list[tuple[int, Parcel | FmpError]] = []
         self._has_mail = asyncio.Event()
         self._watching: set[asyncio.Task] = set()
@@ -69,7 +75,9 @@ class PartyActor:
             if (cores := self._cores[envelope.recipient]) != self._allowed:
                 allow_threads(cores)
                 self._allowed = cores
-            for sent in self._watch.deliver(self._parties[envelope.recipient], envelope):
+            with listening(self._advanced):
+                outbox = self._watch.deliver(self._parties[envelope.recipient], envelope)
+            for sent in outbox:
                 self._send(host_of(sent.recipient), pack(sent))
         # Nobody waits for this call, so a failure has to be sent on.
         except FmpError as error:
@@ -79,12 +87,26 @@ class PartyActor:
         except Exception:
             self._fail(ClusterError(f"{name} failed:\n{traceback.format_exc()}"))
 
+    async def relay(self, epoch: int, message: Parcel) -> None:
+        self._tell_driver(epoch, message)
+
     async def collect(self) -> list[tuple[int, Parcel | FmpError]]:
         await self._has_mail.wait()
         self._has_mail.clear()
         mail = self._for_driver
         self._for_driver = []
         return mail
+
+    def _advanced(self, operations: float) -> None:
+        """A working actor cannot answer the driver, so the news goes through one that waits."""
+        with self._lock:
+            self._unreported += operations
+            if self._unreported < _OPERATIONS_PER_REPORT:
+                return
+            news = Envelope(min(self._parties), DRIVER, 0, 0, 0, Advanced(self._unreported))
+            self._unreported = 0.0
+        idle = 0 if COORDINATOR in self._parties else COORDINATOR
+        self._peers[idle].relay.remote(self._epoch, pack(news))
 
     def _send(self, recipient: int, message: Parcel) -> None:
         if recipient == DRIVER:

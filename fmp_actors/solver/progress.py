@@ -1,27 +1,43 @@
 """Timing the phases of a run, and telling the caller about them."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from fmp_actors.runtime.driver import Observer
+
+_SECONDS_BETWEEN_REPORTS = 0.2  # a judgement of how often a bar should move
+
 
 @dataclass(frozen=True)
 class Progress:
-    """What a `progress` callback is given, at the start of a phase and after each iteration."""
+    """What a `progress` callback is given, at the start of a phase, and as it goes on."""
 
     phase: str
     iteration: int = 0
     residual: float | None = None
-    fraction: float | None = None  #: of the way down to `tol`, on a log scale
+    fraction: float | None = (
+        None  #: of the phase's work, or of the way down to `tol` on a log scale
+    )
 
 
-class Phases:
+@dataclass
+class _Work:
+    expected: float
+    thread: int
+    told: float  # when the caller last was
+    done: float = 0.0
+
+
+class Phases(Observer):
     def __init__(self, progress: bool | Callable[[Progress], object] | None, tol: float) -> None:
         self.timings: dict[str, float] = {}
         self._tol = tol
-        self._phase = ""
+        self._lock = threading.Lock()
+        self._work: _Work | None = None
         self._show_bar = progress is True
         self._tell = progress if callable(progress) else lambda _: None
 
@@ -37,26 +53,36 @@ class Phases:
             yield
 
     @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        """Its time is not counted for the phase that it lies in."""
-        outer = self._phase
-        self._phase = name
+    def phase(self, name: str, operations: float = 0.0) -> Iterator[None]:
+        """With the operations that it is to tick off. Its time is not counted for an outer one."""
+        outer = self.phase_name
+        self.phase_name = name
         start = time.perf_counter()
+        self._work = _Work(operations, threading.get_ident(), start) if operations else None
         self._tell(Progress(name))
         try:
             yield
         finally:
             seconds = time.perf_counter() - start
-            self._phase = outer
+            self.phase_name = outer
+            self._work = None
             self.timings[name] = self.timings.get(name, 0.0) + seconds
             if outer:
                 self.timings[outer] = self.timings.get(outer, 0.0) - seconds
         if outer:
             self._tell(Progress(outer))
 
-    def current(self) -> str:
-        return self._phase
-
     def iterated(self, iteration: int, residual: float) -> None:
         fraction = math.log(min(1.0, max(residual, self._tol))) / math.log(self._tol)
-        self._tell(Progress(self._phase, iteration, residual, abs(fraction)))
+        self._tell(Progress(self.phase_name, iteration, residual, abs(fraction)))
+
+    def advanced(self, operations: float) -> None:
+        """The caller is told in its own thread alone, and not too often."""
+        if (work := self._work) is None:
+            return
+        with self._lock:
+            work.done += operations
+        now = time.perf_counter()
+        if threading.get_ident() == work.thread and now - work.told >= _SECONDS_BETWEEN_REPORTS:
+            work.told = now
+            self._tell(Progress(self.phase_name, fraction=min(1.0, work.done / work.expected)))

@@ -17,6 +17,8 @@ _PHASES = {
     "plan": "Choosing the feedback nodes",
     "eliminate": "Passing messages",
     "refine": "Refining the means",
+    "trial": "Choosing the windows",
+    "sample": "Drawing samples",
     "variances": "Correcting the variances",
     "check": "Measuring the error",
     "write": "Writing the results",
