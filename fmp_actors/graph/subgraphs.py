@@ -26,6 +26,13 @@ def positions_of(nodes: Indices, size: int) -> Indices:
     return position
 
 
+def grouped(keys: np.ndarray) -> dict[int, Indices]:
+    """The positions of each key, rising."""
+    order = np.argsort(keys, stable=True).astype(np.int32)
+    starts = where(np.diff(keys[order], prepend=-1) != 0)
+    return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))
+
+
 def induced(graph: Graph, nodes: Indices, columns: int | None = None) -> Graph:
     """The subgraph on `nodes`, numbered in their order. `columns` counts the graph's columns."""
     return take_rows(graph, nodes, positions_of(nodes, columns or graph.size))
