@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError
-from fmp_actors.protocol.commands import Command, Refined, State
+from fmp_actors.protocol.commands import Command, Moments, Refined, State
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.protocol.tree import Links
 
@@ -85,6 +85,11 @@ class Locate(Command[Found]):
     nodes: Numbers
 
 
+@dataclass(frozen=True)
+class TryPropagation(Command[float]):
+    """Give the error of loopy BP's variances on some small parts of the shard."""
+
+
 class RowOrder(Enum):
     LEAVES_FIRST = auto()
     BREADTH_FIRST = auto()
@@ -94,7 +99,7 @@ class RowOrder(Enum):
 class Assignment(NamedTuple):
     """A party's part of a layout: all that it needs to cut its block."""
 
-    layout: str  # a digest, which tells all parties alike whether they have cut this block before
+    turn: int  # changes with the layout, which tells all parties alike to cut their blocks anew
     row_order: RowOrder
     links: Links
     feedback: Numbers  # a partition's own feedback nodes
@@ -143,5 +148,4 @@ class Store(Command[dict[str, Any] | FmpError]):
 
     write: Callable[[int, dict[str, Any]], dict[str, Any]]
     feedback: Numbers  # the shard's own, with their moments from the coordinator
-    mean: Floats
-    variance: Floats
+    moments: Moments

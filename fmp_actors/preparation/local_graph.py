@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Numbers
-from fmp_actors.graph.subgraphs import where
 from fmp_actors.model.scaling import System
-from fmp_actors.preparation.messages import Addresses
-from fmp_actors.protocol.messages import COORDINATOR, Batch, Totals
+from fmp_actors.protocol.messages import Batch, Totals
 from fmp_actors.protocol.post import Post, Script
 
 
@@ -54,31 +52,3 @@ class LocalGraph:
 
     def own_numbers(self, flags: Flags) -> Numbers:
         return self.numbers[flags & self.mine]
-
-
-def grouped(keys: np.ndarray) -> dict[int, Indices]:
-    """The positions of each key, rising."""
-    order = np.argsort(keys, stable=True).astype(np.int32)
-    starts = where(np.diff(keys[order], prepend=-1) != 0)
-    return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))
-
-
-def write_to(post: Post, letters: dict[int, tuple]) -> Script[dict[int, tuple]]:
-    """Send arrays to any partitions, and return those that others sent here, by rising sender.
-
-    The coordinator tells each whom to expect, so that no empty message has to be sent.
-    """
-    post.send(COORDINATOR, Addresses(np.array(list(letters), np.int32)))
-    senders = (yield from post.receive(COORDINATOR)).partitions
-    return (yield from swap(post, letters, senders.tolist()))
-
-
-def swap(post: Post, letters: dict[int, tuple], senders: list[int]) -> Script[dict[int, tuple]]:
-    for address, arrays in letters.items():
-        if address != post.address:
-            post.send(address, Batch(arrays))
-    received = {}
-    for sender in senders:
-        own = sender == post.address
-        received[sender] = letters[sender] if own else (yield from post.receive(sender)).arrays
-    return received

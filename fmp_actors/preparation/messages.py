@@ -8,13 +8,6 @@ from fmp_actors.arrays import Floats, Indices, Numbers
 
 
 @dataclass(frozen=True)
-class Addresses:
-    """On the way up, whom a partition will write to. On the way down, who will write to it."""
-
-    partitions: Indices
-
-
-@dataclass(frozen=True)
 class Touching:
     """The partitions to which the sender has edges, and how many. Answered with `Leaves`."""
 

@@ -10,12 +10,13 @@ from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
 from fmp_actors.graph.separators import estimate_largest_front
+from fmp_actors.graph.short_cycles import local_error_of_propagation
+from fmp_actors.graph.subgraphs import induced, where
 from fmp_actors.model.scaling import require_in_range, unscaled
 from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
 from fmp_actors.preparation.cycle_breaking import break_cycles, finish_search
-from fmp_actors.preparation.local_graph import grouped
-from fmp_actors.preparation.messages import Addresses, CoreEdges, Touching
+from fmp_actors.preparation.messages import CoreEdges, Touching
 from fmp_actors.preparation.selection import select
 from fmp_actors.preparation.separation import grow_tree, separate
 from fmp_actors.preparation.survey import Shards, survey
@@ -60,7 +61,7 @@ class _ShardParty(Party):
         return (yield from self._role.answer(command))
 
     def _block_for(self, assignment: Assignment) -> Script[Block]:
-        if self._last is None or self._last[0].layout != assignment.layout:
+        if self._last is None or self._last[0].turn != assignment.turn:
             self._last = None
             self._last = assignment._replace(thorough=None), (yield from self._cut(assignment))
         done, block = self._last
@@ -101,6 +102,9 @@ class ShardPartition(_ShardParty):
                 found = yield from separate(self._local, command)
             case commands.Locate(nodes):
                 return commands.Found(self._local.own_numbers(self._local.flags_of(nodes)))
+            case commands.TryPropagation():
+                own = induced(self._local.system.graph, where(self._local.mine))
+                return local_error_of_propagation(own)
             case commands.Store():
                 return self._store(command)
             case _:
@@ -135,13 +139,15 @@ class ShardPartition(_ShardParty):
         nodes = self._local.numbers[self._local.mine]
         own = self._role.moments()
         order = np.argsort(np.concatenate([self._role.block.nodes, command.feedback]))
+        joined = map(np.concatenate, zip(own, command.moments, strict=True))
         arrays = {
-            "mean": np.concatenate([own.mean, command.mean])[order],
-            "variance": np.concatenate([own.variance, command.variance])[order],
+            name: each[order]
+            for name, each in zip(own._fields, joined, strict=True)
+            if len(each) == len(order)
         }
         try:  # an error waits for the other shards, so that the driver can clear up after all
-            for name, values in arrays.items():
-                require_in_range(values, self._shards.labels, f"the {name}", nodes)
+            for name in ("mean", "variance"):
+                require_in_range(arrays[name], self._shards.labels, f"the {name}", nodes)
             named = {} if self._labels is None else {"labels": self._labels}
             return command.write(self.address, {"nodes": nodes} | arrays | named)
         except FmpError as error:
@@ -174,7 +180,7 @@ class ShardCoordinator(ShardBranch):
                 commands.Survey() | commands.BreakCycles() | commands.Select() | commands.Separate()
             ):
                 yield from self._serve()
-            case commands.Locate() | commands.Store():
+            case commands.Locate() | commands.TryPropagation() | commands.Store():
                 pass
             case _:
                 return (yield from super().answer(command))
@@ -188,17 +194,9 @@ class ShardCoordinator(ShardBranch):
         while True:
             bodies = yield from self.post.gather(self._partitions)
             match bodies[0]:
-                case Addresses():
-                    self.post.scatter(self._partitions, self._senders(bodies))
                 case CoreEdges():
                     self.post.scatter(self._partitions, finish_search(bodies))
                 case Touching():
                     self.post.broadcast(self._partitions, grow_tree(bodies))
                 case Finished():
                     return
-
-    def _senders(self, bodies: list[Addresses]) -> list[Addresses]:
-        counts = [len(body.partitions) for body in bodies]
-        senders = np.repeat(np.array(self._partitions, dtype=np.int32), counts)
-        letters = grouped(np.concatenate([body.partitions for body in bodies]))
-        return [Addresses(senders[letters.get(p, [])]) for p in self._partitions]

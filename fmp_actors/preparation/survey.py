@@ -8,13 +8,14 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
-from fmp_actors.graph.subgraphs import flags_of, where
+from fmp_actors.graph.subgraphs import flags_of, grouped, where
 from fmp_actors.model import checks
 from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros
-from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, grouped, swap, write_to
+from fmp_actors.preparation.local_graph import LocalGraph, Neighbour
+from fmp_actors.protocol.letters import swap, write_to
 from fmp_actors.protocol.messages import Totals
 from fmp_actors.protocol.post import Post, Script
 

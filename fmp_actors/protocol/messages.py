@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
+from fmp_actors.graph.subgraphs import grouped
 
 # Partitions have the addresses 0, 1, 2, ...
 COORDINATOR = -1
@@ -85,8 +86,24 @@ class Totals:
     sums: Floats
     maxima: Floats
 
-    def merge(self, other: "Totals") -> "Totals":
-        return Totals(self.sums + other.sums, np.maximum(self.maxima, other.maxima))
+    @staticmethod
+    def of(terms: "list[Totals]") -> "Totals":
+        sums = np.array([each.sums for each in terms]).sum(axis=0)
+        return Totals(sums, np.array([each.maxima for each in terms]).max(axis=0))
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """On the way up, whom a partition will write to. On the way down, who will write to it."""
+
+    partitions: Indices
+
+    @staticmethod
+    def senders(bodies: "list[Addresses]") -> "list[Addresses]":
+        counts = [len(body.partitions) for body in bodies]
+        senders = np.repeat(np.arange(len(bodies), dtype=np.int32), counts)
+        letters = grouped(np.concatenate([body.partitions for body in bodies]))
+        return [Addresses(senders[letters.get(p, [])]) for p in range(len(bodies))]
 
 
 @dataclass(frozen=True)
@@ -187,6 +204,13 @@ class Iterated:
 
     iteration: int
     residual: float
+
+
+@dataclass(frozen=True)
+class Advanced:
+    """Sent by an actor in the middle of long work: the operations done since it last said so."""
+
+    operations: float
 
 
 @dataclass(frozen=True)
