@@ -10,6 +10,8 @@ which the `Partition`s share. With G = J_T⁻¹J_TF the gains and μ^T = J_T⁻�
 
 `exact` does step 1 with a `ForestRemainder`, and `approx` and `lbp` with a `LoopyRemainder`.
 
+`sampled` gives each small window of the graph a feedback set of its own: see `sampled`.
+
 `nested` repeats the four steps up a `Tree`. Its F separates the partitions, so they exchange no
 boundary messages. Between them and the coordinator lie branches, each of which owns the separator
 between its two halves. Every party there is a `NestedMember`: the coordinator of those below it,

@@ -71,6 +71,7 @@ class Settings:
     inner: str
     sweeps_per_exchange: int
     exchanges_per_test: int
+    accuracy: float
     checkpoints: OpenSaves | None = None
     watched: bool = False
 

@@ -1,5 +1,6 @@
 """A loopy partition's border with its neighbours."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,9 @@ class Boundary:
         self.post = post
         self._borders = []
         self.slots = len(graph.indices) + len(cut)
-        self.reply = pair_slots(graph)
-        self.reply[cut] = np.arange(len(graph.indices), self.slots)
+        self.ghosts = len(block.ghosts)
+        self._graph = graph
+        self._cut = cut
         neighbours, counts = np.unique(owner, return_counts=True)
         for neighbour, stop, count in zip(neighbours, np.cumsum(counts), counts, strict=True):
             out = sent[stop - count : stop]
@@ -45,8 +47,15 @@ class Boundary:
             nodes = own[into][np.diff(number[into], prepend=-1) != 0]
             ghosts = np.arange(ghost[out[0]], ghost[out[-1]] + 1)
             self._borders.append(
-                Border(int(neighbour), nodes, ghosts, self.reply[cut[out]], cut[into])
+                Border(int(neighbour), nodes, ghosts, len(graph.indices) + out, cut[into])
             )
+
+    @cached_property
+    def reply(self) -> Offsets:
+        """For each slot of the graph, that of the message which goes the other way."""
+        reply = pair_slots(self._graph)
+        reply[self._cut] = np.arange(len(self._graph.indices), self.slots)
+        return reply
 
     def exchange(self, messages: Messages | None, X: Floats | None) -> Script[None]:
         """One batch each way per neighbour: messages on cut edges, and the ghosts' rows of X."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.elimination.factor import Edges
 from fmp_actors.protocol.block import Block
@@ -20,7 +22,8 @@ class State(IntEnum):
     VALUES = 2
     FACTOR = 3
     REFINEMENT = 4
-    VARIANCES = 5
+    DRAWS = 5
+    VARIANCES = 6
 
 
 class Command(Generic[Answer]):
@@ -78,6 +81,7 @@ class Refine(Command[Refined]):
 class Moments(NamedTuple):
     mean: Floats
     variance: Floats
+    variance_error: Floats = np.empty(0)  # none, unless the variances were sampled
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,9 @@ class IterativeSolve:
         self.stopping = stopping
         self.R = np.empty((graph.size, B.shape[1]))  #: the residual of the solution
         self.blamed = np.empty(0, np.int64)  #: rows that show J not positive definite
+        #: α and r·r at each step of conjugate gradients on the last column, until they start again
+        self.steps: list[tuple[float, float]] = []
+        self._restarted = False
         self._change = 0.0  # in the precisions, at their last sweep
         self.after_iteration: Callable[[Floats], None] = lambda X: None
 
@@ -77,6 +80,7 @@ class IterativeSolve:
             if self.stopping.outcome == "converged":
                 self.stopping.reconsider(totals)
             cg.restart(iterate, self.R)
+            self._restarted = True
         return iterate.x
 
     def _step(self, iterate: cg.Iterate, propagation: Propagation | None) -> Script[Totals]:
@@ -91,6 +95,9 @@ class IterativeSolve:
         self.after_iteration(iterate.x)
         if self.stopping.outcome is None:
             indefinite = cg.advance(iterate, totals.sums, active=~self.stopping.settled)
+            self._restarted |= not iterate.alpha[-1] > 0
+            if not self._restarted:
+                self.steps.append((iterate.alpha[-1], iterate.rr[-1]))
             if indefinite.any():
                 self.stopping.outcome = "not positive definite"
                 yield from self._blame(np.abs(iterate.p[:, np.argmax(indefinite)]))

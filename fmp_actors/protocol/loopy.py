@@ -26,19 +26,24 @@ from fmp_actors.protocol.messages import (
 from fmp_actors.protocol.post import Post, Script
 from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.sampled.square_root import Interval
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL, Stopping
 
 #: A judgement: for a unit potential at i, the error of x_i goes with its square.
 _ROUGH_RESIDUAL = 1e-5
+#: The share of `accuracy` by which a variance that checks `sampled` may itself be off.
+CHECK_SHARE = 0.05
 _ROUGH_ITERATIONS = 10_000  # the same as the default of `max_iter`
 _NOTHING: Floats = np.empty(0)
 
 
 class LoopyRemainder(Remainder):
+    _rough_residual = _ROUGH_RESIDUAL
+
     def __init__(self, block: Block, settings: Settings, post: Post) -> None:
         super().__init__(block, settings, post)
-        self._boundary = Boundary(block, post)
-        self._precisions = np.zeros(self._boundary.slots)  # messages, kept from the first solve
+        self.boundary = Boundary(block, post)
+        self._precisions = np.zeros(self.boundary.slots)  # messages, kept from the first solve
         self._broken = block.nodes[:0]
         self._probing = False
 
@@ -123,12 +128,11 @@ class LoopyRemainder(Remainder):
         if self._probing:
             caps[-1] = PROBE_RESIDUAL
         if rough:
-            tol = _ROUGH_RESIDUAL
+            tol = caps[:] = self._rough_residual
             max_iter = max(max_iter, _ROUGH_ITERATIONS)
-            caps[:] = _ROUGH_RESIDUAL
         stopping = Stopping(self.post, tol, max_iter, np.sqrt(totals.sums), caps / unit)
         checkpoints = Checkpoints(self.post, stopping, self._saves(name))
-        return IterativeSolve(self.block.graph, self._boundary, stopping, checkpoints, B)
+        return IterativeSolve(self.block.graph, self.boundary, stopping, checkpoints, B)
 
     def _watch(self, solve: IterativeSolve, propagation: Propagation | None) -> None:
         stopping = solve.stopping
@@ -163,4 +167,17 @@ class LoopyRemainder(Remainder):
         return X
 
     def _propagation(self, h: Floats) -> Propagation:
-        return Propagation(self.block.graph, self._boundary, self.settings, h, self._precisions)
+        return Propagation(self.block.graph, self.boundary, self.settings, h, self._precisions)
+
+
+class DescentRemainder(LoopyRemainder):
+    """Conjugate gradients alone, for `sampled`, which finds the variances in its own way."""
+
+    def solve_first(self, X: Floats) -> Script[Floats]:
+        solve = yield from self._begin(X, rough=False, name="first")
+        X = yield from solve.by_descent(None)
+        self.steps = solve.steps
+        # A residual r leaves out rᵀJ⁻¹r of a scaled variance, which is at least 1.
+        allowed = CHECK_SHARE * self.settings.accuracy * Interval.from_descent(self.steps).low
+        self._rough_residual = allowed**0.5
+        return self._finish(solve, X)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
-from functools import reduce
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from fmp_actors.protocol.messages import (
     COORDINATOR,
     DRIVER,
+    Addresses,
     Batch,
     Envelope,
     Span,
@@ -93,14 +93,18 @@ class Post:
         return (yield from self.receive(COORDINATOR))
 
     def gather(self, children: Sequence[int]) -> Script[list[Any]]:
-        """One message from each, after adding up any totals that come before it."""
+        """One message from each, after answering any totals and addresses that come before it."""
         while True:
             bodies = []
             for child in children:
                 bodies.append((yield from self.receive(child)))
-            if not bodies or not isinstance(bodies[0], Totals):
-                return bodies
-            self.broadcast(children, reduce(Totals.merge, bodies))
+            match bodies[:1]:
+                case [Totals()]:
+                    self.broadcast(children, Totals.of(bodies))
+                case [Addresses()]:
+                    self.scatter(children, Addresses.senders(bodies))
+                case _:
+                    return bodies
 
     def scatter(self, children: Sequence[int], bodies: Iterable[Any]) -> None:
         for child, body in zip(children, bodies, strict=True):

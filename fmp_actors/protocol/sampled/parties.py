@@ -1,0 +1,232 @@
+"""The partitions and the coordinator of `sampled`. No node is set aside, so F is empty."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from fmp_actors import cost_model
+from fmp_actors.arrays import Floats, Indices
+from fmp_actors.graph.cells import Cells, find_cells, grow_windows
+from fmp_actors.graph.subgraphs import where
+from fmp_actors.kernels.threads import in_threads
+from fmp_actors.protocol import commands
+from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.commands import Command
+from fmp_actors.protocol.coordinator import Coordinator
+from fmp_actors.protocol.loopy import DescentRemainder
+from fmp_actors.protocol.member import Member
+from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished, Totals
+from fmp_actors.protocol.partition import Partition
+from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
+from fmp_actors.protocol.sampled.halo import Halo
+from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
+from fmp_actors.protocol.sampled.windows import Batch, Terms
+
+_DEEPEST = 32  # layers of a halo, each of which takes four rounds. A judgement
+_TRIED_AT_ONCE = 4096  # nodes of cells. A judgement: their windows fit in a few tens of MB
+_SAMPLE_TOLERANCE = 1e-5  # for `Samples`. It would take ten billion of them to show this
+_NONE: Indices = np.empty(0, np.int32)
+
+
+def sampled_member(post: Post, block: Block, settings: Settings) -> Member:
+    if post.address == COORDINATOR:
+        return SampledCoordinator(post, block, settings)
+    return SampledPartition(post, block, settings)
+
+
+class SampledCoordinator(Coordinator):
+    """It only adds up totals, and tells the partitions who will write to them."""
+
+    def answer(self, command: Command[object]) -> Script[object]:
+        if isinstance(command, TryWindows | Sample):
+            yield from self._gather()
+            return None
+        return (yield from super().answer(command))
+
+    def _draw(self, noise: Floats) -> Script[Floats]:
+        yield from self._gather()
+        return noise
+
+
+class SampledPartition(Partition):
+    """What a command finds depends on that command alone. The rest is kept only to save work."""
+
+    _remainder: DescentRemainder
+
+    def __init__(self, post: Post, block: Block, settings: Settings) -> None:
+        super().__init__(post, block, settings, DescentRemainder)
+        self._root: SquareRoot | None = None
+        self._halo = Halo(block, post)
+        self._cells: Cells | None = None
+        self._pilot: Floats | None = None
+        self._passes = self._draws = 0
+        self._partial = np.ones(len(block.nodes))
+        self._squares = np.zeros(len(block.nodes))
+        self._by_draw: list[Floats] = []
+
+    def answer(self, command: Command[object]) -> Script[object]:
+        answer: object
+        match command:
+            case TryWindows():
+                answer = yield from self._try_windows(command)
+            case Sample():
+                answer = yield from self._sample(command)
+            case _:
+                return (yield from super().answer(command))
+        self.post.send(COORDINATOR, Finished())
+        return answer
+
+    def moments(self) -> commands.Moments:
+        """The standard errors are infinite if nothing was drawn."""
+        N = self._draws
+        errors = np.full(len(self._squares), np.inf)
+        if N:  # √(2/N) of the correction, and a little more since that is itself an estimate
+            errors = self._squares / N * math.sqrt((2 * N + 8) / ((N - 2) * (N - 4)))
+        scale = self.block.scale
+        return super().moments()._replace(variance_error=errors * scale * scale)
+
+    def _variances(self) -> Script[Floats]:
+        yield from self._broadcast()
+        return self._partial + self._squares / max(self._draws, 1)
+
+    def _draw(self, noise: Floats) -> Script[Floats]:
+        root = yield from self._square_root()
+        draws = yield from root.times(noise, _SAMPLE_TOLERANCE)
+        self.post.send(COORDINATOR, Finished())
+        return draws
+
+    def _try_windows(self, command: TryWindows) -> Script[Trial]:
+        cells = self._cells_of(command.size)
+        count = math.ceil(command.part * cells.number)
+        chosen = np.random.default_rng(0).permutation(cells.number)[:count].astype(np.int32)
+        depth = yield from self._agree_on_depth(cells, chosen)
+        graph, columns = yield from self._halo.reach(depth)
+        root = yield from self._square_root()
+        if self._pilot is None:
+            self._pilot = yield from self._make_draws(command.seed, range(1), LOOSEST)
+        draws = [(yield from self._halo.around(self._pilot))]
+
+        sums = np.zeros(5)
+        largest = 0.0
+        for some in _in_batches(chosen, _TRIED_AT_ONCE // command.size):
+            batch = Batch(grow_windows(graph, len(cells.nodes), columns, cells, some))
+            largest = max(largest, batch.bytes / len(some))
+            if largest <= command.room:
+                terms = batch.terms(draws, _NONE)
+                cost = batch.footprint.seconds, batch.seconds_per_draw, batch.footprint.operations
+                sums += len(terms.nodes), _shares(terms.partial, terms.squares, GROUP), *cost
+        shares, seconds, per_draw, operations = sums[1:] * len(cells.nodes) / max(sums[0], 1)
+        return Trial(
+            depth=depth,
+            shares=shares,
+            seconds=seconds,
+            seconds_per_draw=per_draw + root.operations(LOOSEST) / cost_model.FLOPS_PER_SECOND,
+            operations=3 * operations,
+            operations_per_draw=root.operations(LOOSEST),
+            bytes_per_cell=largest,
+            bytes_per_draw=columns * self._pilot.itemsize,
+        )
+
+    def _agree_on_depth(self, cells: Cells, chosen: Indices) -> Script[int]:
+        """One more layer than windows take on average, or than they would on a plane."""
+        if self.settings.partitions == 1:
+            return 0
+        graph = self.block.graph
+        columns = graph.size + len(self.block.ghosts)
+        layers = grow_windows(graph, graph.size, columns, cells, chosen).layers
+        layers = np.where(layers > 0, layers, cells.size**0.5 / 3)
+        terms = Totals(np.array([layers.sum(), len(layers)]), np.empty(0))
+        total, count = (yield from self.post.total(terms)).sums
+        return min(round(total / count) + 1, _DEEPEST)
+
+    def _sample(self, command: Sample) -> Script[Sampled]:
+        design = command.design
+        self._pilot = None
+        witnesses = where(np.isin(self.block.nodes, design.witnesses))
+        broken = [_NONE]
+        for count in command.passes[self._passes :]:
+            broken += yield from self._make_pass(design, count, command.tolerance, witnesses)
+        rising = np.argsort(design.witnesses)
+        found = np.searchsorted(design.witnesses, self.block.nodes[witnesses], sorter=rising)
+        return Sampled(
+            shares=_shares(self._partial, self._squares, self._draws),
+            positions=rising[found],
+            partial=self._partial[witnesses],
+            terms=np.hstack(self._by_draw),
+            broken=self._halo.numbers_of(np.concatenate(broken)),
+        )
+
+    def _make_pass(
+        self, design: Design, count: int, tolerance: float, witnesses: Indices
+    ) -> Script[list[Indices]]:
+        """Returns the nodes at which windows broke down."""
+        cells = self._cells_of(design.size)
+        graph, columns = yield from self._halo.reach(design.depth)
+        groups = range(1 + self._draws // GROUP, 1 + (self._draws + count) // GROUP)
+        draws = []
+        for some in _in_batches(np.array(groups), design.draws_at_once // GROUP):
+            own = yield from self._make_draws(design.seed, range(some[0], some[-1] + 1), tolerance)
+            draws.append((yield from self._halo.around(own)))
+            del own
+        by_draw = np.zeros((len(witnesses), count))
+
+        def add(some: Indices) -> Indices:
+            windows = grow_windows(graph, len(cells.nodes), columns, cells, some)
+            terms: Terms = Batch(windows).terms(draws, witnesses)
+            self._partial[terms.nodes] = terms.partial
+            self._squares[terms.nodes] += terms.squares
+            by_draw[np.searchsorted(witnesses, terms.nodes[terms.watched])] = terms.by_draw
+            return terms.broken
+
+        everything = np.arange(cells.number, dtype=np.int32)
+        broken = in_threads(add, _in_batches(everything, design.cells_at_once))
+        self._by_draw.append(by_draw)
+        self._passes += 1
+        self._draws += count
+        return broken
+
+    def _make_draws(self, seed: int, groups: range, tolerance: float) -> Script[Floats]:
+        root = yield from self._square_root()
+        Z: Floats = np.empty((len(self.block.nodes), len(groups) * GROUP), root.dtype)
+
+        def fill(place: int) -> None:
+            random = np.random.default_rng([seed, groups[place], self.address])
+            noise = random.standard_normal((len(Z), GROUP), Z.dtype)
+            Z[:, place * GROUP : (place + 1) * GROUP] = noise
+
+        in_threads(fill, range(len(groups)))
+        return (yield from root.times(Z, tolerance))
+
+    def _square_root(self) -> Script[SquareRoot]:
+        if self._root is None:
+            remainder = self._remainder
+            solve = partial(_solve_shifted, remainder)
+            self._root = SquareRoot(self.block.graph, remainder.boundary, solve, remainder.steps)
+            if not (yield from self._root.verify(self._probe_means)):
+                remainder.convergence = Convergence("no square root", remainder.convergence.history)
+        return self._root
+
+    def _cells_of(self, size: int) -> Cells:
+        if self._cells is None or self._cells.size != size:
+            self._cells = find_cells(self.block.graph, size)
+        return self._cells
+
+
+def _shares(partial_variance: Floats, squares: Floats, draws: int) -> float:
+    """The sum of the corrections, each over its variance."""
+    return float(np.sum(squares / (draws * partial_variance + squares)))
+
+
+def _solve_shifted(remainder: DescentRemainder, shift: float, B: Floats) -> Script[Floats]:
+    shifted = DescentRemainder(remainder.block.shifted(shift), remainder.settings, remainder.post)
+    X = yield from shifted.solve_again(shifted.with_ghosts(B), rough=False)
+    if not shifted.convergence.reached:
+        remainder.convergence = shifted.convergence
+    return X[: len(B)] / (1 + shift)
+
+
+def _in_batches(items: np.ndarray, size: int) -> list[np.ndarray]:
+    size = max(1, size)
+    return [items[start : start + size] for start in range(0, len(items), size)]
