@@ -1,5 +1,7 @@
 """The errors. Each gives the cause, the place and what to do next."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,11 +51,12 @@ class NotPositiveDefiniteError(InputError):
 
 
 class ConvergenceError(FmpError):
-    """Loopy sweeps did not converge. More feedback nodes, or an exact method, may help.
+    """Iterations did not converge, or the `accuracy` that was asked for was not reached.
 
     Args:
         message: The cause and what to do next.
-        result: The last iterate as a `Result`, or None. It is kept as `result`, and is no answer.
+        result: The last iterate or the best estimate, as a `Result`, or None. It is kept as
+            `result`, and is no answer.
 
     Example:
         >>> try:
@@ -118,3 +121,13 @@ class PrecisionWarning(UserWarning):
         >>> caught[0].category is fmp.PrecisionWarning
         True
     """
+
+
+def warn(category: type[Warning], message: str) -> None:
+    """From the line that called this package."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fmp_actors."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

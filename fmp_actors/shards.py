@@ -13,7 +13,7 @@ from fmp_actors.store.folder import Location, Record
 from fmp_actors.store.results import StoredResults
 from fmp_actors.store.shards import ShardedModel
 
-__all__ = ["ShardedModel", "read_results", "write_manifest", "write_shard"]
+__all__ = ["ShardedModel", "read_errors", "read_results", "write_manifest", "write_shard"]
 
 
 def write_shard(
@@ -95,6 +95,28 @@ def read_results(folder: Location, nodes: Iterable[int] | None = None) -> tuple[
         (array([0.]), array([0.25]))
     """
     results = StoredResults(folder)
-    if nodes is None:
-        return results.mean, results.variance
-    return results.at(node_indices("nodes", nodes, results.n))
+    indices = None if nodes is None else node_indices("nodes", nodes, results.n)
+    mean, variance = results.read(("mean", "variance"), indices)
+    return mean, variance
+
+
+def read_errors(folder: Location, nodes: Iterable[int] | None = None) -> Floats:
+    """Read the standard errors of the variances that a run from shards wrote.
+
+    Args:
+        folder: The `output` of that run.
+        nodes: The indices of the nodes to read, one file at a time. The default is all.
+
+    Returns:
+        `Result.variance_error` at those nodes: zeros if the run was exact.
+
+    Raises:
+        InputError: As `read_results` does; or the method was "approx" or "lbp", which give none.
+
+    Example:
+        >>> _ = fmp.solve(fmp.shard([[4.0]], "shards", partitions=1), output="results")
+        >>> fmp.shards.read_errors("results")
+        array([0.])
+    """
+    results = StoredResults(folder)
+    return results.errors_at(None if nodes is None else node_indices("nodes", nodes, results.n))

@@ -4,7 +4,7 @@ import csv
 import os
 import re
 from collections.abc import Hashable, Iterable
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -23,24 +23,20 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def save_result(
-    path: str | os.PathLike[str],
-    labels: Labels,
-    mean: Floats,
-    variance: Floats,
-    raster: Raster | None,
+    path: str | os.PathLike[str], labels: Labels, arrays: dict[str, Floats], raster: Raster | None
 ) -> None:
+    """Of the arrays, a CSV file has only "mean" and "variance"."""
     path = writable_path(path, SUFFIXES)
     if path.suffix.lower() == ".csv":
         with replacing_text(path) as text:
-            write_csv(text, labels, mean, variance)
+            write_csv(text, labels, arrays["mean"], arrays["variance"])
         return
-    nodes = labels_as_array(labels)
+    content: dict[str, Any] = {"node": labels_as_array(labels)} | arrays
     if raster is not None:
-        mean = raster.spread(mean)
-        variance = raster.spread(variance)
-        nodes = np.arange(mean.size).reshape(mean.shape)
+        nodes = np.arange(raster.exists.size).reshape(raster.exists.shape)
+        content = {"node": nodes} | {name: raster.spread(each) for name, each in arrays.items()}
     with replacing(path) as file:
-        np.savez(file, format_version=FORMAT_VERSION, node=nodes, mean=mean, variance=variance)
+        np.savez(file, format_version=FORMAT_VERSION, **content)
 
 
 def write_csv(file: TextIO, labels: Labels, mean: Floats, variance: Floats) -> None:

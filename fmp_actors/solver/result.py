@@ -17,7 +17,7 @@ from fmp_actors.protocol.commands import Moments
 from fmp_actors.protocol.messages import Span, Traffic
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.work import Work
-from fmp_actors.solver.error_estimate import ErrorEstimate
+from fmp_actors.solver.error_estimate import ErrorEstimate, percent
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,13 +26,16 @@ _NOTABLE_CONDITION = 1e8  # it can cost half the digits of a double
 
 
 class _Moments(Protocol):
-    """It has the two arrays, or reads them when asked."""
+    """It has the arrays, or reads them when asked."""
 
     @property
     def mean(self) -> Floats: ...
 
     @property
     def variance(self) -> Floats: ...
+
+    @property
+    def variance_error(self) -> Floats: ...
 
 
 class Details(NamedTuple):
@@ -46,6 +49,7 @@ class Details(NamedTuple):
     flows: dict[tuple[int, int], int]  # bytes, by the hosts of sender and recipient
     raster: Raster | None
     estimate: ErrorEstimate | None
+    draws: int  # from which the variances were estimated
     digits: int | None  # of a variance that hold, where rounding may have cost over a millionth
     converged: bool
     advice: str  # where poor shards left much of the model in the feedback set
@@ -111,17 +115,26 @@ class Result:
         return np.sqrt(self.variance)
 
     @property
+    def variance_error(self) -> Floats | None:
+        """Each variance's standard error: zeros when exact, and None after loopy BP."""
+        if self.exact:
+            return np.zeros(len(self.labels))
+        return self._details.moments.variance_error if self._details.draws else None
+
+    @property
     def error(self) -> float | None:
         """The variances' estimated mean relative error: 0.0 when exact, None when not measured."""
         return 0.0 if self.exact else self._details.estimate and self._details.estimate.mean
 
     @property
     def iterations(self) -> int:
-        """How many loopy iterations there were: 0 for the exact methods."""
+        """How many iterations found the means: 0 for the exact methods."""
         return len(self.history)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the labels, means and variances to `path`. The file appears whole or not at all.
+
+        After "sampled", a .npz file also has `variance_error`.
 
         Raises:
             InputError: The path does not end in .csv or .npz, or cannot be written.
@@ -131,7 +144,10 @@ class Result:
             >>> dict(np.load("result.npz"))["variance"]
             array([0.25])
         """
-        save_result(path, self.labels, self.mean, self.variance, self._details.raster)
+        arrays = {"mean": self.mean, "variance": self.variance}
+        if self._details.draws:
+            arrays["variance_error"] = self._details.moments.variance_error
+        save_result(path, self.labels, arrays, self._details.raster)
 
     def annotate(self, G: "nx.Graph") -> "nx.Graph":
         """Set "mean", "variance" and "std" on the nodes of the networkx graph G, and return it.
@@ -150,8 +166,9 @@ class Result:
     def __repr__(self) -> str:
         where = "on Ray" if self._details.backend == "ray" else "in process"
         traffic = self.traffic
+        draws = self._details.draws and count_of(self._details.draws, "draw")
         lines = {
-            "method": f"{self.method}, {count_of(len(self.feedback), 'feedback node')}"
+            "method": f"{self.method}, {draws or count_of(len(self.feedback), 'feedback node')}"
             + (f", {count_of(self.iterations, 'iteration')}" if self.iterations else ""),
             "error": self._describe_error(),
             "run": f"{count_of(self._details.partitions, 'partition')} {where}, "
@@ -187,10 +204,14 @@ class Result:
                 "not measured" if self._details.converged else "unknown: the run did not converge"
             )
         mean, low, high, sample = self._details.estimate
-        return (
-            f"variances are off by {100 * mean:.2g}% on average "
-            f"(95% interval {100 * low:.2g}% to {100 * high:.2g}%, from {count_of(sample, 'node')})"
-        )
+        nodes = count_of(sample, "node")
+        interval = f"95% interval {percent(low)} to {percent(high)}, from {nodes}"
+        if self._details.draws and high < np.inf:
+            checked = f"and {nodes} that were solved exactly agree" if sample else "not checked"
+            interval = f"95% interval {percent(low)} to {percent(high)}, {checked}"
+        elif self._details.draws:
+            interval = f"at {nodes} that were solved exactly; the stated errors do not hold"
+        return f"variances are off by {percent(mean)} on average ({interval})"
 
 
 def details_of(result: Result) -> Details:
@@ -236,6 +257,7 @@ def summary_as_dict(result: Result) -> dict[str, Any]:
         "digits": result._details.digits,
         "feedback": labels_at(result.labels, result.feedback),
         "iterations": result.iterations,
+        "draws": result._details.draws,
         "partitions": result._details.partitions,
         "backend": result._details.backend,
         "restarts": result.restarts,

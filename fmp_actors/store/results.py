@@ -28,7 +28,9 @@ class StoredResults:
 
     def __init__(self, location: Location) -> None:
         self.folder = Folder(location)
-        self._records = records_in(self.folder, self.folder.read_manifest(KIND, VERSION), ("rows",))
+        manifest = self.folder.read_manifest(KIND, VERSION)
+        self._exact = manifest.get("exact")
+        self._records = records_in(self.folder, manifest, ("rows",))
         self.n = sum(record["rows"] for record in self._records)
 
     @property
@@ -40,26 +42,32 @@ class StoredResults:
         return self._whole[1]
 
     @cached_property
-    def _whole(self) -> tuple[Floats, Floats]:
-        mean, variance = np.full((2, self.n), np.nan)
-        for arrays in map(self.folder.read_arrays, self._records):
-            mean[arrays["nodes"]] = arrays["mean"]
-            variance[arrays["nodes"]] = arrays["variance"]
-        return self._complete(mean, variance)
+    def variance_error(self) -> Floats:
+        return self.errors_at(None)
 
-    def at(self, nodes: Numbers) -> tuple[Floats, Floats]:
+    @cached_property
+    def _whole(self) -> list[Floats]:
+        return self.read(("mean", "variance"), None)
+
+    def errors_at(self, nodes: Numbers | None) -> Floats:
+        if self._exact:
+            return np.zeros(self.n if nodes is None else len(nodes))
+        return self.read(("variance_error",), nodes)[0]
+
+    def read(self, names: tuple[str, ...], nodes: Numbers | None) -> list[Floats]:
         """Holds one file at a time, and skips those whose span has none of the nodes."""
-        mean, variance = np.full((2, len(nodes)), np.nan)
+        found = np.full((len(names), self.n if nodes is None else len(nodes)), np.nan)
         for record in self._records:
-            if np.any((nodes >= record.get("lowest", 0)) & (nodes <= record.get("highest", -1))):
-                arrays = self.folder.read_arrays(record)
-                here = np.isin(nodes, arrays["nodes"])
-                rows = np.searchsorted(arrays["nodes"], nodes[here])
-                mean[here] = arrays["mean"][rows]
-                variance[here] = arrays["variance"][rows]
-        return self._complete(mean, variance)
-
-    def _complete(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        if np.isnan(variance).any():
+            span = record.get("lowest", 0), record.get("highest", -1)
+            if nodes is not None and not np.any((span[0] <= nodes) & (nodes <= span[1])):
+                continue
+            arrays = self.folder.read_arrays(record)
+            here = arrays["nodes"] if nodes is None else np.isin(nodes, arrays["nodes"])
+            rows = slice(None) if nodes is None else np.searchsorted(arrays["nodes"], nodes[here])
+            for name, values in zip(names, found, strict=True):
+                if name not in arrays:
+                    raise InputError(f"The results in {self.folder} have no {name}.")
+                values[here] = arrays[name][rows]
+        if np.isnan(found[-1]).any():
             raise InputError(f"The manifest of {self.folder} leaves nodes out. It was altered.")
-        return mean, variance
+        return list(found)
