@@ -20,6 +20,13 @@ METIS_SECONDS_PER_ENTRY = 8e-7
 SECONDS_PER_FRONT = 1e-6  # beside its entries and its arithmetic
 SECONDS_PER_FRONT_ENTRY = 2e-9  # to clear it, add it to its parent, and read it back
 SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
+SAMPLED_SECONDS_PER_ENTRY = 2e-6  # all of `sampled`, on a model like `cube`
+DESCENT_SECONDS_PER_NODE = 4e-9  # for one column in one iteration of conjugate gradients
+DESCENT_SECONDS_PER_LINK = 2.5e-10
+DRAW_SECONDS_PER_NODE = 6e-11  # for each step of the polynomial, and each byte of a draw's floats
+DRAW_SECONDS_PER_LINK = 2.2e-11
+DRAW_SECONDS_PER_ROW = 8e-9  # to take one draw through one row of a window, beside its arithmetic
+DRAW_SECONDS_PER_FACTOR_ENTRY = 3e-10
 
 # Bytes.
 
@@ -35,3 +42,5 @@ QUESTION_BYTES_PER_NODE = 80  # for each potential of a question that conjugate 
 SHARD_BYTES_PER_ENTRY = 28  # the least that a shard and its block take
 SHARD_BYTES_PER_NODE = 40  # its number, owner, scale and potential, beside its row
 GATHERED_BYTES_PER_NODE = 64  # its number, scale and moments, as they arrive and in order
+SAMPLED_BYTES_PER_NODE = 40  # its cell, the two terms of its variance, and its error
+WINDOW_BYTES_PER_NODE = 1200  # four copies of a batch of draws, in doubles, and its analysis

@@ -17,7 +17,7 @@ def planned_order(model):
     """Of `nested`, over all its parties in turn."""
     options = Options(method="nested")
     runtime = InlineRuntime()
-    source = check_start(model, options).source(Driver(runtime, lambda *_: None))
+    source = check_start(model, options).source(Driver(runtime))
     layout = planner.choose(planner.pose(source, options, runtime), options).plan.layout
     parties = zip(layout.by_party, (each.analysis for each in layout.structures), strict=True)
     return np.concatenate([nodes[each.order[: each.size]] for nodes, each in parties])

@@ -32,7 +32,7 @@ def fmp_solver(J, h, options):
     def solve():
         result = fmp.solve(J, h, **options)
         answer = {"mean": result.mean, "variance": result.variance, "feedback": result.feedback}
-        return answer, {"phases": result.timings, "method": result.method}
+        return answer, {"phases": result.timings, "method": result.method, "error": result.error}
 
     return solve
 

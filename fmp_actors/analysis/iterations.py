@@ -75,6 +75,7 @@ def history(
     correction: str = Options.correction,
     inner: str = Options.inner,
     seed: int = Options.seed,
+    accuracy: float | None = Options.accuracy,
     check: int = 0,
     output: None = None,
     checkpoint: None = None,
@@ -124,14 +125,14 @@ def history(
         (True, True)
     """
     settings = Options.among(locals())
-    if (named := settings.named_method()) is None or named.factors:
-        raise InputError(f"{settings.method} may have no iterations. Use the method approx or lbp.")
+    if (named := settings.named_method()) is None or not named.propagates:
+        raise InputError(f"{settings.method} may not run loopy BP. Use the method approx or lbp.")
     if settings.backend == "ray" or settings.checkpoint or settings.output:
         raise InputError("A history is taken in this process, with no checkpoint and no output.")
     scaled = scale_to_unit_diagonal(in_memory(model))
     phases = Phases(settings.progress, settings.tol)
     with closing(InlineRuntime()) as runtime, phases.shown(), serial_blas():
-        driver = Driver(runtime, phases.iterated)
+        driver = Driver(runtime, phases)
         computation = Computation(MemorySource(scaled, settings, driver), settings, driver, phases)
         by_party, _ = computation.source.describe(computation.plan.layout)
         driver.watcher = watcher = _Watcher(

@@ -29,13 +29,13 @@ def is_heavy(source: Callable[[Driver], Source[Any]], nodes: int, options: Optio
     more_elsewhere = allowed is None or allowed > share
     trial = replace(options, memory=share if more_elsewhere else allowed)
     with closing(InlineRuntime()) as runtime:
-        driver = Driver(runtime, lambda *_: None)
+        driver = Driver(runtime)
         try:
             problem = planner.pose(source(driver), trial, runtime)
-            plan, why_approximate = planner.choose(problem, trial)
+            plan, why_approximate, *_ = planner.choose(problem, trial)
         except ResourceError:
             return more_elsewhere
-    seconds = plan.prediction.cost.seconds * (1 if plan.method.factors else _ITERATIONS)
+    seconds = plan.prediction.cost.seconds * (_ITERATIONS if plan.method.propagates else 1)
     return seconds > _SECONDS_FOR_ACTORS or (bool(why_approximate) and more_elsewhere)
 
 

@@ -89,7 +89,7 @@ def rehearse(method: str, inner: str) -> None:
     """Load a method's kernels. The driver goes first, or each actor would compile them all."""
     options = Options(method=method, inner=inner, partitions=3)
     phases = Phases(None, options.tol)
-    driver = Driver(InlineRuntime(), phases.iterated)
+    driver = Driver(InlineRuntime(), phases)
     source = check_start(gallery.grid(8), options).source(driver)
     computation = Computation(source, options, driver, phases)
     computation.start()

@@ -1,7 +1,7 @@
 """The options that are words. Kept apart, so that the command line can list them at once."""
 
 CHOICES = {
-    "method": ("auto", "exact", "nested", "approx", "lbp"),
+    "method": ("auto", "exact", "nested", "sampled", "approx", "lbp"),
     "selection": ("weights", "spectral", "worst"),
     "backend": ("auto", "inline", "ray"),
     "schedule": ("inplace", "synchronous"),

@@ -1,12 +1,14 @@
 """One model, eliminated on its parties. Nothing can be asked of it unless it has passed here."""
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fmp_actors import cost_model
-from fmp_actors.errors import ConvergenceError, ResourceError
+from fmp_actors.cost import format_seconds
+from fmp_actors.errors import ApproximationWarning, ConvergenceError, ResourceError, warn
 from fmp_actors.model.scaling import Scaled
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.messages import Breakdown
@@ -16,14 +18,22 @@ from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.runtime.work import Timeline
 from fmp_actors.solver import planner, verdicts
 from fmp_actors.solver.budget import Budget
-from fmp_actors.solver.error_estimate import ErrorEstimate, estimate_error, pool_size
+from fmp_actors.solver.error_estimate import (
+    ErrorEstimate,
+    Measured,
+    estimate_error,
+    judged,
+    pool_size,
+)
 from fmp_actors.solver.layouts import MemoryLayout
 from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan
+from fmp_actors.solver.planner import Choice
 from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.queries import Queries
 from fmp_actors.solver.result import Details, Result
+from fmp_actors.solver.sampling import Sampling
 from fmp_actors.solver.settings import roles_for
 from fmp_actors.solver.shard_source import ShardLayout, ShardSource
 from fmp_actors.solver.source import Source
@@ -32,6 +42,9 @@ from fmp_actors.store.folder import Draft
 
 #: On the measured rounding error, which a few steps of power iteration put too low. A judgement.
 _MARGIN = 2
+_LONG_SECONDS = 60  # an exact solve that is predicted to take longer is announced
+#: Where `sampled` turns out this many times slower than expected, exact methods get another look.
+_SURPRISE = 1.5
 
 
 def require_room_to_gather(n: int, options: Options) -> None:
@@ -56,24 +69,69 @@ class Computation:
         self.backend = driver.runtime.name
         with phases.phase("plan"):
             self._problem = planner.pose(source, options, driver.runtime)
-            self.plan, self.why_approximate = planner.choose(self._problem, options)
+            self.choice = planner.choose(self._problem, options)
+
+    @property
+    def plan(self) -> Plan:
+        return self.choice.plan
 
     def start(self) -> None:
-        """Under `auto`, double the feedback set for as long as its cycles are too strong."""
+        """Under `auto`, go on to the next plan for as long as one fails or is not good enough."""
         while True:
+            self._announce()
             with self.phases.phase("plan"):
                 watched = self._driver.watcher is not None
                 roles = roles_for(self.plan, self._problem, self._options, watched)
                 self.source.install(self.plan.layout, roles)
-            if (failure := self._eliminate()) is None:
+            if (choice := self._next_choice(self._eliminate())) is None:
                 return
-            with self.phases.phase("plan"):
-                larger = self.why_approximate and planner.with_more_feedback_nodes(
-                    self._problem, self.plan
-                )
-            if not isinstance(larger, Plan):
-                raise self._no_convergence(failure)
-            self.plan = larger
+            self.choice = choice
+
+    def _next_choice(self, failure: str | None) -> Choice | None:
+        """None if the plan will do. Raises ConvergenceError if it failed, and none is left."""
+        plan, why_approximate, grows, fallbacks = self.choice
+        problem = self._problem
+        with self.phases.phase("plan"):
+            if not failure and plan.method.draws and fallbacks:
+                try:
+                    return self._exact_if_quicker()
+                except (ConvergenceError, ResourceError) as error:
+                    failure = str(error)
+            if not failure and (not fallbacks or self._is_surely_accurate()):
+                return None
+            if failure and grows and (larger := planner.with_more_feedback_nodes(problem, plan)):
+                return self.choice._replace(plan=larger)
+            choice = planner.first_of(fallbacks, problem, self._options, why_approximate)
+        if failure and choice is None:
+            raise self._no_convergence(failure)
+        return choice
+
+    def _exact_if_quicker(self) -> Choice | None:
+        """Only now does it show how stiff the model is, and so how long `sampled` would take."""
+        passed_over = self.plan.prediction.cost.seconds
+        for seconds in self._sampling.forecasts(len(self._convergence.history)):
+            if not self.choice.why_approximate and seconds > _SURPRISE * passed_over:
+                if isinstance(plan := planner.exact_within(self._problem, seconds), Plan):
+                    return Choice(plan)
+                passed_over = seconds
+        return None
+
+    def _is_surely_accurate(self) -> bool:
+        with self.phases.phase("variances"):
+            self._driver.ask(commands.Marginals(report=False))
+        estimate = self._measure().estimate
+        return estimate is not None and estimate.high <= self._options.wanted_accuracy()
+
+    def _announce(self) -> None:
+        method, _, prediction = self.plan
+        unasked = self._options.method == "auto" and self._options.accuracy is None
+        if unasked and method.factors and prediction.cost.seconds > _LONG_SECONDS:
+            warn(
+                UserWarning,
+                f"The exact solve by {method.name} will take about "
+                f"{format_seconds(prediction.cost.seconds)}. If variances within 1% will do, "
+                "accuracy=0.01 (--accuracy 0.01) may be far quicker.",
+            )
 
     def load(self, scaled: Scaled) -> None:
         """Eliminate new values, for a model in memory and a method that factors."""
@@ -94,12 +152,14 @@ class Computation:
         with self.phases.phase("plan"):
             source = MemorySource(scaled, self._options, self._driver)
             problem = planner.pose(source, self._options, self._driver.runtime)
-            plan, why_approximate = planner.choose(problem, self._options)
-        if why_approximate:
-            raise ResourceError(f"The new values fill zeros that J stored. {why_approximate}")
+            choice = planner.choose(problem, replace(self._options, accuracy=None))
+        if choice.why_approximate:
+            raise ResourceError(
+                f"The new values fill zeros that J stored. {choice.why_approximate}"
+            )
         self.source = source
         self._problem = problem
-        self.plan = plan
+        self.choice = choice
         self.start()
 
     def _eliminate(self) -> str | None:
@@ -107,9 +167,13 @@ class Computation:
         labels = self.source.labels
         degree = self.source.size.largest_degree
         self.queries = Queries(self.plan, self._problem, self._driver)
+        self._sampling = Sampling(
+            self._problem, self._options, self._driver, self.queries, self.phases
+        )
+        self._measured: Measured | None = None
         self.condition = 1.0
         self.rounding_error = 0.0  # where it was measured
-        with self.phases.phase("eliminate"):
+        with self.phases.phase("eliminate", self.plan.prediction.operations):
             answers = self._require_pivots(self._driver.ask(commands.Eliminate()))
         self._convergence = self._driver.convergence
         self.log_determinant = float(sum(answer.log_determinant for answer in answers))
@@ -125,30 +189,32 @@ class Computation:
 
     def marginals(self, output: Draft | None = None) -> Result:
         """With `output`, the parties write the arrays there, and the result reads them back."""
+        if self.plan.method.draws:
+            self._measure()
         if output is None:
             moments = self._gathered()
             self.queries.require_in_range(moments)
-            return self._result(moments, self._estimate_error())
+            return self._result(moments, self._judge(moments))
         source = self.source
         layout = self.plan.layout
         assert isinstance(source, ShardSource) and isinstance(layout, ShardLayout)
-        with self.phases.phase("variances"):
+        with self._finding_variances():
             count = source.partitions
             parties = range(len(layout.tree.addresses))
             answers = self._driver.ask_each([commands.Marginals(each >= count) for each in parties])
         of_feedback = commands.Moments(*map(np.concatenate, zip(*answers, strict=True)))
-        estimate = self._estimate_error()
+        measured = self._judge(None)
         method = self.plan.method
         summary = {
             "method": method.name,
             "exact": method.factors,
-            "error": 0.0 if method.factors else estimate and estimate.mean,
+            "error": 0.0 if method.factors else measured.estimate and measured.estimate.mean,
             "condition": self.condition,
             "digits": self.digits,
         }
         with self.phases.phase("write"):
             stored = source.store(layout, output, of_feedback, summary)
-        return self._result(stored, estimate)
+        return self._result(stored, measured)
 
     @property
     def digits(self) -> int | None:
@@ -181,26 +247,54 @@ class Computation:
             raise verdicts.singular(self.source.labels, spectrum.peak_nodes)
 
     def _no_convergence(self, failure: str) -> ConvergenceError:
-        if self.why_approximate:
+        if self.choice.why_approximate and self.plan.method.propagates:
             failure = (
-                f"{self.why_approximate} approx did not converge either, with as many as "
-                f"{self.plan.prediction.k:,} feedback nodes ({self._convergence.outcome}). Allow "
-                "more memory, and check that J is positive definite."
+                f"approx did not converge either, with as many as {self.plan.prediction.k:,} "
+                f"feedback nodes ({self._convergence.outcome}). Allow more memory, and check that "
+                "J is positive definite."
             )
+        failure = f"{self.choice.why_approximate} {failure}".strip()
         with suppress(ResourceError):
-            return ConvergenceError(failure, self._result(self._gathered(), None, converged=False))
+            last = self._result(self._gathered(), Measured(), converged=False)
+            return ConvergenceError(failure, last)
         return ConvergenceError(failure)
 
     def _gathered(self) -> commands.Moments:
         if isinstance(self.source, ShardSource):
             require_room_to_gather(self.source.size.nodes, self._options)
-        with self.phases.phase("variances"):
+        with self._finding_variances():
             return self.queries.moments()
+
+    def _finding_variances(self) -> AbstractContextManager[None]:
+        return self.phases.phase("variances", 2 * self.plan.prediction.operations)
+
+    def _judge(self, moments: commands.Moments | None) -> Measured:
+        """An accuracy that was asked for and missed is an error. Under plain `auto`, a warning."""
+        measured = self._measure()
+        if measured.shortfall and self.choice.why_approximate:
+            warn(ApproximationWarning, measured.shortfall)
+        elif measured.shortfall:
+            with suppress(ResourceError):
+                best = self._result(moments or self._gathered(), measured)
+                raise ConvergenceError(measured.shortfall, best)
+            raise ConvergenceError(measured.shortfall)
+        return measured
+
+    def _measure(self) -> Measured:
+        """After loopy BP, the parties must have found their variances."""
+        method = self.plan.method
+        if self._measured is None and method.draws:
+            self._measured = self._sampling.run()
+        elif self._measured is None:
+            estimate = None if method.factors else self._estimate_error()
+            accuracy = None if method.factors else self._options.accuracy
+            self._measured = judged(method.name, estimate, accuracy)
+        return self._measured
 
     def _estimate_error(self) -> ErrorEstimate | None:
         size = int(self._options.check)
         seed = int(self._options.seed)
-        if self.plan.method.factors or not size:
+        if not size:
             return None
         with self.phases.phase("check"), suppress(ConvergenceError):
             proposals = self._driver.ask(commands.Suspects(pool_size(size) + 1, seed))
@@ -208,9 +302,7 @@ class Computation:
             return estimate_error(proposals, self.queries.variances, n, size, seed)
         return None
 
-    def _result(
-        self, moments: Any, estimate: ErrorEstimate | None, converged: bool = True
-    ) -> Result:
+    def _result(self, moments: Any, measured: Measured, converged: bool = True) -> Result:
         source = self.source
         method, layout, _ = self.plan
         crowded = 4 * len(layout.feedback) > source.size.nodes > 10_000
@@ -222,7 +314,8 @@ class Computation:
             backend=self.backend,
             flows=dict(self._driver.flows),
             raster=source.raster,
-            estimate=estimate,
+            estimate=measured.estimate,
+            draws=measured.draws,
             digits=self.digits,
             converged=converged,
             advice=source.advice() if crowded else "",

@@ -17,6 +17,30 @@ class ErrorEstimate(NamedTuple):
     sample: int
 
 
+class Measured(NamedTuple):
+    """What is known of the error of the variances."""
+
+    estimate: ErrorEstimate | None = None
+    shortfall: str = ""  # why it is not within the accuracy, if it is not
+    draws: int = 0
+
+
+def judged(method: str, estimate: ErrorEstimate | None, accuracy: float | None) -> Measured:
+    if accuracy is None or (estimate and estimate.mean <= accuracy):
+        return Measured(estimate)
+    found = f"is {percent(estimate.mean)}" if estimate else "could not be measured"
+    return Measured(
+        estimate,
+        f"The error of the variances from {method} {found}, and {percent(accuracy)} was asked for. "
+        "Loopy BP leaves out the cycles of the graph. Use the method sampled or nested, with more "
+        "memory if they need it.",
+    )
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
+
+
 def pool_size(sample: int) -> int:
     return max(4096, sample)
 

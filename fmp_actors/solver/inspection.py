@@ -9,7 +9,7 @@ from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import planner
 from fmp_actors.solver.backends import check_start, open_runtime
-from fmp_actors.solver.methods import METHODS
+from fmp_actors.solver.methods import METHODS, SAMPLED
 from fmp_actors.solver.options import Options
 from fmp_actors.store.shards import ShardedModel
 
@@ -22,6 +22,7 @@ class Forecast:
     lower_bound: bool
     fits: bool
     exact: bool
+    per_iteration: bool  # the seconds are those of one
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,16 @@ class Inspection:
     memory: int
     methods: dict[str, Forecast]
     choice: str | None
+    fallback: str | None  # what `auto` takes if the choice turns out not to be accurate enough
 
 
 def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
     start = check_start(model, options)
     with closing(open_runtime(options, start)) as runtime:
-        driver = Driver(runtime, lambda *_: None)
+        driver = Driver(runtime)
         problem = planner.pose(start.source(driver), options, runtime)
-        predictions, choice = planner.compare(problem)
+        predictions, choice = planner.compare(problem, options)
+        tries = choice and choice.plan.method.propagates and not choice.grows
     budget = problem.budget
     return Inspection(
         nodes=model.n,
@@ -50,9 +53,15 @@ def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
         memory=budget.total,
         methods={
             p.method: Forecast(
-                p.k, *p.cost, p.lower_bound, budget.fits(p), METHODS[p.method].factors
+                p.k,
+                *p.cost,
+                p.lower_bound,
+                budget.fits(p),
+                METHODS[p.method].factors,
+                METHODS[p.method].propagates,
             )
             for p in predictions
         },
-        choice=choice,
+        choice=choice.plan.method.name if choice else None,
+        fallback=SAMPLED.name if tries else None,
     )

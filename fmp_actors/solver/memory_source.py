@@ -17,6 +17,7 @@ from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.partitioning import cut_fraction, hub_degree
 from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.separators import estimate_largest_front
+from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import flags_of, where
 from fmp_actors.kernels.threads import in_threads, thread_count
 from fmp_actors.model.scaling import Scaled, System, unscaled
@@ -119,6 +120,9 @@ class MemorySource:
         weighted = self._scaled.system.graph
         feedback = select_feedback(weighted, k, rule) if self._given is None else self._given
         return layouts.loopy_layout(self._graph, feedback, self._division)
+
+    def local_error_of_propagation(self) -> float:
+        return local_error_of_propagation(self._scaled.system.graph)
 
     def cut_fraction(self, layout: MemoryLayout) -> float:
         return cut_fraction(self._graph, layouts.owners(layout.by_party, self.partitions))

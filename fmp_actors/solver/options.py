@@ -24,6 +24,9 @@ from fmp_actors.solver.progress import Progress
 #: A count, or each node's partition number.
 Partitions: TypeAlias = int | ArrayLike | Mapping[Hashable, int] | None
 
+_USUAL_ACCURACY = 0.01
+_GIVEN_TO_APPROX = ("k", "feedback", "checkpoint")
+_CHOSEN_FOR_APPROX = ("selection", "damping", "schedule", "correction", "inner")
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -45,6 +48,7 @@ class Options:
     correction: str = "gains"
     inner: str = "auto"
     seed: int = 0
+    accuracy: float | None = None
     check: int = 32
     output: str | os.PathLike[str] | None = None
     checkpoint: str | os.PathLike[str] | None = None
@@ -70,6 +74,9 @@ class Options:
         progress = self.progress
         _require("tol", tol, isinstance(tol, Real) and 0 < tol < 1, "above 0 and below 1")
         _require("damping", damping, isinstance(damping, Real) and 0 <= damping < 1, "in [0, 1)")
+        accuracy = self.accuracy
+        valid = accuracy is None or (isinstance(accuracy, Real) and 0 < accuracy < 1)
+        _require("accuracy", accuracy, valid, "above 0 and below 1, as 0.01 is for 1%")
         valid = progress is None or isinstance(progress, bool) or callable(progress)
         _require("progress", progress, valid, "True, False or a function")
         _require("address", self.address, isinstance(self.address, str | None), "text")
@@ -82,6 +89,13 @@ class Options:
         method = self._method
         if self.k is not None and not method.takes_k:
             raise InputError(f"k is for approx. The method {method.name} finds the size it needs.")
+        if (
+            self.accuracy is not None
+            and not self.check
+            and method.propagates
+            and not self.may_sample()
+        ):
+            raise InputError("With check=0, nothing would measure whether accuracy is met.")
         if not method.has_feedback_nodes and (self.k or self.feedback is not None):
             raise InputError(f"{method.name} has no feedback nodes. Use the method approx.")
         if method.inner and self.inner not in ("auto", method.inner):
@@ -100,6 +114,16 @@ class Options:
     def _method(self) -> Method:
         """The one that the options for loopy sweeps would go to."""
         return self.named_method() or APPROX
+
+    def may_sample(self) -> bool:
+        """Whether `auto` may take `sampled`: not if an option says how to run `approx`."""
+        unchecked = not self.check and self.accuracy is None
+        plain = all(getattr(self, name) is getattr(Options, name) for name in _GIVEN_TO_APPROX)
+        plain &= all(getattr(self, name) == getattr(Options, name) for name in _CHOSEN_FOR_APPROX)
+        return self.method == "auto" and plain and not unchecked
+
+    def wanted_accuracy(self) -> float:
+        return _USUAL_ACCURACY if self.accuracy is None else float(self.accuracy)
 
     def refuse_misfits(self, shards: int | None) -> None:
         """`shards` is None for a model in memory."""

@@ -31,11 +31,19 @@ class Method:
     #: It factors J. So it is exact, and answers logdet, edge_covariance, sample and update.
     #: Otherwise it iterates.
     factors: bool
+    draws: bool = False  # it iterates for the means, and samples for the variances
+    #: How many nodes the error check may solve together, given k.
+    checked_at_once: Callable[[Problem, int], int] = lambda problem, k: 1
     takes_k: bool = False
     has_feedback_nodes: bool = True
     inner: str | None = None  # the only inner solver that it allows
     if_too_large: str  # advice, for the errors
     if_it_diverges: str = ""
+
+    @property
+    def propagates(self) -> bool:
+        """Whether its variances come from loopy BP."""
+        return not self.factors and not self.draws
 
 
 class Plan(NamedTuple):

@@ -10,19 +10,28 @@ from fmp_actors.errors import ResourceError
 from fmp_actors.kernels.threads import thread_count
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
+from fmp_actors.runtime.inline import ThreadedRuntime
 from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
 from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.solver.budget import Budget
-from fmp_actors.solver.methods import APPROX, NESTED, exact, loopy
+from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nested, sampled
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Method, Plan, Problem, prediction_of
 from fmp_actors.solver.predictions import Prediction, least_nested
 from fmp_actors.solver.source import Source
 
+#: `approx` is tried where BP's error on small parts is below this share of the accuracy. Those show
+#: about two thirds of the whole error on a mesh, and a failed try would cost as much as `sampled`.
+_PROMISING = 0.5
+
+_Step = Callable[[Problem, Options], Plan | None]
+
 
 class Choice(NamedTuple):
     plan: Plan
-    why_approximate: str = ""  # where `auto` could afford no exact method
+    why_approximate: str = ""  # where `auto` with no accuracy could afford no exact method
+    grows: bool = False  # k may be doubled for as long as the sweeps do not converge
+    fallbacks: tuple[_Step, ...] = ()  # to try in turn, if the plan fails or is not accurate enough
 
 
 def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
@@ -36,7 +45,7 @@ def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
 def _budget(partitions: int, allowed: int | None, runtime: Runtime) -> Budget:
     machines = (allowed,) if allowed else runtime.capacity().machines
     if runtime.name != "ray":
-        return Budget(machines, thread_count())
+        return Budget(machines, thread_count() if isinstance(runtime, ThreadedRuntime) else 1)
     actors = Counter(machine_by_actor(Tree.flat(partitions), machines).values())
     idle = tuple(BYTES_PER_ACTOR * actors[machine] for machine in range(len(machines)))
     # Actors that do not fit even when idle are refused by the runtime, which says so.
@@ -47,19 +56,70 @@ def choose(problem: Problem, options: Options) -> Choice:
     """A method that the caller named is never swapped for another. Raises ResourceError."""
     if method := options.named_method():
         return Choice(require_plan(method, problem))
-    outcome = _cheapest_exact_plan(problem, lambda: NESTED.plan(problem))
-    if isinstance(outcome, Plan):
-        return Choice(outcome)
-    needs = " and ".join(map(problem.budget.need, outcome))
-    budget = format_bytes(problem.budget.total)
-    why = f"No exact method fits in {budget}: {needs}.{problem.source.advice()}"
-    if options.k is None and problem.source.given is None:
-        while problem.k and not _approx_fits(problem):
-            problem = problem._replace(k=problem.k // 2)
-    try:
-        return Choice(require_plan(APPROX, problem), why)
-    except ResourceError as error:
-        raise ResourceError(f"{why} {error}") from None
+    return _choose_after(exact_within(problem, _patience(problem, options)), problem, options)
+
+
+def first_of(
+    steps: tuple[_Step, ...], problem: Problem, options: Options, why_approximate: str
+) -> Choice | None:
+    """The first step that has a plan, with the others as its fallbacks."""
+    for place, step in enumerate(steps, 1):
+        if plan := step(problem, options):
+            return Choice(plan, why_approximate, step is _approx, steps[place:])
+    return None
+
+
+def exact_within(problem: Problem, seconds: float) -> Plan | list[Prediction]:
+    """The quicker exact method that fits, or else the predictions that rule both out."""
+    return _cheapest_exact_plan(problem, lambda: nested.plan_within(problem, seconds), seconds)
+
+
+def _patience(problem: Problem, options: Options) -> float:
+    """The seconds beyond which an exact method is passed over for an estimate."""
+    return math.inf if options.accuracy is None else sampled.predict(problem).cost.seconds
+
+
+def _choose_after(exactly: Plan | list[Prediction], problem: Problem, options: Options) -> Choice:
+    if isinstance(exactly, Plan):
+        return Choice(exactly)
+    needs = " and ".join(map(problem.budget.need, exactly))
+    why = f"No exact method fits in {format_bytes(problem.budget.total)}: {needs}."
+    why += problem.source.advice()
+    steps: tuple[_Step, ...] = (_approx,)
+    if options.may_sample() and problem.budget.fits(sampled.predict(problem)):
+        steps = (_approx_if_promising, _sampled) + steps * (options.accuracy is None)
+    steps += (_exact,) * (options.accuracy is not None)
+    if choice := first_of(steps, problem, options, why if options.accuracy is None else ""):
+        return choice
+    least = loopy.predict(
+        APPROX, problem._replace(k=0) if _k_is_free(problem, options) else problem
+    )
+    raise ResourceError(f"{why} {problem.budget.refusal(least, APPROX.if_too_large, '')}")
+
+
+def _approx_if_promising(problem: Problem, options: Options) -> Plan | None:
+    bar = _PROMISING * options.wanted_accuracy()
+    promising = options.check and problem.source.local_error_of_propagation() <= bar
+    return _approx(problem, options) if promising else None
+
+
+def _approx(problem: Problem, options: Options) -> Plan | None:
+    while _k_is_free(problem, options) and problem.k and not _approx_fits(problem):
+        problem = problem._replace(k=problem.k // 2)
+    return require_plan(APPROX, problem) if _approx_fits(problem) else None
+
+
+def _sampled(problem: Problem, options: Options) -> Plan | None:
+    return require_plan(SAMPLED, problem)
+
+
+def _exact(problem: Problem, options: Options) -> Plan | None:
+    outcome = exact_within(problem, math.inf)
+    return outcome if isinstance(outcome, Plan) else None
+
+
+def _k_is_free(problem: Problem, options: Options) -> bool:
+    return options.k is None and problem.source.given is None
 
 
 def require_plan(method: Method, problem: Problem) -> Plan:
@@ -70,46 +130,53 @@ def require_plan(method: Method, problem: Problem) -> Plan:
     raise problem.budget.refusal(outcome, method.if_too_large, advice)
 
 
-def compare(problem: Problem) -> tuple[list[Prediction], str | None]:
-    """What each method would cost, and which one `auto` would take."""
-    nested = NESTED.plan(problem)
-    cheapest = _cheapest_exact_plan(problem, lambda: nested)
-    approx = loopy.predict(APPROX, problem)
-    predictions = [prediction_of(_plan_forest(problem)), prediction_of(nested), approx]
-    if isinstance(cheapest, Plan):
-        return predictions, cheapest.method.name
-    return predictions, APPROX.name if problem.budget.fits(approx) else None
+def compare(problem: Problem, options: Options) -> tuple[list[Prediction], Choice | None]:
+    """What each method would cost, and what `auto` would do."""
+    by_nested = NESTED.plan(problem)
+    predictions = [
+        prediction_of(_plan_forest(problem)),
+        prediction_of(by_nested),
+        sampled.predict(problem),
+        loopy.predict(APPROX, problem),
+    ]
+    patience = _patience(problem, options)
+    if predictions[1].cost.seconds > patience:
+        by_nested = predictions[1]
+    try:
+        exactly = _cheapest_exact_plan(problem, lambda: by_nested, patience)
+        return predictions, _choose_after(exactly, problem, options)
+    except ResourceError:
+        return predictions, None
 
 
 def _cheapest_exact_plan(
-    problem: Problem, plan_nested: Callable[[], Plan | Prediction]
+    problem: Problem, plan_nested: Callable[[], Plan | Prediction], seconds: float
 ) -> Plan | list[Prediction]:
-    """Or else the predictions that rule the exact methods out."""
     source = problem.source
     if source.given is not None:
-        first = _plan_forest(problem)
+        first = _plan_forest(problem, seconds)
     else:  # ordering for nested takes longer than all of exact does with a small feedback set
-        first = exact.plan_within(problem, least_nested(source.size).cost.seconds)
+        first = exact.plan_within(problem, min(seconds, least_nested(source.size).cost.seconds))
     if isinstance(first, Plan):
         return first
-    nested = plan_nested()
+    second = plan_nested()
     if source.given is not None:
-        return nested if isinstance(nested, Plan) else [nested]
+        return second if isinstance(second, Plan) else [second]
     forest = exact.plan_within(
-        problem, nested.prediction.cost.seconds if isinstance(nested, Plan) else math.inf
+        problem, second.prediction.cost.seconds if isinstance(second, Plan) else seconds
     )
     if isinstance(forest, Plan):
         return forest
-    return nested if isinstance(nested, Plan) else [forest, nested]
+    return second if isinstance(second, Plan) else [forest, second]
 
 
-def _plan_forest(problem: Problem) -> Plan | Prediction:
+def _plan_forest(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
     """Where `exact` was not asked for by name, a set that leaves a cycle only rules it out."""
     source = problem.source
     if source.given is not None and source.given_nodes_leave_a_cycle():
         prediction = exact.predict(problem, len(source.given))
         return prediction._replace(obstacle="exact cannot run, because a cycle is left")
-    return exact.plan_within(problem)
+    return exact.plan_within(problem, seconds)
 
 
 def with_more_feedback_nodes(problem: Problem, plan: Plan) -> Plan | None:

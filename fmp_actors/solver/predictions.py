@@ -20,11 +20,12 @@ class Size(NamedTuple):
 
 class Prediction(NamedTuple):
     method: str
-    cost: Cost  # for loopy methods, the seconds are those of one iteration
+    cost: Cost  # for loopy BP, the seconds are those of one iteration
     k: int
     lower_bound: bool = False  # the method was given up before its cost was known
     peak: int = 0  # bytes in one process
     loads: tuple[int, ...] = ()  # bytes on each machine, where it is known what each will host
+    operations: float = 0.0  # that the elimination will tick off, where that is known
     obstacle: str | None = None  # what rules the method out, whatever the memory
 
 

@@ -12,7 +12,7 @@ from fmp_actors.protocol import commands
 from fmp_actors.protocol.commands import Answer, Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
-from fmp_actors.solver.methods.loopy import checked_at_once, question_bytes
+from fmp_actors.solver.methods.loopy import question_bytes
 from fmp_actors.solver.plan import Plan, Problem
 
 _COLUMNS_AT_ONCE = 16  # two cache lines in each row
@@ -34,8 +34,10 @@ class Queries:
 
     def moments(self) -> Moments:
         """Unchecked, since the last iterate of a failed run is reported too."""
-        means, variances = zip(*self._driver.ask(commands.Marginals()), strict=True)
-        return Moments(self._gather(list(means)), self._gather(list(variances)))
+        arrays = list(zip(*self._driver.ask(commands.Marginals()), strict=True))
+        return Moments(
+            *(self._gather(list(each)) for each in arrays[: 2 + self._plan.method.draws])
+        )
 
     def require_in_range(self, moments: Moments) -> None:
         require_in_range(moments.mean, self._labels, "the mean")
@@ -54,17 +56,25 @@ class Queries:
         self._require_room(3 * len(nodes) ** 2, "The covariance")
         covariance = np.empty((len(nodes), len(nodes)))
         for piece in self._pieces(len(nodes)):
-            covariance[:, piece] = self._covariance(nodes, nodes[piece], diagonal_only=False)
+            block, scales = self._columns(nodes, nodes[piece], diagonal_only=False)
+            with np.errstate(over="ignore"):
+                covariance[:, piece] = block * scales
         require_in_range(covariance.diagonal(), self._labels, "the variance", nodes)
         require_in_range(covariance, self._labels, "a covariance", nodes)
         return covariance / 2 + covariance.T / 2
 
     def variances(self, nodes: Numbers) -> Floats:
         """By a solve for each node, so right whatever the method."""
-        size = self._problem.source.size
-        step = checked_at_once(size, self._plan.prediction.k, self._problem.message_copies)
+        scaled, scales = self.scaled_variances(nodes)
+        return scaled * scales * scales
+
+    def scaled_variances(self, nodes: Numbers) -> tuple[Floats, Floats]:
+        """Those of J with a unit diagonal, and the nodes' scales."""
+        step = self._plan.method.checked_at_once(self._problem, self._plan.prediction.k)
         pieces = np.array_split(nodes, -(-len(nodes) // step))
-        return np.concatenate([np.diag(self._covariance(some, some, True)) for some in pieces])
+        blocks, scales = zip(*(self._columns(some, some, True) for some in pieces), strict=True)
+        scale = np.concatenate(scales)
+        return np.concatenate([block.diagonal() for block in blocks]) / scale, scale
 
     def edge_covariance(self) -> sp.csr_array:
         """No covariance is larger than both its variances, so they alone need the check."""
@@ -84,7 +94,7 @@ class Queries:
         samples = np.empty((count, self._n))
         for piece in self._pieces(count):
             command = commands.Samples(len(samples[piece]), seed, piece.start)
-            draws = self._gather(self._driver.ask(command))
+            draws = self._gather(self._converged(self._driver.ask(command)))
             require_in_range(draws, self._labels, "the mean")  # no deviation is beyond 1e170
             samples[piece] = draws.T
         return samples
@@ -93,14 +103,16 @@ class Queries:
     def _described(self) -> tuple[list[np.ndarray], Floats]:
         return self._problem.source.describe(self._plan.layout)
 
-    def _covariance(self, rows: Numbers, columns: Numbers, diagonal_only: bool) -> Floats:
+    def _columns(
+        self, rows: Numbers, columns: Numbers, diagonal_only: bool
+    ) -> tuple[Floats, Floats]:
+        """A block of J⁻¹, once each column is multiplied by the scale that comes with it."""
         block = np.empty((len(rows), len(columns)))
         command = commands.Covariances(rows, columns, diagonal_only)
         answers = self._converged(self._driver.ask(command))
         for answer in answers:
             block[answer.positions] = answer.values
-        with np.errstate(over="ignore"):
-            return block * sum(answer.scales for answer in answers)
+        return block, np.sum([answer.scales for answer in answers], axis=0)
 
     def _gather(self, answers: list[Floats]) -> Floats:
         whole = np.empty((self._n, *answers[0].shape[1:]))

@@ -39,7 +39,8 @@ def roles_for(plan: Plan, problem: Problem, options: Options, watched: bool) -> 
         else 1,
         # On a large partition, testing for convergence costs as much as a sweep.
         exchanges_per_test=2 if in_place and sweep_work > _ROUND_WORK else 1,
-        checkpoints=_open_checkpoints(problem, options) if iterative else None,
+        accuracy=options.wanted_accuracy(),
+        checkpoints=_open_checkpoints(problem, options) if plan.method.propagates else None,
         watched=watched,
     )
     return Roles(plan.method.member, settings)

@@ -51,14 +51,12 @@ class ShardLayout(NamedTuple):
     row_order: RowOrder
     thorough: bool | None = None  # see `Assignment`
 
-    @property
-    def assignments(self) -> list[Assignment]:
-        name = self.row_order.name + digest([self.feedback])
+    def assignments(self, turn: int) -> list[Assignment]:
         ends = np.cumsum([0] * len(self.positions) + self.sizes).tolist()
         stretches = map(range, [0, *ends], ends)
         positions = self.positions + [np.empty(0, np.int32)] * len(self.sizes)
         return [
-            Assignment(name, self.row_order, links, self.feedback[own], own, stretch, self.thorough)
+            Assignment(turn, self.row_order, links, self.feedback[own], own, stretch, self.thorough)
             for links, own, stretch in zip(self.tree.links, positions, stretches, strict=True)
         ]
 
@@ -95,6 +93,7 @@ class ShardSource:
         self._cut = sum(census.cut_links for census in censuses) / max(links, 1)
         # Shards cut from a depth-first order need no more rounds than there are shards.
         self._rounds = max(200 + 2 * self.partitions, _STRIPPING_WORK // self.size.entries)
+        self._turns: list[str] = []  # the layouts that the parties were given, one after another
         self._searches: dict[int, list[Found]] = {}
 
     def fewest_feedback_nodes(self) -> int:
@@ -150,6 +149,9 @@ class ShardSource:
             order = self._ask(commands.Select(k, rule, self._rounds))[0].nodes
         return _layout(self._ask(commands.Locate(order)), RowOrder.BREADTH_FIRST, order)
 
+    def local_error_of_propagation(self) -> float:
+        return float(np.mean(self._ask(commands.TryPropagation())))
+
     def cut_fraction(self, layout: ShardLayout) -> float:
         return self._cut
 
@@ -184,10 +186,10 @@ class ShardSource:
     ) -> results.StoredResults:
         """Have each partition write its shard's results, those of its feedback nodes included."""
         write = partial(results.write_one, draft)
-        mean, variance = of_feedback
+        mean, variance, _ = of_feedback
         orders = [
-            commands.Store(write, own.feedback, mean[own.positions], variance[own.positions])
-            for own in layout.assignments[: self.partitions + 1]  # the last one has none
+            commands.Store(write, layout.feedback[own], Moments(mean[own], variance[own]))
+            for own in [*layout.positions, np.empty(0, np.int32)]
         ]
         records = []
         for record in self._driver.ask_each(orders, self._flat)[:-1]:
@@ -211,7 +213,11 @@ class ShardSource:
     def _ask_each(
         self, command: Callable[[Assignment], Command[Answer]], layout: ShardLayout
     ) -> list[Answer]:
-        return self._driver.ask_each(list(map(command, layout.assignments)), layout.tree)
+        name = layout.row_order.name + digest([layout.feedback])
+        if name not in self._turns[-1:]:
+            self._turns.append(name)
+        assignments = layout.assignments(len(self._turns))
+        return self._driver.ask_each(list(map(command, assignments)), layout.tree)
 
 
 def _layout(

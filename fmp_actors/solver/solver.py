@@ -1,8 +1,6 @@
 """`solve` and `Solver`."""
 
-import inspect
 import os
-import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -20,6 +18,7 @@ from fmp_actors.errors import (
     InputError,
     PrecisionWarning,
     ResourceError,
+    warn,
 )
 from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.amounts import plain, require_count
@@ -55,6 +54,7 @@ def solve(
     correction: str = Options.correction,
     inner: str = Options.inner,
     seed: int = Options.seed,
+    accuracy: float | None = Options.accuracy,
     check: int = Options.check,
     output: str | os.PathLike[str] | None = Options.output,
     checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
@@ -69,9 +69,11 @@ def solve(
         model: A `Model`, a model in shards, or a matrix J.
         h: The potential, when `model` is a matrix. The default is zero.
         method: "exact" breaks every cycle with feedback nodes, and "nested" dissects the graph;
-            both are exact. "approx" has k feedback nodes and "lbp" none; they estimate the
-            variances by loopy sweeps. "auto" takes the faster exact method that fits in memory,
-            or else "approx". A method that is named is never swapped for another.
+            both are exact. "sampled" estimates the variances to a given accuracy, by random draws.
+            "approx" has k feedback nodes and "lbp" none; they estimate them by loopy sweeps. "auto"
+            takes the faster exact method that fits in memory. If none fits, or if `accuracy` is
+            given, it takes the quickest way to that accuracy. A method that is named is never
+            swapped for another.
         k: How many feedback nodes "approx" takes. The default is ⌈ln n⌉.
         selection: How "approx" picks them: "weights", "spectral" or "worst".
         feedback: The indices of your own feedback nodes. "nested" adds its separator to them.
@@ -80,13 +82,15 @@ def solve(
             an `address`, and otherwise only where that pays.
         address: A Ray cluster, or "local" for a private one. The default is RAY_ADDRESS.
         tol: The relative residual at which loopy sweeps stop.
-        max_iter: The iterations after which they give up.
+        max_iter: The iterations after which they give up. It also limits the draws of "sampled".
         damping: The share of each old message that a loopy sweep keeps.
         schedule: "inplace", or "synchronous" as in the paper.
         correction: Correct the means by the "gains", or by a second pass of "bp".
         inner: How "approx" finds its gains and means: "bp" or "cg". "auto" is "cg", unless
             `damping`, `schedule` or `correction` asks for a way of running BP.
-        seed: Decides which nodes `check` draws.
+        seed: Decides the draws of "sampled", and which nodes `check` takes.
+        accuracy: The mean relative error of the variances to stay within. For "sampled", and for
+            "auto" when nothing exact fits, the default is 0.01.
         check: How many nodes are solved exactly to measure the error of an approximation.
         output: For a model in shards, a folder in which the partitions write the results.
         checkpoint: A folder in which loopy sweeps are saved, and from which they resume.
@@ -102,12 +106,13 @@ def solve(
         InputError: The model or an option cannot be used.
         NotPositiveDefiniteError: J is indefinite, singular, or too ill-conditioned for 64 bits.
         ResourceError: The method does not fit in memory.
-        ConvergenceError: Loopy sweeps did not converge.
+        ConvergenceError: Iterations did not converge, or the accuracy cannot be reached.
         ClusterError: Ray could not be reached, or actors were lost again and again.
 
     Warns:
         ApproximationWarning: "auto" could afford no exact method.
         PrecisionWarning: Rounding may have cost more than a millionth.
+        UserWarning: "auto" is about to start an exact solve of over a minute.
 
     Example:
         >>> result = fmp.solve([[2, -1], [-1, 2]], [1, 1])
@@ -165,6 +170,7 @@ class Solver:
         correction: str = Options.correction,
         inner: str = Options.inner,
         seed: int = Options.seed,
+        accuracy: float | None = Options.accuracy,
         check: int = Options.check,
         output: str | os.PathLike[str] | None = Options.output,
         checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
@@ -174,11 +180,11 @@ class Solver:
         options = Options.among(locals())
         self._open(model if isinstance(model, Model | ShardedModel) else Model(model), options)
         with self._closed_on(BaseException), self._asking() as computation:
-            if computation.why_approximate:
-                _warn(
+            if why := computation.choice.why_approximate:
+                warn(
                     ApproximationWarning,
-                    f"{computation.why_approximate} The means are exact, but the variances are "
-                    "estimates: see the result's error. More memory would make them exact.",
+                    f"{why} The means are exact, but the variances are estimates: see the result's "
+                    "error. More memory would make them exact.",
                 )
             _warn_of_rounding(computation)
 
@@ -187,6 +193,7 @@ class Solver:
 
         Raises:
             InputError: One of them is beyond the range of 64-bit floats.
+            ConvergenceError: The accuracy cannot be reached.
 
         Example:
             >>> fmp.Solver([[4.0]]).marginals().variance
@@ -199,7 +206,7 @@ class Solver:
 
         Raises:
             InputError: h does not fit the model, or a mean is beyond the range of 64-bit floats.
-            ConvergenceError: After "approx" or "lbp", the sweeps did not converge.
+            ConvergenceError: The iterations of an estimating method did not converge.
 
         Example:
             >>> fmp.Solver([[4.0]]).mean([[2, 8]])
@@ -214,7 +221,7 @@ class Solver:
         """The natural logarithm of the determinant of J.
 
         Raises:
-            InputError: The method was "approx" or "lbp", which do not factor J.
+            InputError: The method was not an exact one, and so did not factor J.
 
         Example:
             >>> round(fmp.Solver([[2, -1], [-1, 2]]).logdet(), 4)  # ln 3
@@ -229,7 +236,7 @@ class Solver:
         If J stores zeros, this takes a second elimination, which has them for edges.
 
         Raises:
-            InputError: The method was "approx" or "lbp", which do not factor J.
+            InputError: The method was not an exact one, and so did not factor J.
             ResourceError: The answer, or that second elimination, does not fit in memory.
 
         Example:
@@ -249,7 +256,7 @@ class Solver:
         Raises:
             InputError: There is no such index, or a variance is beyond the range of 64-bit floats.
             ResourceError: The answer does not fit in memory.
-            ConvergenceError: After "approx" or "lbp", the sweeps did not converge.
+            ConvergenceError: The iterations of an estimating method did not converge.
 
         Example:
             >>> fmp.Solver([[2, -1], [-1, 2]]).covariance([1]).round(3)
@@ -274,7 +281,12 @@ class Solver:
         """
         require_count("count", plain(count), 0)
         require_count("seed", plain(seed), 0)
-        with self._asking("A sample") as computation, self._phases.phase("query"):
+        with self._asking() as computation, self._phases.phase("query"):
+            if (method := computation.plan.method).propagates:
+                raise InputError(
+                    f"A sample needs a factorization of J, which {method.name} does not make. "
+                    "Use the method nested, exact or sampled."
+                )
             return computation.queries.samples(int(count), int(seed))
 
     def update(self, J: Matrix, h: ArrayLike | None = None) -> None:
@@ -289,7 +301,7 @@ class Solver:
 
         Raises:
             InputError: J has an entry outside the pattern, which the message names; or the model
-                is in shards; or the method was "approx" or "lbp".
+                is in shards; or the method was not an exact one.
             NotPositiveDefiniteError: The new J is not. The next update may still succeed.
 
         Warns:
@@ -342,7 +354,7 @@ class Solver:
                 self._output = None if options.output is None else new_draft(options.output)
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
-                driver = Driver(runtime, self._phases.iterated, self._phases.current)
+                driver = Driver(runtime, self._phases)
                 if runtime.name == "ray":
                     likely = options.named_method() or NESTED
                     rehearse(likely.name, options.inner_solver())  # while Ray starts
@@ -398,18 +410,8 @@ class Solver:
 
 def _warn_of_rounding(computation: Computation) -> None:
     if (digits := computation.digits) is not None:
-        _warn(
+        warn(
             PrecisionWarning,
             f"J is ill-conditioned: its condition number is at least {computation.condition:.0e}. "
             f"So {describe_digits(digits)}. A stronger prior or more readings would help.",
         )
-
-
-def _warn(category: type[Warning], message: str) -> None:
-    """From the caller's own line."""
-    frame = inspect.currentframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__") == __name__:
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, category, stacklevel=level)

@@ -61,6 +61,9 @@ class Source(Protocol[L]):
     def select(self, k: int, rule: str) -> L:
         """With k feedback nodes, for loopy sweeps."""
 
+    def local_error_of_propagation(self) -> float:
+        """How far off loopy BP's variances are on small parts of the graph."""
+
     def cut_fraction(self, layout: L) -> float: ...
 
     def install(self, layout: L, roles: Roles) -> None: ...

@@ -94,6 +94,18 @@ def why_no_answer(
                 f"{method.name} met tol, but J is singular or so nearly singular that the means "
                 "are still far off. Lower tol, or use the method nested, which is exact."
             )
+        case "iteration limit" | "diverged" if method.draws and spectrum is not None:
+            condition = 1 / max(spectrum.eigenvalue, SMALLEST_EIGENVALUE)
+            return (
+                f"{method.name} needs conjugate gradients to converge, and {after} they had not: "
+                f"the residual is {convergence.history[-1]:.2g}, and the condition number of J is "
+                f"at least {max(condition, 1):.0e}. Raise max_iter. {method.if_it_diverges}."
+            )
+        case "no square root":
+            return (
+                f"{method.name} could not bound the eigenvalues of J, so its draws would be "
+                f"biased. Lower tol. {method.if_it_diverges}."
+            )
         case "iteration limit":
             return (
                 f"{method.name} had not converged {after}: the residual is "

@@ -37,7 +37,7 @@ def test_each_machine_must_hold_what_it_will_host(monkeypatch):
 
     def plan(*machines):
         runtime = SimpleNamespace(name="ray", capacity=lambda: Capacity(2, machines))
-        source = check_start(model, options).source(Driver(runtime, print))
+        source = check_start(model, options).source(Driver(runtime))
         return planner.choose(planner.pose(source, options, runtime), options).plan
 
     small, large = plan(10**9, 10**9).prediction.loads

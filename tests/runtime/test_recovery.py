@@ -18,7 +18,7 @@ from tests.oracle import assert_close, assert_exact, inverse
 from tests.protocol.test_delivery import solve_on
 
 MODEL = fmp.gallery.grid(12)
-METHODS = ["exact", "nested", "approx", "lbp"]
+METHODS = ["exact", "nested", "sampled", "approx", "lbp"]
 
 
 class Mortal(InlineRuntime):

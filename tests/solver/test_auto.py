@@ -35,7 +35,7 @@ def test_the_feedback_set_grows_until_the_sweeps_converge():
     with pytest.raises(fmp.ConvergenceError):
         fmp.solve(J, method="approx")
     with pytest.warns(fmp.ApproximationWarning):
-        result = fmp.solve(J, memory="22MB")
+        result = fmp.solve(J, memory="22MB", inner="cg")
     assert len(result.feedback) > 10  # ⌈ln n⌉
     fed_back = result.feedback[result.feedback < 16]
     assert_close(result.variance[fed_back], inverse(fmp.Model(tangle)).diagonal()[fed_back])
@@ -43,7 +43,7 @@ def test_the_feedback_set_grows_until_the_sweeps_converge():
 
 def test_it_says_so_when_nothing_that_fits_converges():
     with pytest.raises(fmp.ConvergenceError, match=r"No exact method fits.*did not converge"):
-        fmp.solve(fmp.gallery.matern(100), memory="14MB")
+        fmp.solve(fmp.gallery.matern(100), memory="14MB", max_iter=200)
 
 
 def test_it_says_so_when_nothing_fits():
@@ -70,14 +70,14 @@ def test_a_named_approximation_does_not_warn():
 def test_what_idle_actors_take_is_not_in_the_budget():
     runtime = SimpleNamespace(name="ray", capacity=lambda: Capacity(2, (10**9,)))
     options = Options(partitions=3)
-    source = check_start(fmp.gallery.grid(4), options).source(Driver(runtime, print))
+    source = check_start(fmp.gallery.grid(4), options).source(Driver(runtime))
     assert planner.pose(source, options, runtime).budget.total == 10**9 - 4 * BYTES_PER_ACTOR
 
 
 def test_planning_installs_no_party_and_gives_the_same_plan_again():
     runtime = SimpleNamespace(name="inline", capacity=lambda: Capacity(2, (10**9,)))
     options = Options(partitions=3)
-    source = check_start(fmp.gallery.grid(60), options).source(Driver(runtime, print))
+    source = check_start(fmp.gallery.grid(60), options).source(Driver(runtime))
     first, second = (planner.choose(planner.pose(source, options, runtime), options) for _ in "12")
     assert first.plan.method.name == "nested"
     assert first.plan.prediction == second.plan.prediction

@@ -51,5 +51,5 @@ EXACT: Method = Method(
     member=partial(with_gains, ForestRemainder),
     plan=plan_within,
     factors=True,
-    if_too_large="Use the method nested, or approx for estimates",
+    if_too_large="Use the method nested, or sampled for estimates",
 )

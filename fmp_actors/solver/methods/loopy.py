@@ -10,17 +10,25 @@ from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
 
-_FEWEST_CHECKED = 4  # at once; a judgement, since each group takes its own passes over the graph
+#: Nodes that the error check solves at once, if they fit: two cache lines in each row. With half as
+#: many it takes a quarter longer.
+_MOST_CHECKED = 16
+_FEWEST_CHECKED = 4  # a judgement, since each group takes its own passes over the graph
 
 
 def predict(method: Method, problem: Problem) -> Prediction:
     """The seconds are those of one iteration."""
+    return _predict(method, problem, _checked_at_once(problem, problem.k) * problem.checked)
+
+
+def _predict(method: Method, problem: Problem, checked: int) -> Prediction:
     size = problem.source.size
     partitions = problem.source.partitions
     k = problem.k
-    columns = (k + 2) * _column_bytes(size, problem.message_copies)
-    if problem.checked:
-        columns = max(columns, _FEWEST_CHECKED * question_bytes(size, 0))
+    columns = max(
+        (k + 2) * _column_bytes(size, problem.message_copies),
+        (k + 2) * 8 * size.nodes + checked * question_bytes(size, 0),  # the gains stay
+    )
     columns += cost_model.LOOPY_BYTES_PER_LINK * size.links
     system = dense_system_bytes(k, partitions)
     seconds = cost_model.SWEEP_SECONDS_PER_MESSAGE * size.entries * (k + 3)
@@ -28,10 +36,10 @@ def predict(method: Method, problem: Problem) -> Prediction:
     return Prediction(method.name, cost, k, peak=max(system, columns // partitions))
 
 
-def checked_at_once(size: Size, k: int, message_copies: int) -> int:
-    """How many nodes the error check may solve together, within the memory that is predicted."""
-    freed = (k + 2) * (_column_bytes(size, message_copies) - 8 * size.nodes)  # the gains stay
-    return max(_FEWEST_CHECKED, freed // question_bytes(size, 0))
+def _checked_at_once(problem: Problem, k: int) -> int:
+    counts = (_MOST_CHECKED, _MOST_CHECKED // 2)
+    fitting = (n for n in counts if problem.budget.fits(_predict(APPROX, problem._replace(k=k), n)))
+    return next(fitting, _FEWEST_CHECKED)
 
 
 def question_bytes(size: Size, message_copies: int) -> int:
@@ -60,9 +68,10 @@ APPROX: Method = Method(
     member=partial(with_gains, LoopyRemainder),
     plan=lambda problem: _plan(APPROX, problem),
     factors=False,
+    checked_at_once=_checked_at_once,
     takes_k=True,
     if_too_large="Lower k, or use a smaller model",
-    if_it_diverges="Raise k, try selection=spectral, or use the method nested, which is exact",
+    if_it_diverges="Raise k, try selection=spectral, or use the method nested or sampled",
 )
 LBP: Method = replace(
     APPROX,

@@ -1,5 +1,7 @@
 """`nested`: F separates the partitions, and each eliminates its nodes as a tree of fronts."""
 
+import math
+
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.protocol.messages import host_of
@@ -9,16 +11,25 @@ from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
 
 
-def _plan(problem: Problem) -> Plan | Prediction:
-    """A quick ordering, or a thorough one if the quick one does not fit."""
-    separated = problem.source.separate(problem.budget.fits)
+def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
+    """A quick ordering, or a thorough one if the quick one does not fit.
+
+    Just a prediction, if neither fits or if it would take longer.
+    """
+
+    def acceptable(prediction: Prediction) -> bool:
+        return problem.budget.fits(prediction) and prediction.cost.seconds <= seconds
+
+    separated = problem.source.separate(acceptable)
     if isinstance(separated, Prediction):
         return separated
     for thorough in (False, True):
         layout, footprints = problem.source.analyse(separated, thorough)
         prediction = _predict(problem, layout.tree, footprints, len(layout.feedback))
-        if problem.budget.fits(prediction):
+        if acceptable(prediction):
             return Plan(NESTED, layout, prediction)
+        if prediction.cost.seconds > seconds:
+            break
     return prediction
 
 
@@ -38,13 +49,14 @@ def _predict(problem: Problem, tree: Tree, footprints: list[Footprint], k: int) 
             passing[machine] = max(passing[machine], sum(at_once))
     loads = tuple(round(a) + b for a, b in zip(kept, passing, strict=True))
     cost = Cost(sum(each.seconds for each in footprints), sum(loads))
-    return Prediction(NESTED.name, cost, k, loads=loads)
+    operations = sum(each.operations for each in footprints)
+    return Prediction(NESTED.name, cost, k, loads=loads, operations=operations)
 
 
 NESTED: Method = Method(
     name="nested",
     member=NestedMember,
-    plan=_plan,
+    plan=plan_within,
     factors=True,
-    if_too_large="Use the method approx for estimates",
+    if_too_large="Use the method sampled for estimates",
 )
