@@ -37,7 +37,9 @@ Decimal = Annotated[
     typer.Option(metavar=".|,", help="The decimal mark, for numbers such as 1.234 and 1,234."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
-Method = Annotated[str, _word("method", "auto is exact whenever memory allows.")]
+Method = Annotated[
+    str, _word("method", "auto is exact whenever memory allows, unless --accuracy is given.")
+]
 K = Annotated[
     int | None, typer.Option("--k", "-k", help="Feedback nodes for approx. [default: ⌈ln n⌉]")
 ]
@@ -52,12 +54,16 @@ Partitions = Annotated[
 Backend = Annotated[str, _word("backend", "auto is Ray with an address, or for large shards.")]
 Address = Annotated[str | None, typer.Option(help="A Ray cluster. [default: RAY_ADDRESS]")]
 Tol = Annotated[float, typer.Option(help="When loopy sweeps stop.")]
-MaxIter = Annotated[int, typer.Option(help="The most loopy iterations.")]
+MaxIter = Annotated[int, typer.Option(help="The most iterations, and the most draws.")]
 Damping = Annotated[float, typer.Option(help="The share of each old message that is kept.")]
 Schedule = Annotated[str, _word("schedule", "The order of loopy updates.")]
 Correction = Annotated[str, _word("correction", "Correct the means by the gains, or by more BP.")]
 Inner = Annotated[str, _word("inner", "The solver for the gains and means of approx.")]
 Seed = Annotated[int, typer.Option(help="For whatever is sampled.")]
+Accuracy = Annotated[
+    float | None,
+    typer.Option(help="The mean relative error of the variances to stay within, such as 0.01."),
+]
 Check = Annotated[int, typer.Option(help="Nodes solved exactly to measure an approximation.")]
 Memory = Annotated[
     str | None, typer.Option(metavar="SIZE", help="Such as 8GB. [default: what is available]")

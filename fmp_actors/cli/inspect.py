@@ -10,12 +10,13 @@ from fmp_actors.cli.tables import Tables, partition_file
 from fmp_actors.cost import format_bytes, format_seconds
 
 if TYPE_CHECKING:
-    from fmp_actors.solver.inspection import Forecast
+    from fmp_actors.solver.inspection import Forecast, Inspection
 
 
 def inspect(
     model_file: flags.ModelFile,
     as_json: flags.Json = False,
+    accuracy: flags.Accuracy = None,
     k: flags.K = None,
     selection: flags.Selection = "weights",
     feedback: flags.Feedback = None,
@@ -36,6 +37,7 @@ def inspect(
     model = read_model(model_file, tables.options("model"))
     division = tables.partition_numbers(partitions, model.labels)
     options = Options(
+        accuracy=accuracy,
         k=k,
         selection=selection,
         feedback=flags.feedback_indices(feedback, model.labels),
@@ -57,18 +59,34 @@ def inspect(
     print(f"{'method':<8}{'feedback nodes':>16}{'memory':>12}  predicted time")
     for method, forecast in found.methods.items():
         print(f"{method:<8}{_row(forecast)}")
-    print(
-        f"\nauto chooses {found.choice}" if found.choice else "\nNo method fits in memory",
-        flush=True,
-    )
+    print(f"\n{_choice(found)}", flush=True)
     if isinstance(model, fmp.Model):
+        print(f"\n{_preface(found)}")
         for paragraph in Theory(model, options).paragraphs():
             print(f"\n{paragraph}", flush=True)
 
 
+def _choice(found: "Inspection") -> str:
+    if found.choice is None:
+        return "No method fits in memory"
+    if found.fallback is None:
+        return f"auto chooses {found.choice}"
+    return f"auto chooses {found.choice}, and then {found.fallback} if that is not accurate enough"
+
+
+def _preface(found: "Inspection") -> str:
+    if found.choice is None or found.methods[found.choice].per_iteration:
+        return "For loopy BP:"
+    kind = "is exact" if found.methods[found.choice].exact else "measures its own error"
+    return (
+        f"That solve {kind}, and does not depend on anything below.\n"
+        "The rest is of interest only if you name approx or lbp, which use loopy BP."
+    )
+
+
 def _row(forecast: "Forecast") -> str:
     bound = "≥ " if forecast.lower_bound else ""
-    time = format_seconds(forecast.seconds) + ("" if forecast.exact else " per iteration")
+    time = format_seconds(forecast.seconds) + " per iteration" * forecast.per_iteration
     size = f"{bound}{forecast.k:,}"
     memory = bound + format_bytes(forecast.memory)
     return f"{size:>16}{memory:>12}  {bound}{time}{'' if forecast.fits else ', but does not fit'}"

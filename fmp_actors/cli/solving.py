@@ -46,6 +46,7 @@ class Solving:
     sheet: flags.Sheet = None
     decimal: flags.Decimal = None
     method: flags.Method = "auto"
+    accuracy: flags.Accuracy = None
     k: flags.K = None
     selection: flags.Selection = "weights"
     feedback: flags.Feedback = None

@@ -5,13 +5,14 @@ coordinates, or an array with a row for each. With neither, values are drawn aga
 """
 
 from fmp_actors.plots.layout import layout
-from fmp_actors.plots.maps import mean, partitions, std
+from fmp_actors.plots.maps import error, mean, partitions, std
 from fmp_actors.plots.radio import energy, error_curve
 from fmp_actors.plots.runs import convergence, timeline, traffic
 
 __all__ = [
     "convergence",
     "energy",
+    "error",
     "error_curve",
     "layout",
     "mean",

@@ -62,6 +62,32 @@ def std(result: Result, positions: Points | None = None, *, ax: Axes | None = No
     return _field(result, result.std, name, positions, ax, "magma")
 
 
+def error(result: Result, positions: Points | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a map of each variance's standard error, in percent of that variance.
+
+    Args:
+        result: What `solve` returned, by the method "sampled" or an exact one.
+        positions: A mapping from nodes to coordinates, or an array with a row for each. Without
+            them, values are drawn on the model's raster, or else against node indices.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The positions do not fit the nodes, or the result is one of loopy BP.
+
+    Example:
+        >>> result = fmp.solve(fmp.Model.from_raster(np.eye(4)), method="sampled")
+        >>> fmp.plots.error(result).get_title()
+        'Error of the variance, %'
+    """
+    if (errors := result.variance_error) is None:
+        raise InputError(f"{result.method} gives no error for each node. Use the method sampled.")
+    percent = 100 * errors / result.variance
+    return _field(result, percent, "error of the variance, %", positions, ax, "cividis")
+
+
 def partitions(result: Result, positions: Points | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a map of each node's partition, with the feedback nodes marked.
 

@@ -18,7 +18,7 @@ def overview(model: object, result: Result, positions: Floats | None) -> Figure:
     if laid_out:
         positions = layout(model)  # type: ignore[arg-type]
     divided = details_of(result).partitions > 1
-    on_nodes = [maps.mean, maps.std]
+    on_nodes = [maps.mean, maps.std] + [maps.error] * bool(details_of(result).draws)
     if (divided or len(result.feedback)) and details_of(result).by_party is not None:
         on_nodes.append(maps.partitions)
     of_run = [runs.convergence] * bool(result.iterations) + [runs.traffic, runs.timeline] * divided

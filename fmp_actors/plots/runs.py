@@ -49,7 +49,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
         history,
         ".-" if len(history) < 50 else "-",
         color=COLOURS[len(ax.lines) % len(COLOURS)],
-        label=f"{result.method}, k = {len(result.feedback):,}",
+        label=result.method + f", k = {len(result.feedback):,}" * (not details_of(result).draws),
     )
     ax.grid(True, alpha=0.3)
     ax.legend()

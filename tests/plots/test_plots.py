@@ -80,6 +80,17 @@ def test_traffic_shows_the_branches_and_the_coordinator_above_them(ax, method, d
     assert [len(line.get_xdata()) for line in fmp.plots.traffic(result, ax=ax).lines] == dots
 
 
+def test_the_map_of_errors_is_in_percent_of_each_variance(ax):
+    model = fmp.Model.from_raster(np.eye(30))
+    result = fmp.solve(model, method="sampled")
+    drawn = fmp.plots.error(result, ax=ax).images[0].get_array()
+    np.testing.assert_allclose(
+        drawn, model.to_raster(100 * result.variance_error / result.variance)
+    )
+    with pytest.raises(fmp.InputError, match="no error for each node"):
+        fmp.plots.error(fmp.solve(model, method="lbp"))
+
+
 def test_traffic_accounts_for_every_byte(result, ax):
     sent = fmp.plots.traffic(result, ax=ax).images[0].get_array()
     assert (sent.shape, sent.sum(), sent.trace()) == ((4, 4), result.traffic.bytes, 0)
