@@ -25,10 +25,10 @@ from fmp_actors.solver import planner
 SHARDS = 4
 CASES = {
     "hubs": (1.0, ["exact", "nested"]),
-    "grid": (1.0, ["nested", "approx", "lbp"]),
+    "grid": (1.0, ["nested", "sampled", "approx", "lbp"]),
     "mesh": (1.0, ["nested"]),
     "matern": (1.0, ["nested"]),
-    "cube": (0.5, ["nested", "approx", "lbp"]),
+    "cube": (0.5, ["nested", "sampled", "approx", "lbp"]),
     "network": (0.3, ["approx", "lbp"]),
     "social_github": (1.0, ["nested"]),
     "pedigree_cows": (1.0, ["exact"]),
