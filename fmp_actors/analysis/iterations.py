@@ -104,6 +104,7 @@ def history(
         correction: Correct the means by the "gains", or by a second pass of "bp".
         inner: How the gains and means are found: "bp", "cg" or "auto".
         seed: Decides which nodes `check` draws.
+        accuracy: The mean relative error of the variances that the result must stay within.
         check: How many nodes are solved exactly to measure the error of the result.
         output: Must be None, as must `checkpoint`, since a history writes no files.
         memory: What the run may use, in bytes or as text such as "8GB".

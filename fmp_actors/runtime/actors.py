@@ -129,8 +129,9 @@ class Actors:
         while self._installing:
             ready, _ = ray.wait(list(self._installing), timeout=_PLACEMENT_SECONDS)
             if not ready:
+                waiting = set(self._installing.values())
                 raise ClusterError(
-                    f"Ray did not start {len(self._installing)} of the actors in "
+                    f"Ray did not start {len(waiting)} of the actors in "
                     f"{_PLACEMENT_SECONDS} s. Check `ray status`, or use fewer partitions."
                 )
             self._result(ready[0], self._installing.pop(ready[0]))

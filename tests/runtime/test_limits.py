@@ -8,7 +8,7 @@ import pytest
 import fmp_actors as fmp
 from fmp_actors.kernels import control_groups
 from fmp_actors.kernels.cpus import THREAD_VARIABLES
-from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.machine import Capacity, local_capacity
 
 GB = 10**9
 VERSION_2 = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate"
@@ -67,7 +67,7 @@ def test_the_tightest_level_counts_under_version_2(machine, tightest, limit):
         tightest + "cpu.max": "175000 50000",
     }
     machine("0::/slurm/job:7/step", VERSION_2, files)
-    assert local_capacity() == (3, 5 * GB, 5 * GB)
+    assert local_capacity() == Capacity(3, (5 * GB,))
 
 
 @pytest.mark.parametrize(("top", "job"), [("/", "pod/job/"), ("/pod", "job/"), ("/pod/job", "")])
@@ -83,7 +83,7 @@ def test_the_tightest_level_counts_under_version_1(machine, top, job):
     }
     groups = "4:memory:/pod/job/step\n3:cpuset:/\n2:cpu,cpuacct:/pod/job/step\n0::/"
     machine(groups, VERSION_1.format(top=top), files)
-    assert local_capacity() == (1, 6 * GB, 6 * GB)
+    assert local_capacity() == Capacity(1, (6 * GB,))
 
 
 def test_a_roomier_parent_counts_if_others_have_filled_it(machine):
@@ -102,7 +102,7 @@ def test_a_limit_above_the_containers_own_group_counts(machine):
 
 
 def test_without_control_groups_the_whole_machine_counts(machine):
-    assert local_capacity() == (64, 100 * GB, 100 * GB)
+    assert local_capacity() == Capacity(64, (100 * GB,))
 
 
 def test_a_job_that_is_short_of_memory_approximates(machine):

@@ -18,9 +18,9 @@ def solved_densely(data, name):
     return model, tolerance, inverse(model)
 
 
-def check_public_matrix(data, name, method, backend):
+def check_public_matrix(data, name, method, backend, counts=(1, 4, 16)):
     model, tolerance, covariance = solved_densely(data, name)
-    for partitions in (1, 4, 16):
+    for partitions in counts:
         result = fmp.solve(model, method=method, partitions=partitions, backend=backend)
         assert result.exact and result.error == 0.0
         assert_exact(result, model, tolerance, covariance)
@@ -35,7 +35,9 @@ def test_public_matrices_match_a_dense_inverse(data, name, method):
 @pytest.mark.parametrize("method", ["exact", "auto"])
 @pytest.mark.parametrize("name", MATRICES)
 def test_public_matrices_match_a_dense_inverse_on_ray(data, kept_actors, name, method):
-    check_public_matrix(data, name, method, "ray")
+    # Each tree has its own placement, and to move sixteen kept actors takes half a minute.
+    counts = (1, 4, 16) if method == "exact" or name == MATRICES[0] else (1, 3)
+    check_public_matrix(data, name, method, "ray", counts)
 
 
 @exact_methods
