@@ -17,7 +17,13 @@ from fmp_actors.protocol.sampled.square_root import LOOSEST
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.error_estimate import ErrorEstimate, Measured, percent
-from fmp_actors.solver.methods.sampled import MOST_DRAWS_AT_ONCE, SAMPLED, room_for_work
+from fmp_actors.solver.methods.sampled import (
+    BATCH_NODES,
+    MOST_DRAWS_AT_ONCE,
+    SAMPLED,
+    WINDOWS_SHARE,
+    room_for_work,
+)
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Problem
 from fmp_actors.solver.progress import Phases
@@ -31,9 +37,7 @@ _SMALLEST_CELL = 128  # nodes; a judgement. Each further trial has cells four ti
 _BRIEF = 0.3  # seconds, which is about what a further trial takes
 _TRIED_NODES = 16_000  # in a trial, or else four cells. A judgement
 _TRIED_SHARE = 0.1  # of the model, beyond which a trial has fewer than four. A judgement
-_BATCH_NODES = 8192  # of the cells that are eliminated together: their factor stays in the cache
 _WITNESSES = 256  # fewer would add to the uncertainty of the error
-_WINDOWS_SHARE = 0.25  # of the room; the rest is for draws. A judgement
 
 
 class _Option(NamedTuple):
@@ -69,7 +73,7 @@ class Sampling:
         self._n = problem.source.size.nodes
         self._room = room_for_work(problem)
         workers = max(thread_count(), problem.budget.workers or problem.source.partitions)
-        self._window_room = int(_WINDOWS_SHARE * self._room / workers)
+        self._window_room = int(WINDOWS_SHARE * self._room / workers)
 
     def forecasts(self, iterations: int) -> Iterator[float]:
         """The seconds that are left: at least, from the iterations for the means; then by trials.
@@ -89,7 +93,7 @@ class Sampling:
         option = self._best
         random = np.random.default_rng(self._options.seed)
         count = min(self._n, max(_WITNESSES, self._options.check))
-        cells = min(_BATCH_NODES / option.size, self._window_room / option.trial.bytes_per_cell)
+        cells = min(BATCH_NODES / option.size, self._window_room / option.trial.bytes_per_cell)
         design = Design(
             size=option.size,
             depth=option.trial.depth,
@@ -156,7 +160,7 @@ class Sampling:
         margin = _MARGIN * (1 + math.ceil(part * self._n / size) ** -0.5)  # few cells say little
         error = margin * MEAN_DEVIATION * trial.shares / self._n
         draws = max(min(_FEWEST_DRAWS, self._most_draws), _whole(2 * (error / self._accuracy) ** 2))
-        groups = int((1 - _WINDOWS_SHARE) * self._room / trial.bytes_per_draw / GROUP)
+        groups = int((1 - WINDOWS_SHARE) * self._room / trial.bytes_per_draw / GROUP)
         at_once = min(max(1, groups // 4), MOST_DRAWS_AT_ONCE // GROUP)
         return _Option(size, trial, draws, GROUP * max(1, groups - 3 * at_once), GROUP * at_once)
 

@@ -14,6 +14,8 @@ _MOST_CHECKED = 8
 _SMALL = 2**20  # nodes times columns; a judgement, up to which fewer rounds matter more than memory
 #: Of what the model leaves, this is taken by choice. A judgement, which leaves the machine usable.
 _SHARE = 0.6
+WINDOWS_SHARE = 0.25  # of the room; the rest is for draws. A judgement
+BATCH_NODES = 8192  # of the cells that are eliminated together: their factor stays in the cache
 
 
 def predict(problem: Problem) -> Prediction:
@@ -22,7 +24,12 @@ def predict(problem: Problem) -> Prediction:
     least = 4 * GROUP * 4 * (size.nodes + size.ghosts)  # four arrays of 32-bit floats
     usual = _checked_at_once(problem) * question_bytes(size, 0)
     columns = max(least, usual)
-    cost = Cost(cost_model.SAMPLED_SECONDS_PER_ENTRY * size.entries, _base(problem) + columns)
+    memory = _base(problem) + columns
+    # With their margins, windows have about twice the nodes of their cells. They shrink to fit.
+    rows = 2 * min(size.nodes, BATCH_NODES * (problem.budget.workers or problem.source.partitions))
+    spare = max(0, problem.budget.total - memory)
+    memory += min(cost_model.WINDOW_BYTES_PER_NODE * rows, int(WINDOWS_SHARE * spare))
+    cost = Cost(cost_model.SAMPLED_SECONDS_PER_ENTRY * size.entries, memory)
     return Prediction(SAMPLED.name, cost, 0, peak=columns // problem.source.partitions)
 
 
