@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Offsets
 from fmp_actors.kernels.blas import dgemm, dpotri, dsymm, dsyrk, dtrsm
@@ -22,6 +23,9 @@ _LARGE_WORK = 40_000_000
 _BAND = 256  # rows: the depth to which OpenBLAS blocks its own products on x86
 _NARROWEST_STRIP = 128  # a judgement: each strip packs the whole band again
 _STRIPS = 8  # a judgement: this many in a front of moderate size, so that the threads end together
+#: Beside J's unit diagonal. Ties across a large mesh fade to less, and products of those would be
+#: subnormal numbers, on which Intel's processors are many times slower.
+_NEGLIGIBLE = 1e-150
 _L, _N, _R, _T = (ord(letter) for letter in "LNRT")
 
 
@@ -98,7 +102,9 @@ def _finish_panel(front: Floats, top: int, end: int, size: int, strip: tuple[int
     """W = U⁻ᵀJ_SB, on the strip's columns."""
     left, right = strip
     U = front[top * size + top :]
-    dtrsm((_R, _L, _T, _N, right - left, end - top, 1.0, U, size, front[top * size + left :], size))
+    W = front[top * size + left :]
+    dtrsm((_R, _L, _T, _N, right - left, end - top, 1.0, U, size, W, size))
+    _drop_negligible(W, end - top, right - left, size)
 
 
 @bare_kernel
@@ -125,6 +131,7 @@ def _find_gains(
         copy(panel, r * size + left, G, (r - top) * size + left, right - left)
     U = panel[top * size + top :]
     dtrsm((_R, _L, _N, _N, right - left, end - top, 1.0, U, size, G[left:], size))
+    _drop_negligible(G[left:], end - top, right - left, size)
 
 
 @bare_kernel
@@ -142,6 +149,7 @@ def _find_covariances(
     dsymm((_L, _L, count, rows, -1.0, within, size, G[left:], size, 0.0, P_SB, size))
     dgemm((_N, _N, count, rows, left - end, -1.0, above, size, G[end:], size, 1.0, P_SB, size))
     dgemm((_T, _N, count, rows, size - right, -1.0, beside, size, G[right:], size, 1.0, P_SB, size))
+    _drop_negligible(P_SB, rows, count, size)
     dgemm((_T, _N, rows, rows, count, -1.0, G[left:], size, P_SB, size, 0.0, term, rows))
 
 
@@ -158,3 +166,12 @@ def _invert_band(
     for r in range(rows):
         for c in range(r, rows):
             P_SS[r * size + c] += correction[r * rows + c]
+    _drop_negligible(P_SS, rows, rows, size)
+
+
+@bare_kernel
+def _drop_negligible(block: Floats, rows: int, columns: int, size: int) -> None:
+    for r in range(rows):
+        for c in range(uint64(columns)):
+            value = block[uint64(r * size) + c]
+            block[uint64(r * size) + c] = 0.0 if abs(value) < _NEGLIGIBLE else value

@@ -64,3 +64,15 @@ def test_one_blas_without_threads_does_not_hold_ours_to_one():
         pytest.skip("numpy and scipy share one BLAS here")
     libraries[0].set_num_threads(1)
     assert threads.thread_count() == 4
+
+
+def test_ties_that_fade_away_leave_no_subnormal_numbers(monkeypatch):
+    monkeypatch.setattr(large_fronts, "_BAND", 4)
+    size = 120
+    J = np.eye(size) + 1e-3 * (np.eye(size, k=1) + np.eye(size, k=-1))
+    front = J.ravel().copy()
+    assert large_fronts.eliminate_large_front(front, size, size, 0.0) == -1
+    large_fronts.invert_large_front(front, front.copy(), size, size)
+    found = np.triu(front.reshape(size, size))
+    np.testing.assert_allclose(found, np.triu(np.linalg.inv(J)), rtol=1e-11, atol=1e-140)
+    assert abs(found[found != 0]).min() ** 2 > np.finfo(float).tiny
