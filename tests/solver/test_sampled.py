@@ -120,7 +120,7 @@ def test_the_seed_repeats_and_little_memory_only_adds_passes(monkeypatch):
     monkeypatch.setattr(
         sampling, "_split", lambda *given: passes.extend(real(*given)) or real(*given)
     )
-    monkeypatch.setattr(sampling, "_WINDOWS_SHARE", 1)  # which leaves the draws the least room
+    monkeypatch.setattr(sampling, "WINDOWS_SHARE", 1)  # which leaves the draws the least room
     tight = fmp.solve(CUBE, seed=1, **options)
     assert len(passes) > 1
     assert_close(tight.variance, first.variance, 1e-9)
