@@ -21,9 +21,8 @@ def footprint(analysis: Analysis) -> Footprint:
     largest = int(analysis.sizes.max(initial=0))
     messages = int(analysis.shared.packed.sum()) + 2 * int(fronts.shares.offset[-1])
     doubles = analysis.schedule.stack_size + largest**2 + scratch_size(largest) + messages
-    structure = fronts.borders.nodes.nbytes + cost_model.ANALYSIS_BYTES_PER_FRONT * len(
-        analysis.sizes
-    )
+    structure = fronts.borders.nodes.nbytes
+    structure += cost_model.ANALYSIS_BYTES_PER_FRONT * len(analysis.sizes)
     return Footprint(
         seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
         operations=operations(analysis.widths, analysis.sizes),

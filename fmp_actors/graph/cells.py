@@ -43,7 +43,7 @@ def find_cells(graph: Graph, size: int) -> Cells:
     left = where(cell < 0)
     cell[left] = len(seeds) + np.arange(len(left)) // size
     indptr = np.cumsum(np.append(0, np.bincount(cell)))
-    return Cells(size, indptr, _by_cell(cell, indptr))
+    return Cells(size, indptr, np.argsort(cell, stable=True).astype(np.int32))
 
 
 def grow_windows(graph: Graph, own: int, columns: int, cells: Cells, chosen: Indices) -> Windows:
@@ -81,16 +81,6 @@ def _nearest_seeds(graph: Graph, seeds: Indices, most: int) -> Indices:
                 queue[end] = j
                 end += 1
     return cell
-
-
-@kernel
-def _by_cell(cell: Indices, indptr: Offsets) -> Indices:
-    nodes = np.empty(len(cell), np.int32)
-    filled = indptr.copy()
-    for i in range(len(cell)):
-        nodes[filled[cell[i]]] = i
-        filled[cell[i]] += 1
-    return nodes
 
 
 @inlined

@@ -7,11 +7,11 @@ image of the search direction follows by recurrence.
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import uint64
 
 from fmp_actors.arrays import Flags, Floats
 from fmp_actors.kernels.compiler import vector_kernel
-from fmp_actors.kernels.sparse import Graph, prefetch_row
+from fmp_actors.kernels.sparse import Graph, add_row_product
 from fmp_actors.kernels.threads import over_rows
 
 
@@ -54,26 +54,13 @@ def multiply(graph: Graph, iterate: Iterate) -> Floats:
 
 @vector_kernel
 def _multiply(start: int, stop: int, graph: Graph, r: Floats, Jr: Floats) -> Floats:
-    indptr, indices, weights = graph
     columns = uint64(r.shape[1])
     sums = np.zeros((2, r.shape[1]))
     row = np.empty(r.shape[1])
     for i in range(uint64(start), uint64(stop)):
         for c in range(columns):
             row[c] = r[i, c]
-        e = uint64(indptr[i])
-        end = uint64(indptr[i + uint64(1)])
-        while e < end:  # two edges at a time halve the trips through `row`
-            other = min(e + uint64(1), end - uint64(1))
-            prefetch_row(r, indices, int64(e))
-            prefetch_row(r, indices, int64(e) + 1)
-            a = uint64(indices[e])
-            b = uint64(indices[other])
-            first = weights[e]
-            second = weights[other] if other > e else 0.0
-            for c in range(columns):
-                row[c] += first * r[a, c] + second * r[b, c]
-            e += uint64(2)
+        add_row_product(graph, i, 1.0, r, row)
         for c in range(columns):
             Jr[i, c] = row[c]
             sums[0, c] += r[i, c] * r[i, c]

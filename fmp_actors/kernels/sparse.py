@@ -53,6 +53,26 @@ def prefetch_edges(graph: Graph, nodes: Indices, place: int, end: int) -> None:
     prefetch(graph.weights, e)
 
 
+@inlined
+def add_row_product(graph: Graph, i: int, factor: float, X: Floats, row: Floats) -> None:
+    """row += factor · graph[i] · X, in the floats of `row`."""
+    indptr, indices, weights = graph
+    real = row.dtype.type
+    e = uint64(indptr[i])
+    end = uint64(indptr[i + uint64(1)])
+    while e < end:  # two edges at a time halve the trips through `row`
+        following = min(e + uint64(1), end - uint64(1))
+        prefetch_row(X, indices, int64(e))
+        prefetch_row(X, indices, int64(e) + 1)
+        j = uint64(indices[e])
+        k = uint64(indices[following])
+        first = real(factor * weights[e])
+        second = real(factor * weights[following] if following > e else 0.0)
+        for c in range(uint64(len(row))):
+            row[c] += first * X[j, c] + second * X[k, c]
+        e += uint64(2)
+
+
 @kernel
 def subtract_product(graph: Graph, X: Floats, out: Floats) -> None:
     """out -= graph · X."""

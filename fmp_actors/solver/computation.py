@@ -167,9 +167,10 @@ class Computation:
         labels = self.source.labels
         degree = self.source.size.largest_degree
         self.queries = Queries(self.plan, self._problem, self._driver)
-        self._sampling = Sampling(
-            self._problem, self._options, self._driver, self.queries, self.phases
-        )
+        if self.plan.method.draws:
+            self._sampling = Sampling(
+                self._problem, self._options, self._driver, self.queries, self.phases
+            )
         self._measured: Measured | None = None
         self.condition = 1.0
         self.rounding_error = 0.0  # where it was measured

@@ -19,9 +19,8 @@ class Progress:
     phase: str
     iteration: int = 0
     residual: float | None = None
-    fraction: float | None = (
-        None  #: of the phase's work, or of the way down to `tol` on a log scale
-    )
+    #: Of the phase's work, or of the way down to `tol` on a log scale.
+    fraction: float | None = None
 
 
 @dataclass

@@ -22,7 +22,7 @@ from fmp_actors.protocol.post import Post, Script
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
 from fmp_actors.protocol.sampled.halo import Halo
 from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
-from fmp_actors.protocol.sampled.windows import Batch, Terms
+from fmp_actors.protocol.sampled.windows import Terms, WindowBatch
 
 _DEEPEST = 32  # layers of a halo, each of which takes four rounds. A judgement
 _TRIED_AT_ONCE = 4096  # nodes of cells. A judgement: their windows fit in a few tens of MB
@@ -111,7 +111,7 @@ class SampledPartition(Partition):
         sums = np.zeros(5)
         largest = 0.0
         for some in _in_batches(chosen, _TRIED_AT_ONCE // command.size):
-            batch = Batch(grow_windows(graph, len(cells.nodes), columns, cells, some))
+            batch = WindowBatch(grow_windows(graph, len(cells.nodes), columns, cells, some))
             largest = max(largest, batch.bytes / len(some))
             if largest <= command.room:
                 terms = batch.terms(draws, _NONE)
@@ -174,7 +174,7 @@ class SampledPartition(Partition):
 
         def add(some: Indices) -> Indices:
             windows = grow_windows(graph, len(cells.nodes), columns, cells, some)
-            terms: Terms = Batch(windows).terms(draws, witnesses)
+            terms: Terms = WindowBatch(windows).terms(draws, witnesses)
             self._partial[terms.nodes] = terms.partial
             self._squares[terms.nodes] += terms.squares
             by_draw[np.searchsorted(witnesses, terms.nodes[terms.watched])] = terms.by_draw

@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     broken: Indices  # nodes; if there are any, the rest means nothing
 
 
-class Batch:
+class WindowBatch:
     """The windows share no row, so one elimination serves them all."""
 
     def __init__(self, windows: Windows) -> None:
