@@ -82,6 +82,7 @@ def actors_of_this_run(cluster, others):
     [
         ("exact", "partition-1", "eliminate"),
         ("nested", "coordinator", "write"),
+        ("sampled", "partition-1", "sample"),
         ("approx", "coordinator", 1),
         ("lbp", "node", 1),
     ],
