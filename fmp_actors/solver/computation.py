@@ -45,6 +45,8 @@ _MARGIN = 2
 _LONG_SECONDS = 60  # an exact solve that is predicted to take longer is announced
 #: Where `sampled` turns out this many times slower than expected, exact methods get another look.
 _SURPRISE = 1.5
+#: Its forecasts err low: on a stiff Matérn field it takes 1.8 times the first. A judgement.
+_LOW_FORECAST = 1.5
 
 
 def require_room_to_gather(n: int, options: Options) -> None:
@@ -111,7 +113,8 @@ class Computation:
         passed_over = self.plan.prediction.cost.seconds
         for seconds in self._sampling.forecasts(len(self._convergence.history)):
             if not self.choice.why_approximate and seconds > _SURPRISE * passed_over:
-                if isinstance(plan := planner.exact_within(self._problem, seconds), Plan):
+                plan = planner.exact_within(self._problem, _LOW_FORECAST * seconds)
+                if isinstance(plan, Plan):
                     return Choice(plan)
                 passed_over = seconds
         return None
