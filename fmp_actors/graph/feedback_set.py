@@ -29,13 +29,22 @@ def obviously_smallest(graph: Graph) -> tuple[Indices, Indices] | None:
     Its leaves come before their parents.
     """
     degrees = graph.degrees
-    k = fewest_feedback_nodes(*count_degrees(degrees))
-    least = np.partition(degrees, -k)[-k] if k else graph.size
-    if np.count_nonzero(degrees >= least) > k:
+    least = obvious_degree(*count_degrees(degrees))
+    if least is None:
         return None
     nodes = np.flatnonzero(degrees >= least).astype(np.int32)
     core = core_of(graph, without=nodes)
-    return (nodes, core.removed[k:]) if core.empty else None
+    return (nodes, core.removed[len(nodes) :]) if core.empty else None
+
+
+def obvious_degree(degrees: Offsets, counts: Offsets) -> int | None:
+    """The degree that just as many nodes reach as the lower bound asks for, if there is one."""
+    k = fewest_feedback_nodes(degrees, counts)
+    if not k:
+        return int(degrees.max(initial=0)) + 1
+    falling = np.argsort(-degrees)
+    least = degrees[falling[np.searchsorted(np.cumsum(counts[falling]), k)]]
+    return int(least) if counts[degrees >= least].sum() == k else None
 
 
 def fewest_feedback_nodes(degrees: Offsets, counts: Offsets) -> int:

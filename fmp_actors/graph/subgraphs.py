@@ -5,11 +5,12 @@ import scipy.sparse as sp
 from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Indices
+from fmp_actors.graph.numbering import sort_by_key
 from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
 
 
-def where(flags: Flags) -> Indices:
+def where(flags: np.ndarray) -> Indices:
     return np.flatnonzero(flags).astype(np.int32)
 
 
@@ -27,10 +28,9 @@ def positions_of(nodes: Indices, size: int) -> Indices:
 
 
 def grouped(keys: np.ndarray) -> dict[int, Indices]:
-    """The positions of each key, rising."""
-    order = np.argsort(keys, stable=True).astype(np.int32)
-    starts = where(np.diff(keys[order], prepend=-1) != 0)
-    return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))
+    """The positions of each key, rising. The keys are small and not negative, as addresses are."""
+    order, starts = sort_by_key(keys, int(keys.max(initial=0)) + 1)
+    return {key: order[starts[key] : starts[key + 1]] for key in where(np.diff(starts)).tolist()}
 
 
 def induced(graph: Graph, nodes: Indices, columns: int | None = None) -> Graph:

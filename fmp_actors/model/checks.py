@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numba import int64
 
-from fmp_actors.arrays import Floats, Offsets
+from fmp_actors.arrays import Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
-from fmp_actors.kernels.compiler import kernel
+from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.noise import split_mix
 from fmp_actors.model.alignment import IndexedLabels, order_if_related, order_of_nodes, with_index
 from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
@@ -176,10 +176,23 @@ def _is_symmetric(indptr: Offsets, indices: np.ndarray, bits: np.ndarray) -> boo
     total = np.uint64(0)
     for i in range(len(indptr) - 1):
         for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            j = int64(indices[e])
-            hashed = split_mix(min(i, j) << 32 | max(i, j), split_mix(bits[e], np.uint64(1)))
-            total += hashed * np.uint64((j > i) - (j < i))
+            total += _signed_hash(i, int64(indices[e]), bits[e])
     return total == 0
+
+
+@kernel
+def asymmetry(rows: Numbers, columns: Numbers, values: Floats) -> np.uint64:
+    """The sum of those hashes, for some of a matrix's entries."""
+    total = np.uint64(0)
+    for e, bits in enumerate(values.view(np.int64)):
+        total += _signed_hash(rows[e], columns[e], bits)
+    return total
+
+
+@inlined
+def _signed_hash(i: int, j: int, bits: int) -> np.uint64:
+    hashed = split_mix(min(i, j), split_mix(max(i, j), split_mix(bits, np.uint64(1))))
+    return hashed * np.uint64((j > i) - (j < i))
 
 
 def potentials(h: Any, labels: Labels) -> Floats:

@@ -7,6 +7,8 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
+from fmp_actors.graph.numbering import renumber
+from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.checks import real_array
 
 
@@ -53,7 +55,15 @@ class Shard(NamedTuple):
 
     @property
     def cut_entries(self) -> int:
-        return len(self.columns) - int(np.isin(self.columns, self.nodes).sum())
+        numbers, (own, columns) = renumber(self.nodes, self.columns)
+        return int(np.count_nonzero(~flags_of(own, len(numbers))[columns]))
+
+    def with_distinct_entries(self, n: int) -> "Shard":
+        """Each row's columns rise, and repeated ones are added up. This shard may be spoilt."""
+        rows = sp.csr_array((self.values, self.columns, self.indptr), (len(self.nodes), n))
+        rows.sum_duplicates()
+        indptr, columns = (np.asarray(each, np.int64) for each in (rows.indptr, rows.indices))
+        return self._replace(indptr=indptr, columns=columns, values=rows.data)
 
     def _sorted(self, n: int) -> "Shard":
         order = np.argsort(self.nodes)

@@ -6,7 +6,6 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Flags
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.subgraphs import (
-    flags_of,
     from_scipy,
     induced,
     positions_of,
@@ -59,9 +58,11 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     assert assignment.links.parent is not None
     local.post.send(assignment.links.parent, rows)
 
-    reached = flags_of(graph.indices[np.repeat(local.mine & ~feedback, graph.degrees)], graph.size)
-    ghosts = where(reached & ~local.mine & ~feedback)
-    touched = where(reached & feedback)
+    position_in_order = positions_of(order, graph.size)
+    others = where(position_in_order < 0)
+    reached = others[take_rows(graph.pattern, others, position_in_order).degrees > 0]
+    ghosts = reached[~feedback[reached]]
+    touched = reached[feedback[reached]]
     ghosts = ghosts[np.argsort(local.owner[ghosts], stable=True)]
     touched = touched[np.argsort(position[touched])]
     known = np.concatenate([order, ghosts])

@@ -52,6 +52,7 @@ class BreakCycles(Command[Found]):
     most: int  # nodes, beyond which the search is given up
     rounds: int  # of stripping, likewise
     core_entries: int  # a reduced core this small goes to the coordinator
+    obvious_degree: int | None  # the nodes that reach it may be all that is needed
 
 
 @dataclass(frozen=True)

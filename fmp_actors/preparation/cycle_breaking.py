@@ -4,6 +4,8 @@ While the core is large, the nodes of highest degree go into the set, many at a 
 small, with its chains shortened, the coordinator finishes by the search of models in memory.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -21,6 +23,11 @@ from fmp_actors.protocol.post import Script
 
 
 def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:
+    if command.given is None and command.obvious_degree is not None:
+        hubs = yield from local.share(local.system.graph.degrees >= command.obvious_degree)
+        found = yield from break_cycles(local, replace(command, given=local.numbers[hubs]))
+        if found.obstacle is None:
+            return found
     chosen = local.flags_of(local.numbers[:0] if command.given is None else command.given)
     shared = SharedCore(local, chosen, command.rounds)
     while (yield from shared.settle()):

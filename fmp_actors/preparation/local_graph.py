@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Numbers
+from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.messages import Batch, Totals
 from fmp_actors.protocol.post import Post, Script
@@ -35,9 +36,9 @@ class LocalGraph:
     def share(self, values: np.ndarray) -> Script[np.ndarray]:
         """Overwrite the ghosts' values with those of their owners."""
         for neighbour in self._neighbours:
-            self.post.send(neighbour.address, Batch((values[neighbour.needs],)))
+            self.post.send(neighbour.address, Batch((values.take(neighbour.needs),)))
         for neighbour in self._neighbours:
-            (values[neighbour.owns],) = (yield from self.post.receive(neighbour.address)).arrays
+            values.put(neighbour.owns, *(yield from self.post.receive(neighbour.address)).arrays)
         return values
 
     def sum(self, *terms: Any) -> Script[np.ndarray]:
@@ -48,7 +49,10 @@ class LocalGraph:
         return float(totals.maxima[0])
 
     def flags_of(self, numbers: Numbers) -> Flags:
-        return np.isin(self.numbers, numbers)
+        places = np.searchsorted(self.numbers, numbers)
+        inside = places < len(self.numbers)
+        found = places[inside][self.numbers[places[inside]] == numbers[inside]]
+        return flags_of(found, len(self.numbers))
 
     def own_numbers(self, flags: Flags) -> Numbers:
         return self.numbers[flags & self.mine]

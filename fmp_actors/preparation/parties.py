@@ -9,9 +9,10 @@ from fmp_actors import cost_model
 from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
+from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
-from fmp_actors.graph.subgraphs import induced, where
+from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.model.scaling import require_in_range, unscaled
 from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
@@ -136,9 +137,9 @@ class ShardPartition(_ShardParty):
 
     def _store(self, command: commands.Store) -> dict[str, Any] | FmpError:
         assert self._role is not None
-        nodes = self._local.numbers[self._local.mine]
         own = self._role.moments()
-        order = np.argsort(np.concatenate([self._role.block.nodes, command.feedback]))
+        nodes, (places,) = renumber(np.concatenate([self._role.block.nodes, command.feedback]))
+        order = positions_of(places, len(places))
         joined = map(np.concatenate, zip(own, command.moments, strict=True))
         arrays = {
             name: each[order]

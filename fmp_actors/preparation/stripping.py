@@ -6,7 +6,8 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.fringes import core_of, remove
-from fmp_actors.graph.subgraphs import where
+from fmp_actors.graph.numbering import sort_by_key
+from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.protocol.post import Script
 
@@ -51,9 +52,10 @@ def root_forest(local: LocalGraph, feedback: Flags) -> Script[tuple[Indices, Ind
     order = shared.core.removed[(local.mine & ~feedback)[shared.core.removed]]
     stage = 2 * (yield from local.share(shared.round))
     # Both ends of a tree's last edge go in one round if it is cut. The later number is the root.
-    rows = shared.graph.rows
-    columns = shared.graph.indices
-    tied = (stage[rows] == stage[columns]) & (rows > columns) & ~feedback[columns]
-    stage[rows[tied & local.mine[rows] & ~local.mine[columns]]] += 1
+    ghosts = where(~local.mine & ~feedback)
+    cut = take_rows(shared.graph.pattern, ghosts, positions_of(order, shared.graph.size))
+    own = order[cut.indices]
+    ghost = ghosts[cut.rows]
+    stage[own[(stage[own] == stage[ghost]) & (own > ghost)]] += 1
     yield from local.share(stage)
-    return order[np.argsort(stage[order], stable=True)], stage
+    return order[sort_by_key(stage[order], int(stage.max(initial=0)) + 1)[0]], stage

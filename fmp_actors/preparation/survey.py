@@ -6,14 +6,17 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.arrays import Flags, Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
-from fmp_actors.graph.subgraphs import flags_of, grouped, where
+from fmp_actors.graph.numbering import renumber
+from fmp_actors.graph.subgraphs import flags_of, grouped
+from fmp_actors.kernels.compiler import kernel
+from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model import checks
 from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
-from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros
+from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros, without_zeros
 from fmp_actors.preparation.local_graph import LocalGraph, Neighbour
 from fmp_actors.protocol.letters import swap, write_to
 from fmp_actors.protocol.messages import Totals
@@ -46,41 +49,15 @@ class Surveyed(NamedTuple):
 
 
 def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed]:
-    shard = shards.read(post.address)
-    numbers, (own, columns) = _renumber(shard.nodes, shard.columns)
-    rows = np.repeat(own, np.diff(shard.indptr))
-    ghosts = where(~flags_of(own, len(numbers)))
-    owner = np.full(len(numbers), post.address, np.int32)
-    owner[ghosts] = yield from _look_up_owners(post, shards, shard.nodes, numbers[ghosts])
-
-    # Each cut entry goes to the owner of its column, where it is part of a ghost's row.
-    cut = np.flatnonzero(owner[columns] != post.address)
-    sent = {address: cut[entries] for address, entries in grouped(owner[columns[cut]]).items()}
-    heard = yield from write_to(
-        post, {to: (numbers[rows[e]], shard.columns[e], shard.values[e]) for to, e in sent.items()}
-    )
-    empty = (shard.nodes[:0], shard.nodes[:0], shard.values[:0])
-    theirs, ours, values = (
-        np.concatenate(part) for part in zip(empty, *heard.values(), strict=True)
-    )
-    senders = np.repeat(np.array(list(heard), np.int32), [len(each[0]) for each in heard.values()])
-    del heard
-
-    numbers, (known, theirs, ours) = _renumber(numbers, theirs, ours)
-    rows = np.concatenate([known[rows], theirs])
-    columns = np.concatenate([known[columns], ours])
-    owners = np.empty(len(numbers), np.int32)
-    owners[known] = owner
-    owners[theirs] = senders
-    local = LocalGraph(post, numbers, owners, _neighbours(post.address, owners, rows, columns))
-
-    J = sp.csr_array((np.concatenate([shard.values, values]), (rows, columns)), (len(numbers),) * 2)
-    del rows, columns, values
-    diagonal = yield from local.share(J.diagonal())
-    h = np.zeros(len(numbers))
-    h[local.mine] = shard.h
+    shard = shards.read(post.address).with_distinct_entries(shards.n)
+    labelled = shard.labels
+    numbers, owner, J, h = yield from _with_ghost_rows(post, shards, shard)
+    del shard
+    local = LocalGraph(post, numbers, owner, (yield from _meet_neighbours(post, numbers, owner)))
+    last_entries = J.indptr[1:][~local.mine] - 1
+    J.data[last_entries] = (yield from local.share(J.diagonal()))[~local.mine]
     stored = None if J.data.all() else pattern_of(J)
-    J = J + sp.diags_array(np.where(local.mine, 0.0, diagonal), format="csr")  # drops zeros
+    J = without_zeros(J)
     labels = _LocalLabels(shards.labels, numbers)
     checks.require_finite(J, labels)
     try:
@@ -93,13 +70,100 @@ def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed
         raise NotPositiveDefiniteError(str(error), numbers[error.nodes]) from None
     except InputError as error:
         raise InputError(f"At the nodes of {shards.place_of(post.address)}: {error}") from None
-    return Surveyed(local, J, h, zeros.shape[1], shard.labels)
+    return Surveyed(local, J, h, zeros.shape[1], labelled)
 
 
-def _renumber(*arrays: Numbers) -> tuple[Numbers, list[Indices]]:
-    """The distinct numbers, rising, and each array as positions among them."""
-    numbers, positions = np.unique(np.concatenate(arrays), return_inverse=True)
-    return numbers, np.split(positions.astype(np.int32), np.cumsum([len(a) for a in arrays[:-1]]))
+def _with_ghost_rows(
+    post: Post, shards: Shards, shard: Shard
+) -> Script[tuple[Numbers, Indices, sp.csr_array, Floats]]:
+    """The local nodes, their owners, J and h. A ghost's row ends with room for its diagonal."""
+    numbers, (own, columns) = renumber(shard.nodes, shard.columns)
+    is_ghost = ~flags_of(own, len(numbers))
+    owner = np.full(len(numbers), post.address, np.int32)
+    owner[is_ghost] = yield from _look_up_owners(post, shards, shard.nodes, numbers[is_ghost])
+    rows = Graph(shard.indptr, columns, shard.values)
+    ours, theirs, values = _entries_in_columns(rows, own, is_ghost)
+
+    # A ghost's row is the mirror image of the own cut entries, unless its owner has other values.
+    if not (yield from _cut_is_symmetric(post, numbers[ours], numbers[theirs], values)):
+        letters = {
+            to: (numbers[ours[e]], numbers[theirs[e]], values[e])
+            for to, e in grouped(owner[theirs]).items()
+        }
+        heard = yield from write_to(post, letters)
+        empty = (numbers[:0], numbers[:0], values[:0])
+        *ends, values = map(np.concatenate, zip(empty, *heard.values(), strict=True))
+        numbers, (known, theirs, ours) = renumber(numbers, *ends)
+        owners = np.empty(len(numbers), np.int32)
+        owners[known] = owner
+        owners[theirs] = np.repeat(list(heard), [len(each[0]) for each in heard.values()])
+        owner = owners
+        own = known[own]
+        rows = rows._replace(indices=known[columns])
+
+    indptr, indices, values = _joined_rows(rows, own, len(numbers), theirs, ours, values)
+    if indptr[-1] < 2**31:  # or scipy would widen the indices
+        indptr = indptr.astype(np.int32)
+    J = sp.csr_array((values, indices, indptr), (len(numbers),) * 2)
+    h = np.zeros(len(numbers))
+    h[own] = shard.h
+    return numbers, owner, J, h
+
+
+def _cut_is_symmetric(post: Post, rows: Numbers, columns: Numbers, values: Floats) -> Script[bool]:
+    """Whether the hashes of all shards' cut entries cancel. Floats add 16-bit pieces exactly."""
+    pieces = np.array([checks.asymmetry(rows, columns, values)], "<u8").view("<u2")
+    sums = (yield from post.total(Totals(pieces.astype(float), np.empty(0)))).sums
+    return sum(int(piece) << 16 * place for place, piece in enumerate(sums)) % 2**64 == 0
+
+
+@kernel
+def _entries_in_columns(
+    rows: Graph, own: Indices, wanted: Flags
+) -> tuple[Indices, Indices, Floats]:
+    """Their rows, where row r is called own[r]; their columns; and their values."""
+    indptr, indices, weights = rows
+    found = np.empty((2, len(indices) + 1), np.int32)
+    values = np.empty(len(indices) + 1)
+    count = 0
+    for r in range(len(own)):
+        for e in range(indptr[r], indptr[r + 1]):
+            found[0, count] = own[r]
+            found[1, count] = indices[e]
+            values[count] = weights[e]
+            count += wanted[indices[e]]
+    return found[0, :count].copy(), found[1, :count].copy(), values[:count].copy()
+
+
+@kernel
+def _joined_rows(
+    rows: Graph, own: Indices, size: int, ghosts: Indices, columns: Indices, values: Floats
+) -> Graph:
+    """The own rows in their places, and between them the ghosts' entries and diagonals."""
+    lengths = np.ones(size, np.int32)
+    for r in range(len(own)):
+        lengths[own[r]] = rows.indptr[r + 1] - rows.indptr[r]
+    for i in ghosts:
+        lengths[i] += 1
+    indptr = np.zeros(size + 1, np.int64)
+    for i in range(size):
+        indptr[i + 1] = indptr[i] + lengths[i]
+    indices = np.empty(indptr[size], np.int32)
+    weights = np.empty(indptr[size])
+    for i in range(size):
+        if lengths[i]:
+            indices[indptr[i + 1] - 1] = i
+            weights[indptr[i + 1] - 1] = 0.0
+    for r in range(len(own)):
+        shift = indptr[own[r]] - rows.indptr[r]
+        for e in range(rows.indptr[r], rows.indptr[r + 1]):
+            indices[e + shift] = rows.indices[e]
+            weights[e + shift] = rows.weights[e]
+    for e, i in enumerate(ghosts):
+        indices[indptr[i + 1] - lengths[i]] = columns[e]
+        weights[indptr[i + 1] - lengths[i]] = values[e]
+        lengths[i] -= 1
+    return Graph(indptr, indices, weights)
 
 
 def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) -> Script[Indices]:
@@ -112,36 +176,33 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
         post, {to: (own[claims.get(to, _NONE)], asked[questions.get(to, _NONE)]) for to in keepers}
     )
     directory = np.full(span, -1, np.int32)
+    first = span * post.address
     for sender, (claimed, _) in letters.items():
-        earlier = directory[claimed % span]
+        earlier = directory[claimed - first]
         if earlier.max(initial=-1) >= 0:
             raise InputError(
                 f"{shards.place_of(int(earlier.max()))} and {shards.place_of(sender)} both hold "
                 f"{name_nodes(shards.labels, claimed[earlier == earlier.max()])}. Each node "
                 "belongs in one shard."
             )
-        directory[claimed % span] = sender
+        directory[claimed - first] = sender
     # The rows add up to n, so a node is missing only if another is held twice. Wait for that news.
     yield from post.total(Totals(np.empty(0), np.empty(0)))
     replies = {
-        to: (directory[wanted % span],) for to, (_, wanted) in letters.items() if len(wanted)
+        to: (directory[wanted - first],) for to, (_, wanted) in letters.items() if len(wanted)
     }
     answers = yield from swap(post, replies, list(questions))
     return np.concatenate([_NONE, *(owners for (owners,) in answers.values())])
 
 
-def _neighbours(address: int, owner: Indices, rows: Indices, columns: Indices) -> list[Neighbour]:
-    cut = np.flatnonzero(owner[rows] != owner[columns])
-    rows = rows[cut]
-    columns = columns[cut]
-    outward = owner[rows] == address
-    own = np.where(outward, rows, columns)
-    ghost = np.where(outward, columns, rows)
+def _meet_neighbours(post: Post, numbers: Numbers, owner: Indices) -> Script[list[Neighbour]]:
+    """Tell each which of its nodes are ghosts here. It has ghosts of this partition too."""
     owned = grouped(owner)
-    return [
-        Neighbour(other, where(flags_of(own[entries], len(owner))), owned[other])
-        for other, entries in grouped(owner[ghost]).items()
-    ]
+    owned.pop(post.address, None)
+    letters = {to: (numbers[ghosts],) for to, ghosts in owned.items()}
+    heard = yield from swap(post, letters, list(owned))
+    _, (_, *needs) = renumber(numbers, *(needed for (needed,) in heard.values()))
+    return list(map(Neighbour, owned, needs, owned.values()))
 
 
 class _LocalLabels(LazyLabels):

@@ -12,7 +12,7 @@ from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.cost import format_bytes
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError, InputError, ResourceError
-from fmp_actors.graph.feedback_set import fewest_feedback_nodes
+from fmp_actors.graph.feedback_set import fewest_feedback_nodes, obvious_degree
 from fmp_actors.graph.partitioning import hub_degree
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
@@ -202,7 +202,8 @@ class ShardSource:
 
     def _break_cycles(self, most: int) -> list[Found]:
         if most not in self._searches:
-            search = commands.BreakCycles(self.given, most, self._rounds, _CORE_ENTRIES)
+            obvious = obvious_degree(self._degrees, self._counts)
+            search = commands.BreakCycles(self.given, most, self._rounds, _CORE_ENTRIES, obvious)
             self._searches[most] = self._ask(search)
         return self._searches[most]
 

@@ -165,6 +165,25 @@ def test_asymmetry_of_rounding_is_averaged_across_shards(tmp_path):
     assert_exact(fmp.solve(model), fmp.Model(RING))
 
 
+def test_entries_that_a_shard_repeats_add_up_across_the_cut(tmp_path):
+    records = []
+    for index, nodes in enumerate(HALVES):
+        rows = sp.csr_array(RING[nodes])
+        pieces = index + 1
+        split = np.repeat(rows.data, pieces) / pieces, np.repeat(rows.indices, pieces)
+        rows = sp.csr_array((*split, pieces * rows.indptr), rows.shape)
+        records.append(fmp.shards.write_shard(tmp_path, index, nodes, rows))
+    assert records[1]["entries"] == 18
+    assert_exact(fmp.solve(fmp.shards.write_manifest(tmp_path, records)), fmp.Model(RING))
+
+
+def test_a_symmetric_cut_sends_none_of_its_entries(sharded):
+    model = fmp.gallery.hubs(20_000)
+    shards = sharded(model, 4)
+    cut_edges = shards.cut_fraction * (model.J.nnz - model.n) / 2
+    assert fmp.solve(shards, method="exact").traffic.bytes < 8 * model.n + 48 * cut_edges
+
+
 @pytest.mark.parametrize("J", [altered(4, 4, -1), RING - np.eye(6), RING - 1.5 * np.eye(6)])
 @pytest.mark.parametrize("method", ["exact", "nested"])
 def test_a_matrix_that_is_not_positive_definite_is_named_by_its_labels(sharded, method, J):
