@@ -79,7 +79,7 @@ def read_results(folder: Location, nodes: Iterable[int] | None = None) -> tuple[
     """Read the results that a run from shards wrote.
 
     Args:
-        folder: The `output` of that run.
+        folder: The `output` of that run, which may be a folder of Parquet parts.
         nodes: The indices of the nodes to read, one file at a time. The default is all.
 
     Returns:

@@ -28,7 +28,8 @@ class Solving:
         typer.Option(
             "--output",
             "-o",
-            help="A .csv or .npz file; for a raster, also .tif; for shards, also a folder.",
+            help="A .csv, .npz or .parquet file, or for a raster .tif. For shards, NAME.parquet "
+            "is a folder of Parquet parts, and any other name a folder of arrays.",
         ),
     ] = None
     as_json: flags.Json = False
@@ -83,6 +84,7 @@ class Solving:
     def check_paths(self, *inputs: Path | None, folder: bool = False, raster: bool = False) -> None:
         """Before any long work. The output may be a `folder`, or a GeoTIFF for a `raster`."""
         from fmp_actors.formats.atomic import writable_path
+        from fmp_actors.formats.parquet import names_parquet, require_pyarrow
         from fmp_actors.formats.raster_files import GEOTIFF_SUFFIXES
         from fmp_actors.formats.results import SUFFIXES
 
@@ -94,6 +96,8 @@ class Solving:
             )
         if self.output is not None and not (folder and self._names_a_folder()):
             writable_path(self.output, SUFFIXES + GEOTIFF_SUFFIXES * raster, read)
+        if names_parquet(self.output):
+            require_pyarrow(f"Writing {self.output}")
         if self.positions is None and (self.positions_node is not None or self.positions_by_row):
             raise fmp.InputError("--positions-node and --positions-by-row are for --positions.")
         if self.plot is not None:
@@ -115,7 +119,7 @@ class Solving:
 
         if self.positions is not None:
             positions = self._read_positions(self.positions, tables, model.labels)
-        folder = self.output if raster is None and self._names_a_folder() else None
+        folder = None if isinstance(model, fmp.Model) or not self._names_a_folder() else self.output
         result = fmp.solve(model, **self._options(model.labels, tables), output=folder)
         if self.output is not None and raster is not None and self.writes_geotiff:
             mean, std = map(model.to_raster, (result.mean, result.std))
@@ -133,9 +137,8 @@ class Solving:
             )
 
     def _names_a_folder(self) -> bool:
-        from fmp_actors.formats.results import SUFFIXES
-
-        return bool(self.output) and Path(self.output or "").suffix.lower() not in SUFFIXES
+        """For a model in shards."""
+        return bool(self.output) and Path(self.output or "").suffix.lower() not in (".csv", ".npz")
 
     def _read_positions(self, path: Path, tables: Tables, labels: "Labels") -> "Positions":
         from fmp_actors.formats.positions import read_positions

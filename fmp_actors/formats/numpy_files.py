@@ -5,7 +5,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -88,11 +88,14 @@ def write_npz(file: BinaryIO, model: Model) -> None:
 
 
 def labels_as_array(labels: Labels) -> np.ndarray:
-    """Integers if all are, and otherwise text, which needs no pickle."""
+    """Integers if one 64-bit type holds them all, and otherwise text, which needs no pickle."""
     if isinstance(labels, range):
         return np.arange(labels.start, labels.stop, labels.step)
-    if all(isinstance(label, Integral) and abs(int(label)) < 2**63 for label in labels):
-        return np.array(labels, np.int64)
+    if all(isinstance(label, Integral) for label in labels):
+        numbers = [int(label) for label in labels]  # type: ignore[call-overload]
+        for kind in (np.int64, np.uint64):
+            with suppress(OverflowError):
+                return np.array(numbers, kind)
     return np.array([str(label) for label in labels])
 
 

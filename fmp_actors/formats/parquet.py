@@ -1,8 +1,11 @@
-"""The cells of a Parquet file."""
+"""Reading the cells of a Parquet file, and writing columns to one."""
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
@@ -14,6 +17,21 @@ if TYPE_CHECKING:
 
 _MAGIC = b"PAR1"  # at both ends
 _UNNAMED_INDEX = "__index_level_0__"  # as pandas stores one
+
+
+def require_pyarrow(purpose: str) -> ModuleType:
+    return require_extra("pyarrow", "parquet", purpose)
+
+
+def names_parquet(location: object) -> bool:
+    return str(location).rstrip("/").lower().endswith(".parquet")
+
+
+def write_parquet(file: BinaryIO, columns: dict[str, np.ndarray]) -> None:
+    arrow = require_pyarrow("Writing Parquet")
+    from pyarrow import parquet
+
+    parquet.write_table(arrow.table(columns), file, use_dictionary=False)
 
 
 def is_parquet(path: Path) -> bool:
@@ -30,7 +48,7 @@ def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
 
     Raises InputError if the file is damaged.
     """
-    arrow = require_extra("pyarrow", "parquet", f"Reading the Parquet file {path}")
+    arrow = require_pyarrow(f"Reading the Parquet file {path}")
     from pyarrow import parquet
 
     with open_seekable(path) as (file, _):

@@ -1,4 +1,4 @@
-"""Results as CSV and as .npz."""
+"""Results as CSV, as Parquet and as .npz."""
 
 import csv
 import os
@@ -11,10 +11,11 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.formats.atomic import replacing, replacing_text, writable_path
 from fmp_actors.formats.numpy_files import labels_as_array
+from fmp_actors.formats.parquet import names_parquet, write_parquet
 from fmp_actors.model.names import Labels
 from fmp_actors.model.rasters import Raster
 
-SUFFIXES = (".csv", ".npz")
+SUFFIXES = (".csv", ".npz", ".parquet")
 FORMAT_VERSION = 1
 
 _ROWS_AT_ONCE = 65_536  # a judgement: enough to repay a call, and little to hold
@@ -32,6 +33,10 @@ def save_result(
             write_csv(text, labels, arrays["mean"], arrays["variance"])
         return
     content: dict[str, Any] = {"node": labels_as_array(labels)} | arrays
+    if names_parquet(path):
+        with replacing(path) as file:
+            write_parquet(file, content)
+        return
     if raster is not None:
         nodes = np.arange(raster.exists.size).reshape(raster.exists.shape)
         content = {"node": nodes} | {name: raster.spread(each) for name, each in arrays.items()}

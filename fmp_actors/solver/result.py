@@ -134,10 +134,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the labels, means and variances to `path`. The file appears whole or not at all.
 
-        After "sampled", a .npz file also has `variance_error`.
+        After "sampled", a .npz or .parquet file also has `variance_error`.
 
         Raises:
-            InputError: The path does not end in .csv or .npz, or cannot be written.
+            InputError: The path does not end in .csv, .npz or .parquet, or cannot be written.
 
         Example:
             >>> fmp.solve([[4.0]]).save("result.npz")

@@ -20,6 +20,7 @@ import numpy as np
 from fmp_actors.errors import InputError
 from fmp_actors.formats.atomic import replacing
 from fmp_actors.formats.numpy_files import readable
+from fmp_actors.store.replacing import SUCCESS, copy_over, swap
 
 MANIFEST = "manifest.json"
 
@@ -52,6 +53,14 @@ class Folder:
     def place_of(self, name: str) -> str:
         return f"{self.url.rstrip('/')}/{name}"
 
+    def child(self, name: str) -> "Folder":
+        return Folder(self.place_of(name))
+
+    def sibling(self, name: str) -> "Folder":
+        if self._local:  # on the same disk, even through a link
+            return Folder(Path(self._store).resolve().with_name(name))
+        return Folder(f"{self.url.rstrip('/').rpartition('/')[0]}/{name}")
+
     def create(self) -> None:
         with self._access("", "create") as (files, path):
             # The libraries of stores with buckets have this method, and would create the bucket.
@@ -75,6 +84,24 @@ class Folder:
         for name in names:
             with suppress(InputError), self._access(name, "remove") as (files, path):
                 files.rm_file(path)
+
+    def remove_all(self) -> None:
+        """The folder itself too, as far as possible."""
+        with suppress(InputError), self._access("", "remove") as (files, path):
+            files.invalidate_cache()
+            files.rm(path, recursive=True)
+
+    def replace_with(self, other: "Folder") -> None:
+        """Take the files of a sibling, whose names are new, in the place of all the present ones.
+
+        A disk swaps the two folders. An object store cannot, so `_SUCCESS` is gone while it copies.
+        """
+        other.write(SUCCESS, b"")
+        with other._access("", "read") as (_, source), self._access("", "write") as (files, path):
+            if self._local:
+                swap(Path(source), Path(path).resolve())
+            else:
+                copy_over(files, source, path, last=MANIFEST)
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         if self._local:

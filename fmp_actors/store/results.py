@@ -7,14 +7,19 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
+from fmp_actors.formats.parquet import names_parquet
 from fmp_actors.store.folder import Draft, Folder, Location, Record, records_in
+from fmp_actors.store.result_tables import ARRAYS, TableDraft
 
 KIND = "results"
 VERSION = 1
 
 
-def new_draft(location: Location) -> Draft:
-    return Draft(Folder(location), KIND, VERSION)
+def new_draft(location: Location, first_label: int | None) -> Draft:
+    folder = Folder(location)
+    if names_parquet(folder.url):
+        return TableDraft(folder, KIND, VERSION, first_label)
+    return Draft(folder, KIND, VERSION)
 
 
 def write_one(draft: Draft, index: int, arrays: dict[str, Any]) -> Record:
@@ -28,6 +33,8 @@ class StoredResults:
 
     def __init__(self, location: Location) -> None:
         self.folder = Folder(location)
+        if names_parquet(self.folder.url) and ARRAYS in self.folder.names():
+            self.folder = self.folder.child(ARRAYS)
         manifest = self.folder.read_manifest(KIND, VERSION)
         self._exact = manifest.get("exact")
         self._records = records_in(self.folder, manifest, ("rows",))

@@ -93,6 +93,10 @@ class StoredShards:
         return len(self.records)
 
     @property
+    def entries(self) -> int:
+        return sum(record["entries"] for record in self.records)
+
+    @property
     def labels(self) -> Sequence[Hashable]:
         """Names that are not a plain count are read from the shards when they are needed."""
         first = self.first_label
@@ -102,7 +106,7 @@ class StoredShards:
     def cut_fraction(self) -> float | None:
         """The share of the edges that join two shards, if the manifest tells."""
         cut = [record.get("cut_entries") for record in self.records]
-        links = sum(record["entries"] for record in self.records) - self.n
+        links = self.entries - self.n
         return sum(cut) / max(links, 1) if all(type(count) is int for count in cut) else None
 
     def read(self, index: int) -> Shard:
