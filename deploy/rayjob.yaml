@@ -4,7 +4,7 @@ kind: RayJob
 metadata:
   name: fmp-solve
 spec:
-  entrypoint: fmp solve /data/shards -o /data/results --address auto --checkpoint /data/checkpoint
+  entrypoint: fmp solve /data/shards -o /data/results.parquet --address auto --checkpoint /data/checkpoint
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   backoffLimit: 2 # a new cluster if the head is lost; loopy runs resume from the checkpoint
@@ -12,6 +12,11 @@ spec:
     rayVersion: "2.61.0"
     authOptions:
       mode: token
+    # The run asks for a CPU for each shard and for its plan's memory, and workers start in answer.
+    enableInTreeAutoscaling: true
+    autoscalerOptions:
+      version: v2
+      idleTimeoutSeconds: 60
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams:
@@ -33,9 +38,9 @@ spec:
               persistentVolumeClaim: {claimName: fmp-data}
     workerGroupSpecs:
       - groupName: workers
-        replicas: 4
-        minReplicas: 4
-        maxReplicas: 4
+        replicas: 0
+        minReplicas: 0
+        maxReplicas: 16
         rayStartParams: {}
         template:
           spec:

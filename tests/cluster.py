@@ -4,7 +4,7 @@ import os
 import signal
 import time
 
-_NODE = {"node_ip_address": "127.0.0.1", "num_cpus": 1, "object_store_memory": 100 * 2**20}
+NODE = {"node_ip_address": "127.0.0.1", "num_cpus": 1, "object_store_memory": 100 * 2**20}
 
 
 class Cluster:
@@ -14,14 +14,14 @@ class Cluster:
 
         self.ray = ray
         self._nodes = cluster_utils.Cluster()
-        self._nodes.add_node(include_dashboard=False, **_NODE)
+        self._nodes.add_node(include_dashboard=False, **NODE)
         self.address = self._nodes.address
         for _ in range(2):
             self.add_worker()
         ray.init(self.address, _node_ip_address="127.0.0.1", log_to_driver=False)
 
     def add_worker(self):
-        self._nodes.add_node(**_NODE)
+        self._nodes.add_node(**NODE)
 
     def kill_a_worker(self):
         """With its actors, which would otherwise go on answering for a moment."""

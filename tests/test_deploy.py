@@ -47,6 +47,13 @@ def test_the_rayjob_fits_kuberays_schema(data):
         validator.validate(job)
 
 
+def test_the_rayjob_starts_its_workers_on_demand():
+    cluster = load("rayjob.yaml")["spec"]["rayClusterSpec"]
+    (workers,) = cluster["workerGroupSpecs"]
+    assert cluster["enableInTreeAutoscaling"]
+    assert workers["replicas"] == workers["minReplicas"] == 0 < workers["maxReplicas"]
+
+
 def test_the_launcher_file_fits_rays_schema():
     schema = json.loads(
         distribution("ray").locate_file("ray/autoscaler/ray-schema.json").read_text()
@@ -95,4 +102,4 @@ def test_the_rayjobs_entrypoint_solves_its_shards(kept_actors, fmp_command):
     fmp.shard(model, "data/shards", 3)
     entrypoint = load("rayjob.yaml")["spec"]["entrypoint"].replace("/data", "data")
     assert fmp_command(*shlex.split(entrypoint)[1:])[0] == 0
-    assert_close(fmp.shards.read_results("data/results")[1], inverse(model).diagonal())
+    assert_close(fmp.shards.read_results("data/results.parquet")[1], inverse(model).diagonal())

@@ -1,10 +1,10 @@
-"""Solve two large models from 16 shards on Ray, check the answers, and report each peak memory.
+"""Solve large models from shards on Ray, check the answers, and report the time and memory.
 
-    python examples/benchmarks/from_shards.py [hubs] [grid] [--scale 0.1]
+    python examples/benchmarks/from_shards.py [hubs5] [hubs] [grid] [--scale 0.1]
 
 It needs Linux, about 20 GB of memory and 4 GB in the temporary folder. The answers are checked
 against the shards alone: the residual of all means, and for sampled nodes the variance against a
-column of J⁻¹ whose own residual is checked too.
+column of J⁻¹ whose own residual is checked too. `hubs5` is also solved in process, from memory.
 """
 
 import argparse
@@ -23,18 +23,29 @@ import scipy.sparse as sp
 import fmp_actors as fmp
 from fmp_actors.runtime.embedded import loopback_arguments, loopback_environment, private_folder
 
-SHARDS = 16
 SAMPLED_COLUMNS = 3
 TOLERANCE = 1e-9
-SIZES = {
-    "hubs": lambda scale: ["--n", str(round(20_000_000 * scale))],
-    "grid": lambda scale: ["--side", str(round(3000 * scale**0.5))],
+WORKLOADS = {  # the model, its nodes and its shards
+    "hubs5": ("hubs", 5_000_000, 8),
+    "hubs": ("hubs", 20_000_000, 16),
+    "grid": ("grid", 9_000_000, 16),
 }
 
 
-def peak_megabytes(*_):
+def megabytes(field):
     status = Path("/proc/self/status").read_text()
-    return round(int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
+    return round(int(status.split(f"{field}:")[1].split()[0]) * 1024 / 1e6)
+
+
+def of_each_actor(field):
+    import ray
+
+    return {
+        name.rpartition("-")[0]: ray.get(
+            ray.get_actor(name).__ray_call__.remote(lambda _: megabytes(field))
+        )
+        for name in ray.util.list_named_actors()
+    }
 
 
 def largest_residual(folder, x, node=None):
@@ -59,24 +70,29 @@ def check(solver, shards, results):
 
 
 def measure(shards, results):
-    import ray
+    idle = {}
+    phases = []
 
+    def note_idle_sizes(state):
+        if phases[-1:] == ["actors"] and not idle:
+            idle.update(of_each_actor("VmRSS"))
+        phases.append(state.phase)
+
+    model = fmp.load(shards)
     start = time.perf_counter()
-    with fmp.Solver(fmp.load(shards), output=results) as solver:
+    with fmp.Solver(model, output=results, backend="ray", progress=note_idle_sizes) as solver:
         result = solver.marginals()
         seconds = time.perf_counter() - start
-        driver = peak_megabytes()
-        peaks = {
-            name.rpartition("-")[0]: ray.get(
-                ray.get_actor(name).__ray_call__.remote(peak_megabytes)
-            )
-            for name in ray.util.list_named_actors()
-        }
+        driver = megabytes("VmHWM")
+        peaks = of_each_actor("VmHWM")
         error = check(solver, shards, results)
+    per_node = 1e6 * (sum(peaks.values()) - sum(idle.values())) / model.n
     print(result)
-    print(f"  time     {seconds:.0f} s:", *(f"{k} {v:.0f}" for k, v in result.timings.items()))
-    print(f"  memory   driver {driver} MB, coordinator {peaks['coordinator']} MB")
-    print("           partitions", *(peaks[f"partition-{p}"] for p in range(SHARDS)), "MB")
+    print(f"  time     {seconds:.1f} s:", *(f"{k} {v:.1f}" for k, v in result.timings.items()))
+    print(f"           {seconds - result.timings['actors']:.1f} s once the actors have started")
+    print(f"  memory   driver {driver} MB, coordinator {peaks.pop('coordinator')} MB")
+    print(f"           partitions {min(peaks.values())} to {max(peaks.values())} MB")
+    print(f"           {per_node:.0f} bytes a node, beyond {max(idle.values())} MB for each actor")
     print(f"  checked  the largest residual or relative error is {error:.0e}", flush=True)
     if not (result.exact and error < TOLERANCE):
         sys.exit("The answer is wrong.")
@@ -96,22 +112,37 @@ def solve_on_a_private_ray(folder):
         shutil.rmtree(home, ignore_errors=True)
 
 
+def solve_in_process(n):
+    model = fmp.gallery.hubs(n)
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        fmp.solve(model, backend="inline")
+        times.append(time.perf_counter() - start)
+    print(f"  beside   {min(times):.1f} s in process, the best of three", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("workloads", nargs="*", default=list(SIZES), help=", ".join(SIZES))
+    parser.add_argument("workloads", nargs="*", default=list(WORKLOADS), help=", ".join(WORKLOADS))
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on the number of nodes")
     parser.add_argument("--solve", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.solve:
         return solve_on_a_private_ray(arguments.solve)
-    for name in arguments.workloads:
+    for workload in arguments.workloads:
+        name, n, shards = WORKLOADS[workload]
+        n = round(n * arguments.scale)
+        size = ["--n", str(n)] if name == "hubs" else ["--side", str(round(n**0.5))]
         with tempfile.TemporaryDirectory() as folder:
-            generate = ["generate", name, *SIZES[name](arguments.scale), "-o", f"{folder}/shards"]
+            generate = ["generate", name, *size, "-o", f"{folder}/shards"]
             for command in (
-                ["-m", "fmp_actors", *generate, "--partitions", str(SHARDS)],
+                ["-m", "fmp_actors", *generate, "--partitions", str(shards)],
                 [__file__, "--solve", folder],
             ):
                 subprocess.run([sys.executable, *command], check=True)
+        if workload == "hubs5":
+            solve_in_process(n)
     return None
 
 

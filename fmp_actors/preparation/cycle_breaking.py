@@ -35,6 +35,8 @@ def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:
             (shared.alive & local.mine).sum(), (chosen & local.mine).sum()
         )
         if not left:
+            if command.given is not None:
+                local.stripped = chosen, shared.core.removed, shared.round
             return Found(local.own_numbers(chosen))
         if command.given is not None:
             return Found(local.own_numbers(shared.alive)[:10], Obstacle.CYCLE)

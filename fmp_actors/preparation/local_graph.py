@@ -23,6 +23,8 @@ class LocalGraph:
     """Local indices follow the global `numbers`. A ghost's row has only its edges to own nodes."""
 
     system: System
+    #: What stripping the last forest found: F, the nodes in the order of going, and their rounds.
+    stripped: tuple[Flags, Indices, Indices] | None = None
 
     def __init__(
         self, post: Post, numbers: Numbers, owner: Indices, neighbours: list[Neighbour]

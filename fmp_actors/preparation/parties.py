@@ -13,6 +13,7 @@ from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import induced, positions_of, where
+from fmp_actors.kernels.heap import make_room
 from fmp_actors.model.scaling import require_in_range, unscaled
 from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
@@ -108,6 +109,11 @@ class ShardPartition(_ShardParty):
                 return local_error_of_propagation(own)
             case commands.Store():
                 return self._store(command)
+            case commands.TakeRole(_, roles) if not roles.settings.iterative:
+                yield from super().answer(command)
+                del self._local  # no other plan follows an exact one
+                make_room(self._held)
+                return None
             case _:
                 return (yield from super().answer(command))
         self.post.send(COORDINATOR, Finished())
@@ -118,12 +124,13 @@ class ShardPartition(_ShardParty):
         self._local = local = surveyed.local
         self._labels = surveyed.labels
         graph = local.system.graph
-        held = sum(array.nbytes for array in graph) + cost_model.SHARD_BYTES_PER_NODE * graph.size
+        self._held = sum(array.nbytes for array in graph)
+        self._held += cost_model.SHARD_BYTES_PER_NODE * graph.size
         degrees = graph.degrees
         cut_links = int(degrees[~local.mine].sum())
         ghosts = int(np.count_nonzero(~local.mine))
         counts = count_degrees(degrees[local.mine])
-        return commands.Census(*counts, cut_links, ghosts, surveyed.zeros, held)
+        return commands.Census(*counts, cut_links, ghosts, surveyed.zeros, self._held)
 
     def _cut(self, assignment: Assignment) -> Script[Block]:
         return blocks.partition_block(self._local, self._local.system, assignment)
@@ -131,9 +138,10 @@ class ShardPartition(_ShardParty):
     def _cut_equations(self, assignment: Assignment) -> Script[Block]:
         surveyed = yield from survey(self.post, self._shards, self._zeros_are_edges)
         self.post.send(COORDINATOR, Finished())
-        system = unscaled(surveyed.J, surveyed.h, self._local.system.labels)
+        local = surveyed.local
+        system = unscaled(surveyed.J, surveyed.h, local.system.labels)
         del surveyed
-        return (yield from blocks.partition_block(self._local, system, assignment))
+        return (yield from blocks.partition_block(local, system, assignment))
 
     def _store(self, command: commands.Store) -> dict[str, Any] | FmpError:
         assert self._role is not None

@@ -47,13 +47,19 @@ class SharedCore:
 
 def root_forest(local: LocalGraph, feedback: Flags) -> Script[tuple[Indices, Indices]]:
     """The own nodes with children before parents, and the stages that `ForestRemainder` needs."""
-    shared = SharedCore(local, feedback)
-    yield from shared.settle()
-    order = shared.core.removed[(local.mine & ~feedback)[shared.core.removed]]
-    stage = 2 * (yield from local.share(shared.round))
+    graph = local.system.graph.pattern
+    stale = local.stripped is None or not np.array_equal(local.stripped[0], feedback)
+    if (yield from local.largest(stale)):
+        shared = SharedCore(local, feedback)
+        yield from shared.settle()
+        local.stripped = feedback, shared.core.removed, shared.round
+    assert local.stripped is not None
+    _, removed, rounds = local.stripped
+    order = removed[(local.mine & ~feedback)[removed]]
+    stage = 2 * (yield from local.share(rounds))
     # Both ends of a tree's last edge go in one round if it is cut. The later number is the root.
     ghosts = where(~local.mine & ~feedback)
-    cut = take_rows(shared.graph.pattern, ghosts, positions_of(order, shared.graph.size))
+    cut = take_rows(graph, ghosts, positions_of(order, graph.size))
     own = order[cut.indices]
     ghost = ghosts[cut.rows]
     stage[own[(stage[own] == stage[ghost]) & (own > ghost)]] += 1

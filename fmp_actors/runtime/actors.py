@@ -1,8 +1,6 @@
 """A Ray actor for each partition and the coordinator. They call each other; the driver listens."""
 
 import secrets
-import time
-from collections.abc import Callable
 from typing import Any
 
 import ray
@@ -13,11 +11,12 @@ from fmp_actors.errors import ClusterError, FmpError
 from fmp_actors.protocol.messages import host_of
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.machine import Capacity, machine_capacity, node_capacity, within_node
+from fmp_actors.runtime.demand import Demand, working_nodes
+from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_capacity, within_node
 from fmp_actors.runtime.parcels import Parcel
 from fmp_actors.runtime.party_actor import PartyActor, loss_of, name_of
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
-from fmp_actors.runtime.worker import run_task
+from fmp_actors.runtime.tasks import Tasks
 
 #: Without any further actor coming up. A judgement.
 _PLACEMENT_SECONDS = 120
@@ -37,6 +36,18 @@ class Actors:
         self._installing: dict[Any, int] = {}
         self._measured: dict[str, Capacity] = {}  # by node, before any party took its memory
         self._homes: dict[int, str] = {}  # each actor's node
+        self._unsettled = False  # nodes have come since the actors were placed
+        self._demand = Demand()
+        self._tasks = Tasks()
+
+    def request(self, needs: Needs) -> None:
+        self._demand.request(needs)
+
+    def await_nodes(self) -> bool:
+        self._demand.await_nodes()
+        grew = any(node["NodeID"] not in self._measured for node in working_nodes())
+        self._unsettled |= grew
+        return grew
 
     def capacity(self) -> Capacity:
         machines = self._machines().values()
@@ -44,16 +55,17 @@ class Actors:
         return Capacity(sum(machine.cpus for machine in machines), memory)
 
     def place(self, tree: Tree) -> bool:
-        """Actors that are running move only for a tree's branches. Returns whether any did."""
+        """Running actors move only for a tree's branches or new nodes. Returns whether any did."""
         if not self._actors:
             self._suffix = secrets.token_hex(4)
         machines = self._machines()
         nodes = list(machines)
         wanted = machine_by_actor(tree, [machine.memory for machine in machines.values()])
-        has_branches = len(tree.addresses) > len(wanted)
+        may_move = self._unsettled or len(tree.addresses) > len(wanted)
+        self._unsettled = False
         moved = False
         for address, machine in wanted.items():
-            if has_branches and address in self._actors and self._homes[address] != nodes[machine]:
+            if may_move and address in self._actors and self._homes[address] != nodes[machine]:
                 self._end(address)
                 moved = True
         if moved:
@@ -95,23 +107,25 @@ class Actors:
         mail = [item for epoch, item in items if epoch == self._epoch]
         for item in mail:
             if isinstance(item, PartyLostError):
-                self.close()
+                self._end_all()
             if isinstance(item, FmpError):
                 raise item
         return mail
 
-    def run_tasks(self, function: Callable, jobs: list[tuple]) -> list[Any]:
-        """Ray runs a task again if its worker is lost."""
-        _working_nodes()
-        task = ray.remote(run_task)
-        try:
-            return ray.get([task.remote(function, *job) for job in jobs])
-        except RayError as error:
-            if isinstance(cause := getattr(error, "cause", None), FmpError):
-                raise cause from None
-            raise ClusterError(f"A task failed. Ray says: {str(error).strip()}") from None
+    def start_tasks(self, jobs: list[Parcel], memory: int | None) -> None:
+        self._machines()
+        self._tasks.start(jobs, memory)
+
+    def next_finished(self) -> tuple[int, Parcel]:
+        return self._tasks.next_finished()
 
     def close(self) -> None:
+        if ray.is_initialized():
+            self._demand.withdraw()
+            self._tasks.cancel()
+        self._end_all()
+
+    def _end_all(self) -> None:
         actors = self._actors
         self._actors = {}
         self._calls = {}
@@ -138,7 +152,8 @@ class Actors:
 
     def _machines(self) -> dict[str, Capacity]:
         """By rising memory."""
-        nodes = _working_nodes()
+        while not (nodes := working_nodes()):
+            self._demand.await_nodes()
         self._measured |= _measure([node for node in nodes if node["NodeID"] not in self._measured])
         names = sorted((self._measured[node["NodeID"]].memory, node["NodeID"]) for node in nodes)
         return {name: self._measured[name] for _, name in names}
@@ -170,21 +185,8 @@ class Actors:
         try:
             return ray.get(call)
         except RayError as error:
-            self.close()
+            self._end_all()
             raise loss_of(address, error) from None
-
-
-def _working_nodes() -> list[dict]:
-    """A node without CPUs, as a head often is, is not meant for work."""
-    end = time.monotonic() + _PLACEMENT_SECONDS
-    while not (found := [n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]):
-        if time.monotonic() > end:
-            raise ClusterError(
-                f"The Ray cluster had no node with a CPU for {_PLACEMENT_SECONDS} s, so the actors "
-                "cannot be placed. Start a worker."
-            )
-        time.sleep(0.5)
-    return found
 
 
 def _measure(nodes: list[dict]) -> dict[str, Capacity]:

@@ -7,7 +7,7 @@ from fmp_actors.errors import ClusterError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.tree import Tree
-from fmp_actors.runtime.machine import Capacity
+from fmp_actors.runtime.machine import Capacity, Needs
 
 
 class PartyLostError(ClusterError):
@@ -18,6 +18,12 @@ class Runtime(Protocol):
     name: str
 
     def capacity(self) -> Capacity: ...
+
+    def request(self, needs: Needs) -> None:
+        """Ask a cluster for that, in the place of any earlier request, until this is closed."""
+
+    def await_nodes(self) -> bool:
+        """Wait a bounded time for what was requested. True if the capacity has grown."""
 
     def place(self, tree: Tree) -> bool:
         """Find a process for each party. True if that let the installed parties go."""

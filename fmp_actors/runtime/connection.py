@@ -1,6 +1,7 @@
 """The program at the far end of a `Bridge`: it connects to Ray and runs the calls on `Actors`."""
 
 import os
+import signal
 import sys
 from contextlib import chdir
 from multiprocessing.connection import Connection
@@ -19,17 +20,22 @@ def serve(folder: str, descriptor: str, address: str) -> None:
     where = {"address": address} if address else loopback_arguments(Path(folder))
     with chdir(folder):  # Ray has every worker import from the driver's working folder first
         ray.init(log_to_driver=False, **where)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     actors = Actors()
-    caller.send(None)
-    while True:
-        method, arguments = caller.recv()
-        try:
-            reply = getattr(actors, method)(*arguments)
-        except FmpError as error:
-            reply = error
-        if method == "close":
-            ray.shutdown()
-        caller.send(reply)
+    try:
+        caller.send(None)
+        while True:
+            method, arguments = caller.recv()
+            try:
+                reply = getattr(actors, method)(*arguments)
+            except FmpError as error:
+                reply = error
+            if method == "close":
+                ray.shutdown()
+            caller.send(reply)
+    finally:  # a cluster would otherwise keep the nodes of a run that was interrupted
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        actors.close()
 
 
 if __name__ == "__main__":

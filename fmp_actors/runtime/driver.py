@@ -11,6 +11,7 @@ from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Traffic,
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError, Runtime
+from fmp_actors.runtime.machine import Needs
 from fmp_actors.runtime.work import Timeline
 
 #: For one command. A judgement.
@@ -49,6 +50,7 @@ class Driver:
         self.timeline = Timeline()
         self.convergence = Convergence()  #: of the last loopy solve
         self.restarts = 0
+        self._placement: Tree | None = None  # None until parties are installed
         self.watcher: Callable[[say.Snapshot], None] | None = None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
@@ -62,6 +64,24 @@ class Driver:
         self._placement = tree
         if self.runtime.place(tree):
             self._begin()
+
+    def grow(self, needs: Needs) -> bool:
+        """Ask for that, and spread any actors over the nodes that come. True if some did."""
+        self.runtime.request(needs)
+        if (grew := self.runtime.await_nodes()) and self._placement:
+            self.place(self._placement)
+        return grew
+
+    def warm_up(self, work: Callable[[], None], tree: Tree) -> None:
+        """Have each actor do that work. Any that have not started are placed as suits the tree."""
+        try:
+            if not self._placement:
+                self.runtime.place(tree)
+            self.runtime.warm_up(work)
+        except PartyLostError:
+            self.restarts += 1
+            if self._placement:
+                self._begin()
 
     def ask(self, command: Command[Answer], tree: Tree | None = None) -> list[Answer]:
         return self.ask_each([command] * len((tree or self.tree).addresses), tree)
@@ -97,7 +117,7 @@ class Driver:
         self._sent: dict[int, tuple[Traffic, dict[int, int]]] = {}  # by party, as last reported
         self._earlier = self.traffic
         self._earlier_flows = self.flows
-        self.runtime.place(self._placement)
+        self.runtime.place(self._placement or self.tree)
         self.runtime.install(self._make_parties())
 
     def _exchange(self, orders: _Orders[Answer]) -> list[Answer]:

@@ -7,8 +7,7 @@ from fmp_actors.kernels.threads import in_threads
 from fmp_actors.protocol.messages import DRIVER, Envelope, host_of
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.tree import Tree
-from fmp_actors.runtime.base import Capacity
-from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.machine import Capacity, Needs, local_capacity
 from fmp_actors.runtime.work import Stopwatch
 
 
@@ -22,6 +21,12 @@ class InlineRuntime:
 
     def capacity(self) -> Capacity:
         return self._capacity
+
+    def request(self, needs: Needs) -> None:
+        pass
+
+    def await_nodes(self) -> bool:
+        return False
 
     def place(self, tree: Tree) -> bool:
         return False

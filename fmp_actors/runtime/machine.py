@@ -19,6 +19,14 @@ class Capacity(NamedTuple):
         return sum(self.machines)
 
 
+class Needs(NamedTuple):
+    """What a run asks a cluster for."""
+
+    cpus: int
+    memory: int  # bytes, on all machines together
+    is_long: bool = False  # so that further CPUs are worth waiting for
+
+
 def local_capacity() -> Capacity:
     """For work in this process, which may be one of the caller's own Ray tasks."""
     capacity = machine_capacity()._replace(cpus=cpu_count())

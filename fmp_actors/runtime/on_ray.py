@@ -1,8 +1,8 @@
 """The runtime on Ray actors: the caller's own Ray, a cluster at an address, or an embedded one."""
 
 import os
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError, ResourceError
@@ -10,11 +10,13 @@ from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.bridge import Bridge, is_for_jobs
-from fmp_actors.runtime.machine import Capacity, connected, machine_capacity
+from fmp_actors.runtime.machine import Capacity, Needs, connected, machine_capacity
 from fmp_actors.runtime.parcels import pack, unpack
 
 #: For Python, Ray, numba and scipy. A judgement, in round figures.
 BYTES_PER_ACTOR = 200_000_000
+
+T = TypeVar("T")
 
 
 def ray_is_ambient() -> bool:
@@ -28,6 +30,7 @@ class RayRuntime:
     def __init__(self, address: str | None) -> None:
         self._actors: Any
         self._capacity: Capacity | None = None
+        self._is_private = False
         if address is None and connected():
             from fmp_actors.runtime.actors import Actors
 
@@ -37,6 +40,7 @@ class RayRuntime:
         if address in (None, "", "local"):  # Ray's own word for starting a new one
             address = None
             self._capacity = machine_capacity()
+            self._is_private = True
         elif is_for_jobs(address):
             raise ClusterError(
                 f"This run is for a Ray cluster, but {address} is the address of a job server. "
@@ -49,6 +53,15 @@ class RayRuntime:
     def capacity(self) -> Capacity:
         self._capacity = self._capacity or self._actors.capacity()
         return self._capacity
+
+    def request(self, needs: Needs) -> None:
+        if not self._is_private:
+            self._actors.request(needs)
+
+    def await_nodes(self) -> bool:
+        if grew := not self._is_private and self._actors.await_nodes():
+            self._capacity = None
+        return grew
 
     def place(self, tree: Tree) -> bool:
         needed = (tree.partitions + 1) * BYTES_PER_ACTOR
@@ -74,9 +87,14 @@ class RayRuntime:
     def receive(self) -> list[Envelope]:
         return [unpack(message) for message in self._actors.receive()]
 
-    def run_tasks(self, function: Callable, jobs: list[tuple]) -> list[Any]:
-        """For independent work, which needs no actors. `function` must be importable."""
-        return self._actors.run_tasks(function, jobs)
+    def run_tasks(
+        self, jobs: Sequence[Callable[[], T]], memory: int | None = None
+    ) -> Iterator[tuple[int, T]]:
+        """Each job's place and result, as it ends. They need no actors, and must be picklable."""
+        self._actors.start_tasks(list(map(pack, jobs)), memory)
+        for _ in jobs:
+            place, result = self._actors.next_finished()
+            yield place, unpack(result)
 
     def close(self) -> None:
         self._actors.close()

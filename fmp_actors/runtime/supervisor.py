@@ -15,6 +15,8 @@ from contextlib import suppress
 import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
+#: For the connection to withdraw its request to a cluster. A judgement.
+_WITHDRAWAL_SECONDS = 5
 
 
 def supervise(folder: str, descriptor: str, address: str) -> None:
@@ -22,7 +24,7 @@ def supervise(folder: str, descriptor: str, address: str) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        subprocess.Popen(
+        connection = subprocess.Popen(
             [
                 sys.executable,
                 "-P",
@@ -38,6 +40,10 @@ def supervise(folder: str, descriptor: str, address: str) -> None:
         )
         os.close(int(descriptor))
         sys.stdin.readline()
+        if address:
+            connection.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                connection.wait(_WITHDRAWAL_SECONDS)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         _end_descendants()

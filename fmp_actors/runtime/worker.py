@@ -1,20 +1,19 @@
 """Undoing what Ray's start did to the surroundings of a worker process."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import psutil
 import ray
 
 from fmp_actors.kernels.cpus import THREAD_VARIABLES
 from fmp_actors.runtime.embedded import return_to_the_callers_folders
+from fmp_actors.runtime.parcels import Parcel, pack, unpack
 
 
-def run_task(function: Callable[..., Any], *arguments: Any) -> Any:
+def run_task(job: Parcel) -> Parcel:
     return_to_the_callers_folders()
-    return function(*arguments)
+    return pack(unpack(job)())
 
 
 def drop_rays_thread_limit() -> None:

@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_choice
-from fmp_actors.runtime.machine import machine_capacity
-from fmp_actors.runtime.on_ray import RayRuntime, ray_is_ambient
+from fmp_actors.runtime.machine import Needs, machine_capacity
+from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.sensors.deployment import deploy
 from fmp_actors.sensors.run import Run
 from fmp_actors.sensors.scenario import Case, Scenario
@@ -17,8 +18,6 @@ from fmp_actors.sensors.simulation import Simulation
 
 #: Of work left, to repay starting it. A judgement.
 _SECONDS_FOR_RAY = 30.0
-#: In a batch of tasks, after which progress is shown. A judgement.
-_RUNS_PER_CPU = 8
 
 
 class Trial(NamedTuple):
@@ -50,10 +49,13 @@ def run_study(
         on_progress(len(trials))
     if len(trials) < len(jobs):
         with closing(RayRuntime(address)) as runtime:
-            batch = _RUNS_PER_CPU * runtime.capacity().cpus
-            while len(trials) < len(jobs):
-                trials += runtime.run_tasks(_run, jobs[len(trials) : len(trials) + batch])
-                on_progress(len(trials))
+            left = [partial(_run, *job) for job in jobs[len(trials) :]]
+            runtime.request(Needs(len(left), BYTES_PER_ACTOR * len(left)))
+            done: dict[int, Trial] = {}
+            for place, trial in runtime.run_tasks(left):
+                done[place] = trial
+                on_progress(len(trials) + len(done))
+        trials += [done[place] for place in range(len(left))]
     return trials, list(dict.fromkeys(notes))
 
 

@@ -1,27 +1,36 @@
 """Choosing the runtime, and bringing a model onto it."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from fmp_actors import gallery
+import numpy as np
+
+from fmp_actors import cost_model, gallery
 from fmp_actors.model.model import Model
+from fmp_actors.model.recipes import recipe_for
 from fmp_actors.model.scaling import scale_to_unit_diagonal
-from fmp_actors.runtime.base import PartyLostError, Runtime
+from fmp_actors.protocol.tree import Tree
+from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
-from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.runtime.machine import Needs, local_capacity
 from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.solver import ambient
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource
+from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource, useful_actors
+from fmp_actors.solver.methods import EXACT, NESTED
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan
+from fmp_actors.solver.planner import needs_of
+from fmp_actors.solver.predictions import Size, model_bytes
 from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.shard_source import ShardSource
 from fmp_actors.solver.source import Source
-from fmp_actors.store.shards import ShardedModel
+from fmp_actors.store.folder import Folder
+from fmp_actors.store.shards import ShardedModel, shards_of, write_all
 
 #: In shards. A judgement of what is enough for all the cores to repay Ray's start.
 _NODES_FOR_EMBEDDING = 2_000_000
@@ -32,6 +41,8 @@ class Start(NamedTuple):
 
     source: Callable[[Driver], Source[Any]]
     nodes: int
+    needs: Needs  # as far as they are known before planning
+    shards: int = 0
     large_shards: bool = False
     wants_ray: bool = False  # even a private one
 
@@ -42,55 +53,91 @@ def check_start(
     options.refuse_misfits(shards=None if isinstance(model, Model) else model.partitions)
     if isinstance(model, Model):
         scaled = scale_to_unit_diagonal(model, zeros_are_edges)
-        return Start(partial(MemorySource, scaled, options), model.n)
+        size = Size(model.n, len(scaled.system.graph.indices))
+        partitions = options.assignment(model.labels)
+        if isinstance(partitions, np.ndarray):
+            partitions = int(partitions.max()) + 1
+        needs = needs_of(size, partitions or useful_actors(model.n), model_bytes(size))
+        return Start(partial(MemorySource, scaled, options), model.n, needs)
+    entries = shards_of(model).entries
+    size = Size(model.n, entries - model.n, held=cost_model.SHARD_BYTES_PER_ENTRY * entries)
+    needs = needs_of(size, model.partitions, model_bytes(size))
     affordable = 4 * BYTES_PER_ACTOR * model.partitions < local_capacity().memory
     large = model.n >= _NODES_FOR_EMBEDDING
     wants_ray = large and affordable and model.partitions > 1
-    return Start(partial(ShardSource, model, zeros_are_edges, options), model.n, large, wants_ray)
+    source = partial(ShardSource, model, zeros_are_edges, options)
+    return Start(source, model.n, needs, model.partitions, large, wants_ray)
 
 
 def open_runtime(options: Options, start: Start) -> Runtime:
     """Actors take seconds to start and copy every message, so `auto` uses them for large runs."""
     auto = options.backend == "auto"
     if options.backend == "ray" or options.address or (auto and start.wants_ray):
-        return RayRuntime(options.address)
+        return open_ray(options.address, start.needs)
     if auto and ray_is_ambient() and (cluster := _cluster_if_it_pays(options, start)):
         return cluster
     return ThreadedRuntime() if start.nodes >= 2 * NODES_PER_THREAD else InlineRuntime()
 
 
+def open_ray(address: str | None, needs: Needs) -> RayRuntime:
+    """Once it has those nodes, or as many of them as it will get."""
+    with ExitStack() as unless_ready:
+        runtime = unless_ready.enter_context(closing(RayRuntime(address)))
+        runtime.request(needs)
+        runtime.await_nodes()
+        unless_ready.pop_all()
+        return runtime
+
+
 def _cluster_if_it_pays(options: Options, start: Start) -> Runtime | None:
     if start.large_shards:  # planning them here would read them all
-        return RayRuntime(None)
+        return open_ray(None, start.needs)
     if not ambient.is_heavy(start.source, start.nodes, options):
         return None
     with ExitStack() as unless_used:
-        cluster = unless_used.enter_context(closing(RayRuntime(None)))
+        cluster = unless_used.enter_context(closing(open_ray(None, start.needs)))
         if not ambient.offers_more(cluster.capacity()):
             return None
         unless_used.pop_all()
         return cluster
 
 
-def start_actors(driver: Driver, phases: Phases, options: Options, plan: Plan) -> None:
-    """And have them load their kernels, so that the later phases time the work alone."""
+def load_kernels(
+    driver: Driver, phases: Phases, options: Options, start: Start, plan: Plan | None
+) -> None:
+    """Before and after planning. Actors then start too, so that later phases time the work alone.
+
+    The driver goes first, or each actor would compile them all.
+    """
+    if driver.runtime.name != "ray":
+        return
+    load = partial(rehearse, inner=options.inner_solver(), from_shards=bool(start.shards))
+    method = plan.method if plan else options.named_method()
     with phases.phase("actors"):
-        load_kernels = partial(rehearse, plan.method.name, options.inner_solver())
-        load_kernels()
-        try:
-            driver.runtime.place(plan.layout.tree)
-            driver.runtime.warm_up(load_kernels)
-        except PartyLostError:  # installing the parties starts new ones
-            driver.restarts += 1
+        load((method or NESTED).name)
+        if plan or start.shards:  # the actors of shards also do the planning
+            tree = plan.layout.tree if plan else Tree.flat(start.shards)
+            driver.warm_up(partial(load, (method or EXACT).name), tree)
 
 
 @cache
-def rehearse(method: str, inner: str) -> None:
-    """Load a method's kernels. The driver goes first, or each actor would compile them all."""
+def rehearse(method: str, inner: str, from_shards: bool) -> None:
+    """Load a method's kernels, by solving a tiny model."""
     options = Options(method=method, inner=inner, partitions=3)
     phases = Phases(None, options.tol)
     driver = Driver(InlineRuntime(), phases)
-    source = check_start(gallery.grid(8), options).source(driver)
-    computation = Computation(source, options, driver, phases)
-    computation.start()
-    computation.marginals()
+    with _tiny_shards() if from_shards else nullcontext(gallery.grid(8)) as model:
+        source = check_start(model, options).source(driver)
+        computation = Computation(source, options, driver, phases)
+        computation.start()
+        computation.marginals()
+
+
+@contextmanager
+def _tiny_shards() -> Iterator[ShardedModel]:
+    folder = Folder(f"memory://fmp-{secrets.token_hex(4)}")
+    recipe = recipe_for("grid", side=8, seed=0)
+    try:
+        yield write_all(folder.url, (recipe.shard(index, 3) for index in range(3)), first_label=0)
+    finally:
+        folder.remove_all()

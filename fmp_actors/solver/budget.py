@@ -10,6 +10,14 @@ from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.solver.predictions import Prediction
 
 
+class ShortfallError(ResourceError):
+    """With the least memory that might have done, which a cluster can then be asked for."""
+
+    def __init__(self, message: str, wanted: int = 0) -> None:
+        super().__init__(message)
+        self.wanted = wanted
+
+
 class Budget(NamedTuple):
     machines: tuple[int, ...]  # the bytes that may be used on each
     workers: int | None  # how many partitions work at once; None where all of them do
@@ -39,9 +47,10 @@ class Budget(NamedTuple):
             return ResourceError(f"The method {prediction.obstacle}. {remedy}.{advice}")
         more = " or more" if prediction.lower_bound else ""
         nodes = f" for {prediction.k:,}{more} feedback nodes" if prediction.k else ""
-        return ResourceError(
+        return ShortfallError(
             f"The method {self.need(prediction)}{nodes}, and {format_bytes(self.total)} may be "
-            f"used. {remedy}, or allow more memory.{advice}"
+            f"used. {remedy}, or allow more memory.{advice}",
+            prediction.cost.memory,
         )
 
     def require_room(self, size: int, what: str, remedy: str) -> None:

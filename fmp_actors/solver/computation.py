@@ -70,8 +70,7 @@ class Computation:
         self.phases = phases
         self.backend = driver.runtime.name
         with phases.phase("plan"):
-            self._problem = planner.pose(source, options, driver.runtime)
-            self.choice = planner.choose(self._problem, options)
+            self._problem, self.choice = planner.plan_on(driver, source, options)
 
     @property
     def plan(self) -> Plan:
@@ -91,7 +90,7 @@ class Computation:
 
     def _next_choice(self, failure: str | None) -> Choice | None:
         """None if the plan will do. Raises ConvergenceError if it failed, and none is left."""
-        plan, why_approximate, grows, fallbacks = self.choice
+        plan, why_approximate, grows, fallbacks, _ = self.choice
         problem = self._problem
         with self.phases.phase("plan"):
             if not failure and plan.method.draws and fallbacks:

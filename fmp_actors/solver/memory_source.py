@@ -43,6 +43,10 @@ _MOST_THREADS = 4  # partitions, for nested; further threads share their subtree
 _WAIST = 0.05  # the share of the nodes in a level, beyond which separators take most of the work
 
 
+def useful_actors(nodes: int) -> int:
+    return 2 + nodes // _NODES_PER_ACTOR
+
+
 class MemorySource:
     def __init__(self, scaled: Scaled, options: Options, driver: Driver) -> None:
         self._scaled = scaled
@@ -58,7 +62,7 @@ class MemorySource:
             self._division = Division(int(assignment.max()) + 1, assignment)
         elif assignment is None and driver.runtime.name == "ray":
             cpus = driver.runtime.capacity().cpus
-            self._division = Division(min(cpus, 2 + self.size.nodes // _NODES_PER_ACTOR))
+            self._division = Division(min(cpus, useful_actors(self.size.nodes)))
         else:
             self._division = Division(assignment or 1)
         self.partitions = self._division.parts

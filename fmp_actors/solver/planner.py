@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from fmp_actors.cost import format_bytes
@@ -10,19 +11,23 @@ from fmp_actors.errors import ResourceError
 from fmp_actors.kernels.threads import thread_count
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
+from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import ThreadedRuntime
+from fmp_actors.runtime.machine import Needs
 from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
 from fmp_actors.runtime.placement import machine_by_actor
-from fmp_actors.solver.budget import Budget
+from fmp_actors.solver.budget import Budget, ShortfallError
 from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nested, sampled
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Method, Plan, Problem, prediction_of
-from fmp_actors.solver.predictions import Prediction, least_nested
+from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import Source
 
 #: `approx` is tried where BP's error on small parts is below this share of the accuracy. Those show
 #: about two thirds of the whole error on a mesh, and a failed try would cost as much as `sampled`.
 _PROMISING = 0.5
+#: Entries, which take one core about a minute. A judgement.
+_LONG_RUN = 50_000_000
 
 _Step = Callable[[Problem, Options], Plan | None]
 
@@ -32,6 +37,33 @@ class Choice(NamedTuple):
     why_approximate: str = ""  # where `auto` with no accuracy could afford no exact method
     grows: bool = False  # k may be doubled for as long as the sweeps do not converge
     fallbacks: tuple[_Step, ...] = ()  # to try in turn, if the plan fails or is not accurate enough
+    wanted: int = 0  # the least memory in which `auto` might have been exact
+
+
+def plan_on(driver: Driver, source: Source[Any], options: Options) -> tuple[Problem, Choice]:
+    """`choose`, after asking the cluster for any memory that the better choice would need."""
+    needs = partial(needs_of, source.size, source.partitions)
+
+    def grew_to(wanted: int) -> bool:
+        return bool(wanted) and options.memory is None and driver.grow(needs(wanted))
+
+    while True:
+        problem = pose(source, options, driver.runtime)
+        try:
+            choice = choose(problem, options)
+        except ShortfallError as shortfall:
+            if not grew_to(shortfall.wanted):
+                raise ResourceError(str(shortfall)) from None
+            continue
+        if not grew_to(choice.wanted):
+            driver.runtime.request(needs(choice.plan.prediction.cost.memory))
+            return problem, choice
+
+
+def needs_of(size: Size, partitions: int, memory: int) -> Needs:
+    """For an actor on each partition, with that much to hold among them."""
+    idle = (partitions + 1) * BYTES_PER_ACTOR
+    return Needs(partitions, idle + memory, is_long=size.entries > _LONG_RUN)
 
 
 def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
@@ -90,11 +122,13 @@ def _choose_after(exactly: Plan | list[Prediction], problem: Problem, options: O
         steps = (_approx_if_promising, _sampled) + steps * (options.accuracy is None)
     steps += (_exact,) * (options.accuracy is not None)
     if choice := first_of(steps, problem, options, why if options.accuracy is None else ""):
-        return choice
+        wanted = min((each.cost.memory for each in exactly if not each.obstacle), default=0)
+        return choice._replace(wanted=wanted if choice.why_approximate else 0)
     least = loopy.predict(
         APPROX, problem._replace(k=0) if _k_is_free(problem, options) else problem
     )
-    raise ResourceError(f"{why} {problem.budget.refusal(least, APPROX.if_too_large, '')}")
+    refusal = problem.budget.refusal(least, APPROX.if_too_large, "")
+    raise ShortfallError(f"{why} {refusal}", least.cost.memory)
 
 
 def _approx_if_promising(problem: Problem, options: Options) -> Plan | None:

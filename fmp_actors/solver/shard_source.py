@@ -72,9 +72,7 @@ class ShardSource:
         self.labels = model.labels
         self.partitions = model.partitions
         self.given = options.feedback_nodes(self.labels)
-        least = cost_model.SHARD_BYTES_PER_ENTRY * sum(
-            each["entries"] for each in shards_of(model).records
-        )
+        least = cost_model.SHARD_BYTES_PER_ENTRY * shards_of(model).entries
         if least > (budget := options.memory_bytes() or driver.runtime.capacity().memory):
             raise ResourceError(
                 f"Just to hold the shards takes at least {format_bytes(least)}, and "

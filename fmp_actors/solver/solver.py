@@ -25,7 +25,7 @@ from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import potentials
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver.backends import check_start, open_runtime, rehearse, start_actors
+from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
 from fmp_actors.solver.computation import Computation, require_room_to_gather
 from fmp_actors.solver.methods import NESTED
 from fmp_actors.solver.options import Options, Partitions, node_indices
@@ -33,7 +33,7 @@ from fmp_actors.solver.progress import Phases, Progress
 from fmp_actors.solver.result import Result, describe_digits, independent_copy
 from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_draft
-from fmp_actors.store.shards import ShardedModel
+from fmp_actors.store.shards import ShardedModel, shards_of
 
 
 def solve(
@@ -92,7 +92,8 @@ def solve(
         accuracy: The mean relative error of the variances to stay within. For "sampled", and for
             "auto" when nothing exact fits, the default is 0.01.
         check: How many nodes are solved exactly to measure the error of an approximation.
-        output: For a model in shards, a folder in which the partitions write the results.
+        output: For a model in shards, a folder in which the partitions write the results. If its
+            name ends in .parquet, those are Parquet parts with node, mean and variance.
         checkpoint: A folder in which loopy sweeps are saved, and from which they resume.
         memory: What the run may use, in bytes or as text such as "8GB". The default is all that
             is available.
@@ -351,17 +352,16 @@ class Solver:
         with self._phases.shown(), self._closed_on(BaseException), serial_blas():
             with self._phases.phase("start"):
                 start = check_start(model, options, zeros_are_edges)
-                self._output = None if options.output is None else new_draft(options.output)
+                self._output = None
+                if options.output is not None and isinstance(model, ShardedModel):
+                    self._output = new_draft(options.output, shards_of(model).first_label)
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
                 driver = Driver(runtime, self._phases)
-                if runtime.name == "ray":
-                    likely = options.named_method() or NESTED
-                    rehearse(likely.name, options.inner_solver())  # while Ray starts
+                load_kernels(driver, self._phases, options, start, plan=None)
                 source = start.source(driver)
             self._computation = Computation(source, options, driver, self._phases)
-            if runtime.name == "ray" and isinstance(model, Model):  # those of shards have begun
-                start_actors(driver, self._phases, options, self._computation.plan)
+            load_kernels(driver, self._phases, options, start, self._computation.plan)
             self._computation.start()
 
     def _marginals(self) -> Result:
