@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fmp_actors.model.names import Labels
 
 
-def _word(name: str, meaning: str) -> Any:
+def word(name: str, meaning: str) -> Any:
     return typer.Option(f"--{name}", metavar="|".join(CHOICES[name]), help=meaning)
 
 
@@ -36,14 +36,49 @@ Decimal = Annotated[
     str | None,
     typer.Option(metavar=".|,", help="The decimal mark, for numbers such as 1.234 and 1,234."),
 ]
+Noise = Annotated[
+    float | None,
+    typer.Option(metavar="SD", help="Of a reading. [default: a column noise, sd or se; or 1]"),
+]
+NoData = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="VALUE|none",
+        help="A number that marks missing data, such as -9999. none keeps such numbers.",
+    ),
+]
+Coupling = Annotated[float, typer.Option(help="1 / variance of a step between neighbours.")]
+Prior = Annotated[
+    str, typer.Option(metavar="membrane|thin-plate", help="Penalise slope, or curvature.")
+]
+Shift = Annotated[int | None, typer.Option(help="Add this to the table's node numbers.")]
+DropUnknown = Annotated[
+    bool, typer.Option("--drop-unknown", help="Leave out rows of nodes that the graph lacks.")
+]
+GraphFormat = Annotated[
+    str | None,
+    typer.Option("--format", help="edges, metis, inla, gal, gwt or graphml. [default: by content]"),
+]
+Ends = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The columns of an edge list's two nodes.")
+]
+Weights = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|file|none",
+        help="The column or GraphML attribute of the edges' weights. file takes the file's "
+        "only numbers, as in a GWT, and none gives every edge the weight 1.",
+    ),
+]
+NoiseColumn = Annotated[str | None, column("Each reading's own noise")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
 Method = Annotated[
-    str, _word("method", "auto is exact whenever memory allows, unless --accuracy is given.")
+    str, word("method", "auto is exact whenever memory allows, unless --accuracy is given.")
 ]
 K = Annotated[
     int | None, typer.Option("--k", "-k", help="Feedback nodes for approx. [default: ⌈ln n⌉]")
 ]
-Selection = Annotated[str, _word("selection", "How approx picks its feedback nodes.")]
+Selection = Annotated[str, word("selection", "How approx picks its feedback nodes.")]
 Feedback = Annotated[
     str | None, typer.Option(metavar="NODE,NODE,...", help="Feedback nodes, in place of a search.")
 ]
@@ -51,14 +86,14 @@ Partitions = Annotated[
     str | None,
     typer.Option(metavar="COUNT|FILE", help="A count, or a file with each node's number."),
 ]
-Backend = Annotated[str, _word("backend", "auto is Ray with an address, or for large shards.")]
+Backend = Annotated[str, word("backend", "auto is Ray with an address, or for large shards.")]
 Address = Annotated[str | None, typer.Option(help="A Ray cluster. [default: RAY_ADDRESS]")]
 Tol = Annotated[float, typer.Option(help="When loopy sweeps stop.")]
 MaxIter = Annotated[int, typer.Option(help="The most iterations, and the most draws.")]
 Damping = Annotated[float, typer.Option(help="The share of each old message that is kept.")]
-Schedule = Annotated[str, _word("schedule", "The order of loopy updates.")]
-Correction = Annotated[str, _word("correction", "Correct the means by the gains, or by more BP.")]
-Inner = Annotated[str, _word("inner", "The solver for the gains and means of approx.")]
+Schedule = Annotated[str, word("schedule", "The order of loopy updates.")]
+Correction = Annotated[str, word("correction", "Correct the means by the gains, or by more BP.")]
+Inner = Annotated[str, word("inner", "The solver for the gains and means of approx.")]
 Seed = Annotated[int, typer.Option(help="For whatever is sampled.")]
 Accuracy = Annotated[
     float | None,

@@ -11,7 +11,7 @@ import typer
 import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.solving import Solving, with_solving_flags
-from fmp_actors.cli.tables import Tables, as_flags, column_list
+from fmp_actors.cli.tables import Tables, column_list
 
 if TYPE_CHECKING:
     from fmp_actors.formats.positions import Positions
@@ -55,46 +55,17 @@ def smooth(
     ] = None,
     node: flags.Node = None,
     value: Annotated[str | None, flags.column("The readings")] = None,
-    noise: Annotated[
-        float | None,
-        typer.Option(metavar="SD", help="Of a reading. [default: a column noise, sd or se; or 1]"),
-    ] = None,
-    noise_column: Annotated[str | None, flags.column("Each reading's own noise")] = None,
-    nodata: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="VALUE|none",
-            help="A number that marks missing data, such as -9999. none keeps such numbers.",
-        ),
-    ] = None,
-    coupling: Annotated[
-        float, typer.Option(help="1 / variance of a step between neighbours.")
-    ] = 1.0,
-    prior: Annotated[
-        str, typer.Option(metavar="membrane|thin-plate", help="Penalise slope, or curvature.")
-    ] = "membrane",
-    shift: Annotated[int | None, typer.Option(help="Add this to the table's node numbers.")] = None,
+    noise: flags.Noise = None,
+    noise_column: flags.NoiseColumn = None,
+    nodata: flags.NoData = None,
+    coupling: flags.Coupling = 1.0,
+    prior: flags.Prior = "membrane",
+    shift: flags.Shift = None,
     by_row: flags.ByRow = False,
-    drop_unknown: Annotated[
-        bool, typer.Option("--drop-unknown", help="Leave out rows of nodes that the graph lacks.")
-    ] = False,
-    graph_format: Annotated[
-        str | None,
-        typer.Option(
-            "--format", help="edges, metis, inla, gal, gwt or graphml. [default: by content]"
-        ),
-    ] = None,
-    ends: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The columns of an edge list's two nodes.")
-    ] = None,
-    weights: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME|file|none",
-            help="The column or GraphML attribute of the edges' weights. file takes the file's "
-            "only numbers, as in a GWT, and none gives every edge the weight 1.",
-        ),
-    ] = None,
+    drop_unknown: flags.DropUnknown = False,
+    graph_format: flags.GraphFormat = None,
+    ends: flags.Ends = None,
+    weights: flags.Weights = None,
     neighbours: Annotated[
         int | None, typer.Option(help="GRAPH holds positions: join each to this many nearest.")
     ] = None,
@@ -210,17 +181,12 @@ def _read_on_graph(
     readings_file: Path,
     options: "TableOptions",
 ) -> _Field:
-    from fmp_actors.formats.graphs import read_graph
-    from fmp_actors.formats.readings import read_readings
+    from fmp_actors.formats.fields import read_field
 
-    edges = tables.options("graph", as_flags("weights"), ends=column_list(given.ends))
-    graph, kind = read_graph(graph_file, given.format, given.weights, edges)
-    is_table = kind in ("a table", "edges")
-    if given.ends is not None and not is_table:
-        raise fmp.InputError(f"--ends is for a list of edges, but {graph_file} holds {kind}.")
-    # A list of edges between named nodes puts them in no order that a table could share.
-    ordered = not is_table or str(graph.labels[0]).isdecimal()
-    return _Field(graph, kind, read_readings(readings_file, graph.labels, options, ordered)[0])
+    edges = tables.edge_options(given.ends)
+    return _Field(
+        *read_field(graph_file, given.format, given.weights, edges, readings_file, options)
+    )
 
 
 def _read_at_positions(

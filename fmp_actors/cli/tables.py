@@ -20,14 +20,14 @@ class Tables:
     ) -> None:
         from fmp_actors.formats.table_options import TableOptions
         from fmp_actors.formats.workbooks import sheet_of_each
-        from fmp_actors.store.loading import is_folder
+        from fmp_actors.store.parts import has_parts
 
         self.notes: list[str] = []
         self._shared = TableOptions(
             decimal=decimal, flags=as_flags("sheet", "decimal"), note=self.notes.append
         )
         self._paths = paths
-        files = [None if path is None or is_folder(path) else Path(path) for path in paths.values()]
+        files = [None if path is None or has_parts(path) else Path(path) for path in paths.values()]
         self._sheets = dict(zip(paths, sheet_of_each(files, sheets or ()), strict=True))
 
     def options(
@@ -36,6 +36,9 @@ class Tables:
         """Each of `given` came from the flag of its own name, unless `flags` spells another."""
         spelled = {**self._shared.flags, **as_flags(*given), **(flags or {})}
         return replace(self._shared, sheet=self._sheets[part], flags=spelled, **given)
+
+    def edge_options(self, ends: str | None) -> "TableOptions":
+        return self.options("graph", as_flags("weights"), ends=column_list(ends))
 
     def potential_options(
         self, node: str | None, value: str | None, by_row: bool

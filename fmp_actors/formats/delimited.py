@@ -4,13 +4,12 @@ import csv
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fmp_actors.formats.table_options import TableOptions
-from fmp_actors.formats.text import at_line, open_text, quoted
+from fmp_actors.formats.text import File, at_line, open_text, quoted
 
 #: Lines, from the end, where there is no title. A judgement.
 SAMPLE = 200
@@ -18,7 +17,7 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|```)")  # but not a spreadsh
 _DECLARED = re.compile(r'"?sep=([,;|\t])"?\s*', re.IGNORECASE)  # a first line that Excel obeys
 _LEFT_OPEN = re.compile(r'(("([^"]|"")*"|[^",;\t|]*)[,;\t|] *)*+"([^"]|"")*+')
 #: Lines. A judgement: past that, the quote that opened the cell was more likely a slip.
-_LONGEST_CELL = 20
+LONGEST_CELL = 20
 _DECIMAL_COMMA = re.compile(r"[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 
@@ -35,19 +34,30 @@ class Cells(NamedTuple):
     quoted: bool
 
 
-def read_cells(path: Path, options: TableOptions, columns: bool = False) -> Cells:
+def read_cells(path: File, options: TableOptions, columns: bool = False) -> Cells:
     """`columns` tells that there must be several, so that a comma on every line parts them."""
+    with open_text(path) as file:
+        return cells_in(path, file, options, columns)
+
+
+def cells_in(
+    path: File,
+    lines: Iterable[str],
+    options: TableOptions,
+    columns: bool = False,
+    declared: str | None = None,
+    first: int = 1,
+) -> Cells:
+    """For the file's lines from the one numbered `first`. A delimiter may be `declared`."""
     numbered: list[tuple[int, str]] = []
     comment = ""
-    declared = None
-    with open_text(path) as file:
-        for number, line in _records(path, file):
-            if number == 1 and (match := _DECLARED.fullmatch(line)):
-                declared = match[1]
-            elif _COMMENT.match(line):
-                comment = comment if numbered else line.strip().lstrip("#% ").replace('"', "")
-            elif line.strip().strip(',;" \t\x1a'):
-                numbered.append((number, line.rstrip("\n\x1a")))
+    for number, line in _records(path, lines, first):
+        if number == 1 and (match := _DECLARED.fullmatch(line)):
+            declared = match[1]
+        elif _COMMENT.match(line):
+            comment = comment if numbered else line.strip().lstrip("#% ").replace('"', "")
+        elif line.strip().strip(',;" \t\x1a'):
+            numbered.append((number, line.rstrip("\n\x1a")))
     delimiter = declared or _delimiter(numbered)
     in_doubt = delimiter == "," and not (columns or declared) and options.decimal_mark != "."
     if in_doubt and _has_decimal_commas(path, numbered, options):
@@ -57,7 +67,7 @@ def read_cells(path: Path, options: TableOptions, columns: bool = False) -> Cell
     return Cells(rows, _split(path, 1, comment, delimiter), delimiter, has_quotes)
 
 
-def plain_numbers(path: Path, kind: type, options: TableOptions) -> np.ndarray | None:
+def plain_numbers(path: File, kind: type, options: TableOptions) -> np.ndarray | None:
     """A shortcut for a large file of nothing but finite numbers, spaces and comments."""
     if options.decimal_mark == "," or options.sheet is not None or options.named_columns:
         return None
@@ -69,13 +79,13 @@ def plain_numbers(path: Path, kind: type, options: TableOptions) -> np.ndarray |
     return numbers if len(numbers) > SAMPLE and np.isfinite(numbers).all() else None
 
 
-def _records(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+def _records(path: File, lines: Iterable[str], first: int) -> Iterator[tuple[int, str]]:
     """Each line with its number. One whose quoted cell has a line break goes on in the next."""
-    numbered = enumerate(lines, 1)
+    numbered = enumerate(lines, first)
     for number, line in numbered:
         taken = 1
         while line.count('"') % 2 and _LEFT_OPEN.fullmatch(line) and not _COMMENT.match(line):
-            if taken == _LONGEST_CELL or (more := next(numbered, None)) is None:
+            if taken == LONGEST_CELL or (more := next(numbered, None)) is None:
                 raise at_line(path, number, "a quotation mark opens a cell, and none closes it.")
             line = line.rstrip("\n") + " " + more[1]
             taken += 1
@@ -105,7 +115,7 @@ def _commas_are_within_numbers(lines: list[str]) -> bool:
     return numbers or any("," not in line and len(line.split()) == len(words[-1]) for line in lines)
 
 
-def _has_decimal_commas(path: Path, numbered: list[tuple[int, str]], options: TableOptions) -> bool:
+def _has_decimal_commas(path: File, numbered: list[tuple[int, str]], options: TableOptions) -> bool:
     """Whether lines such as 3,25 hold one number each, not two."""
     lines = [line.strip() for _, line in numbered]
     start = next((i for i, line in enumerate(lines) if _DECIMAL_COMMA.fullmatch(line)), len(lines))
@@ -129,7 +139,7 @@ def _has_decimal_commas(path: Path, numbered: list[tuple[int, str]], options: Ta
     )
 
 
-def _split(path: Path, number: int, line: str, delimiter: str | None) -> list[str]:
+def _split(path: File, number: int, line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
         if delimiter == " ":
             return line.split()

@@ -16,6 +16,7 @@ from fmp_actors.formats.text import open_text
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges, from_matrix
 
 _POINTS = "If the file holds positions, give --neighbours or --radius."
+NOT_EDGES = f"If it is a name, give --format edges. {_POINTS}"
 _LEADING_ZERO = re.compile(r"(?<![0-9.])0[0-9]")
 
 
@@ -29,34 +30,45 @@ def read_edge_list(
     named = weights not in (None, "none", "file")
     if not named and (graph := _read_quickly(path, options)):
         return graph
-    roles = ColumnRoles(table := read_table(path, options, columns=True))
-    if named:
-        roles.give(Role.WEIGHT, table.find(str(weights)))
+    roles = edge_roles(table := read_table(path, options, columns=True), weights)
     sure = sure or options.ends is not None
     if not sure and not named and (graph := _adjacency_matrix(table, weights == "none")):
         options.note(f"{path.name}: an adjacency matrix, with a row and a column for each node")
         return graph
-    if not sure and len(roles.headed(headings.END)) != 2 and headed_axes(roles):
-        raise InputError(f"{path} has coordinates, not edges. {_POINTS}")
-    ends = end_columns(roles, headings.WEIGHT, first_two=sure)
+    ends = edge_ends(roles, sure)
     if not sure:
-        refuse_stray_names(table, ends, f"If it is a name, give --format edges. {_POINTS}")
+        refuse_stray_names(table, ends, NOT_EDGES)
     labels, nodes = read_ends(table, ends)
-    if not sure and _could_be_sizes(table, len(labels)):
-        raise table.fault(
-            0,
-            "this could be an edge, or the numbers of nodes and edges. Delete it if it is no "
-            "edge, or else give --format edges.",
-        )
+    if not sure:
+        refuse_sizes(table, len(table.rows), len(labels))
+    weight = edge_weights(roles, weights)
+    try:
+        return from_edges(labels, nodes, None if weight is None else table.finite_numbers(weight))
+    except EdgeError as error:
+        raise table.fault(error.edge, str(error)) from None
+
+
+def edge_roles(table: Table, weights: str | None) -> ColumnRoles:
+    roles = ColumnRoles(table)
+    if weights not in (None, "none", "file"):
+        roles.give(Role.WEIGHT, table.find(str(weights)))
+    return roles
+
+
+def edge_ends(roles: ColumnRoles, sure: bool) -> list[int]:
+    if not sure and len(roles.headed(headings.END)) != 2 and headed_axes(roles):
+        raise InputError(f"{roles.table.path} has coordinates, not edges. {_POINTS}")
+    return end_columns(roles, headings.WEIGHT, first_two=sure)
+
+
+def edge_weights(roles: ColumnRoles, weights: str | None) -> int | None:
+    """Their column, once the ends have theirs."""
     weight = None if weights == "none" else weight_column(roles, wanted=weights == "file")
     weighted = (
         "each of weight 1" if weight is None else f"weighted by {roles.describe(Role.WEIGHT)}"
     )
     roles.report(f"edges between {roles.describe(Role.END)}, {weighted}")
-    try:
-        return from_edges(labels, nodes, None if weight is None else table.finite_numbers(weight))
-    except EdgeError as error:
-        raise table.fault(error.edge, str(error)) from None
+    return weight
 
 
 def _read_quickly(path: Path, options: TableOptions) -> Neighbourhood | None:
@@ -92,13 +104,19 @@ def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
         raise InputError(f"{table.path}: {error}") from None
 
 
-def _could_be_sizes(table: Table, nodes: int) -> bool:
+def refuse_sizes(table: Table, rows: int, nodes: int) -> None:
+    """If the first of that many rows could count the nodes and the edges."""
     cells = table.rows[0]
-    return (
+    if (
         not table.header
         and len(cells) == 2
-        and cells[1] == str(len(table.rows) - 1)
+        and cells[1] == str(rows - 1)
         and cells[0].isdecimal()
         and int(cells[0]) >= nodes - 2
-        and len(table.rows) > 3
-    )
+        and rows > 3
+    ):
+        raise table.fault(
+            0,
+            "this could be an edge, or the numbers of nodes and edges. Delete it if it is no "
+            "edge, or else give --format edges.",
+        )

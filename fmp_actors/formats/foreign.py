@@ -2,10 +2,9 @@
 
 import re
 import zipfile
-from pathlib import Path
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.text import is_text, open_bytes, open_seekable, open_text, suffix_of
+from fmp_actors.formats.text import File, is_text, open_bytes, open_seekable, open_text, suffix_of
 
 _GDAL = "Convert it with `gdal_translate FILE raster.tif`."
 _SHAPES = (
@@ -137,13 +136,13 @@ _ZIPPED = (
 _TAR_MARK = slice(257, 262)  # where POSIX puts "ustar"
 
 
-def refuse_foreign(path: Path) -> None:
+def refuse_foreign(path: File) -> None:
     """Raise InputError if the file is of a known format that is not read, and else do nothing."""
     if found := _identify(path):
         raise InputError(f"{path} is {found[0]}, and that format is not read here. {found[1]}")
 
 
-def _identify(path: Path) -> tuple[str, str] | None:
+def _identify(path: File) -> tuple[str, str] | None:
     with open_bytes(path) as file:
         start = file.read(_TAR_MARK.stop)
     if start[_TAR_MARK] == b"ustar" and b"\0" in start:
@@ -163,7 +162,7 @@ def _identify(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def _identify_archive(path: Path) -> tuple[str, str] | None:
+def _identify_archive(path: File) -> tuple[str, str] | None:
     with open_seekable(path) as (file, _):
         try:
             names = zipfile.ZipFile(file).namelist()

@@ -112,6 +112,10 @@ def refuse_a_graph(path: Path) -> None:
         ) from None
 
 
+def could_be_a_table(path: Path) -> bool:
+    return None in _candidates(path)
+
+
 def _candidates(path: Path) -> list[str | None]:
     """The formats to try in turn, where None is a table. Only the last one's error is given."""
     if is_binary_table(path) or not is_text(path):

@@ -23,6 +23,14 @@ def read_matrix(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
     return read_marked_matrix(path, as_graph=False) or read_matrix_table(path, options)
 
 
+def is_marked_matrix(path: Path) -> bool:
+    """Whether the file has one of the formats of `read_marked_matrix`, or is a raster."""
+    tests = matlab.is_matlab, matrix_market.is_matrix_market, harwell_boeing.is_harwell_boeing
+    arrays = first_bytes(path).startswith((numpy_files.NPZ_MAGIC, numpy_files.NPY_MAGIC))
+    marked = arrays or any(test(path) for test in (*tests, is_tiff, is_esri_ascii))
+    return marked and not is_binary_table(path)
+
+
 def read_marked_matrix(path: Path, as_graph: bool) -> Stored | None:
     """None unless the file's format has a mark of its own, as plain tables have not."""
     start = first_bytes(path)

@@ -21,6 +21,12 @@ from fmp_actors.formats.tables import Table, read_plain, read_table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels
 
+NOT_ENTRIES = "The rows should be i, j and value."
+SIZES_LINE = (
+    "starts with what could be the sizes of a Matrix Market file. Put its %%MatrixMarket line "
+    "back, or delete the sizes."
+)
+
 
 def read_matrix_table(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
     plain = read_plain(path, float, options)
@@ -30,25 +36,41 @@ def read_matrix_table(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
             names, nodes = np.unique(indices.astype(np.int64), return_inverse=True)
             return _sparse(path, names.tolist(), nodes.reshape(2, -1), plain[:, 2])
     roles = ColumnRoles(table := read_table(path, options, columns=True))
-    headed = all(map(roles.headed, (headings.ROW, headings.COLUMN))) and roles.headed(
-        *headings.ENTRY
-    )
     # A dense 3 × 3 matrix with two equal columns is singular, so those are diagonal entries.
     listed = table.width == 3 and table.column(0) == table.column(1)
-    if not listed and not (headed and _are_indices(roles)) and (dense := dense_matrix(table)):
+    if (
+        not listed
+        and not (_is_headed(roles) and _are_indices(roles))
+        and (dense := dense_matrix(table))
+    ):
         return dense
-    if table.width - is_row_numbers(table, 0) != 3 and not headed:
+    if not could_be_entries(roles):
         raise InputError(
             f"{path} has no %%MatrixMarket line, and as a table of {len(table.rows):,} by "
             f"{table.width:,} cells it is neither a square matrix nor rows of i, j and value. If "
             "it is a graph, `fmp smooth` builds a model from it."
         )
-    ends = end_columns(roles, headings.ENTRY[:1], first_two=True)
-    roles.give(Role.VALUE, value := (roles.headed(*headings.ENTRY) or roles.free[-1:])[0])
-    refuse_stray_names(table, ends, "The rows should be i, j and value.")
-    roles.report(f"entries at {roles.describe(Role.END)}, from {roles.describe(Role.VALUE)}")
+    *ends, value = entry_columns(roles)
+    refuse_stray_names(table, ends, NOT_ENTRIES)
     labels, nodes = read_ends(table, ends)
     return _sparse(path, labels, nodes, table.finite_numbers(value))
+
+
+def entry_columns(roles: ColumnRoles) -> list[int]:
+    """Those of i, j and the value."""
+    ends = end_columns(roles, headings.ENTRY[:1], first_two=True)
+    roles.give(Role.VALUE, *(roles.headed(*headings.ENTRY) or roles.free[-1:])[:1])
+    roles.report(f"entries at {roles.describe(Role.END)}, from {roles.describe(Role.VALUE)}")
+    return ends + roles.all(Role.VALUE)
+
+
+def could_be_entries(roles: ColumnRoles) -> bool:
+    return _is_headed(roles) or roles.table.width - is_row_numbers(roles.table, 0) == 3
+
+
+def _is_headed(roles: ColumnRoles) -> bool:
+    ends = all(map(roles.headed, (headings.ROW, headings.COLUMN)))
+    return ends and bool(roles.headed(*headings.ENTRY))
 
 
 def dense_matrix(table: Table) -> Stored | None:
@@ -79,14 +101,27 @@ def read_ends(table: Table, ends: Sequence[int]) -> tuple[Labels, Numbers]:
 
 
 def refuse_stray_names(table: Table, columns: Sequence[int], hint: str) -> None:
-    """A fraction is no node, and a word among many whole numbers is a slip."""
     for column in columns:
         names = table.column(column)
         strays = {name for name in set(names) if name and not is_whole(name)}
-        rare = 4 * sum(name in strays for name in names) <= len(names)
-        for row, name in enumerate(names if strays else ()):
-            if name in strays and (rare or cell_number(name) is not None):
-                raise table.fault(row, f"{quoted(name)} is no node's number. {hint}")
+        rows = [row for row, name in enumerate(names) if name in strays] if strays else []
+        are_numbers = table.is_numeric(column)
+        for row in rows:
+            if is_slip(names[row], len(rows) / len(names), are_numbers):
+                raise stray_name(table, row, column, hint)
+
+
+def is_slip(stray: str, share: float, among_numbers: bool) -> bool:
+    """For a name that is no whole number, in a column with that share of such names.
+
+    A word among many whole numbers is a slip, and a fraction is no node. But among words, one that
+    reads as a number is a name, as the hash 12e45678 is.
+    """
+    return share <= 0.25 or (among_numbers and cell_number(stray) is not None)
+
+
+def stray_name(table: Table, row: int, column: int, hint: str) -> InputError:
+    return table.fault(row, f"{quoted(table.rows[row][column])} is no node's number. {hint}")
 
 
 def _are_indices(roles: ColumnRoles) -> bool:
@@ -121,8 +156,5 @@ def _sparse(path: Path, labels: Labels, ends: Numbers, values: Floats) -> Stored
     n = len(labels)
     corner = (ends == n - 1).all(axis=0)
     if corner[0] and corner[1:].any() and values[0] == len(values) - 1:
-        raise InputError(
-            f"{path} starts with what could be the sizes of a Matrix Market file. Put its "
-            "%%MatrixMarket line back, or delete the sizes."
-        )
+        raise InputError(f"{path} {SIZES_LINE}")
     return Stored(sp.coo_array((values, tuple(ends)), (n, n)), labels=labels)

@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from fmp_actors.arrays import Numbers
-from fmp_actors.model.names import Labels
+from fmp_actors.model.names import Labels, LazyLabels
 
-_WHOLE = re.compile(r"'?([+-]?[0-9]{1,18})([.,]0*)?")
+_WHOLE = re.compile(r"'?([+-]?[0-9]{1,20})([.,]0*)?")  # any 64-bit integer has so few digits
 _ROUND = re.compile(r"[1-9]e\+[01][0-9]")  # as R writes 100000
+#: What `is_whole` accepts, as a pattern.
+WHOLE = f"{_WHOLE.pattern}|{_ROUND.pattern}"
 #: Numbers up to ten times the count of nodes are hit by chance one time in ten, or more often. A
 #: judgement.
 _SPARSEST_COUNT = 10
@@ -37,7 +39,7 @@ class NodeNames:
     def are_counted(self) -> bool:
         """Whether the nodes are numbered so densely that any small whole number is likely one."""
         labels = self.labels
-        ends = (labels[0], labels[-1]) if isinstance(labels, range) else labels
+        ends = (labels[0], labels[-1]) if isinstance(labels, range | LazyLabels) else labels
         numbers = [key for key in map(_key, map(str, ends)) if isinstance(key, int)]
         return bool(numbers) and max(numbers) <= _SPARSEST_COUNT * len(labels)
 
@@ -110,6 +112,11 @@ def look_alikes(labels: Labels) -> list[str]:
 
 def is_whole(name: str) -> bool:
     return isinstance(_key(name), int)
+
+
+def plainest(name: str) -> str:
+    """The same text for all names that could match each other."""
+    return str(_folded(_key(name)))
 
 
 def _key(name: str) -> int | str:

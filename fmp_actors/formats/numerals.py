@@ -10,7 +10,7 @@ from fmp_actors.formats.text import to_number
 
 MARKS = ".,"
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _BY_SPACES = r"[1-9]\d{0,2}([ \u00a0\u202f\u2009'’]\d{3})+"
 _GROUPED = {  # by their decimal mark; India groups in twos, but for the last three digits
     ".": re.compile(
@@ -37,7 +37,7 @@ def read_number(cell: str, mark: str) -> float | None:
         plain = to_number(cell if mark == "." else cell.replace(",", "."))
         if plain is not None:
             return plain
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return math.nan
     if not _GROUPED[mark].fullmatch(cell):
         return None
@@ -53,7 +53,7 @@ def cell_number(cell: str) -> float | None:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
 
 
 def proven_mark(cell: str) -> str | None:
@@ -90,5 +90,5 @@ def as_cell(value: object) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bytes):
-        return value.decode("utf-8", "replace").strip()
+        return value.decode("utf-8", "backslashreplace").strip()
     return " ".join(str(value).splitlines()).strip()

@@ -1,6 +1,8 @@
 """Reading the cells of a Parquet file, and writing columns to one."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, BinaryIO
@@ -10,13 +12,14 @@ import numpy as np
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
 from fmp_actors.formats.numerals import as_cell
-from fmp_actors.formats.text import first_bytes, open_seekable, suffix_of
+from fmp_actors.formats.text import File, first_bytes, open_seekable, suffix_of
 
 if TYPE_CHECKING:
     import pyarrow
 
 _MAGIC = b"PAR1"  # at both ends
 _UNNAMED_INDEX = "__index_level_0__"  # as pandas stores one
+_BUFFER_BYTES = 2**20  # without one, a whole row group is read at once
 
 
 def require_pyarrow(purpose: str) -> ModuleType:
@@ -34,7 +37,7 @@ def write_parquet(file: BinaryIO, columns: dict[str, np.ndarray]) -> None:
     parquet.write_table(arrow.table(columns), file, use_dictionary=False)
 
 
-def is_parquet(path: Path) -> bool:
+def is_parquet(path: File) -> bool:
     """Whether the file is Parquet, whatever its name. It needs no pyarrow."""
     if not first_bytes(path).startswith(_MAGIC):
         return False
@@ -48,18 +51,32 @@ def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
 
     Raises InputError if the file is damaged.
     """
+    with open_parquet(path) as file:
+        return cells_of(file.read())
+
+
+@contextmanager
+def open_parquet(path: File) -> Iterator["pyarrow.parquet.ParquetFile"]:
     arrow = require_pyarrow(f"Reading the Parquet file {path}")
     from pyarrow import parquet
 
     with open_seekable(path) as (file, _):
         try:
-            table = parquet.ParquetFile(file).read()
-            columns = _with_index_first(table)
+            yield parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        except InputError:
+            raise
         except (arrow.ArrowException, OSError, LookupError, ValueError) as error:
             raise InputError(f"{path} is a damaged Parquet file: {error}") from error
-    header = ["" if name == _UNNAMED_INDEX else name.strip() for name, _ in columns]
+
+
+def cells_of(table: "pyarrow.Table") -> tuple[list[str], list[list[str]]]:
+    columns = _with_index_first(table)
     rows = zip(*(map(as_cell, values) for _, values in columns), strict=True)
-    return header, list(map(list, rows))
+    return [heading_of(name) for name, _ in columns], list(map(list, rows))
+
+
+def heading_of(name: str) -> str:
+    return "" if name == _UNNAMED_INDEX else name.strip()
 
 
 def _with_index_first(table: "pyarrow.Table") -> list[tuple[str, list[object]]]:

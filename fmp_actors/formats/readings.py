@@ -103,9 +103,13 @@ def _values(roles: ColumnRoles) -> Floats:
     column = columns.value_column(roles)
     name = f"In {table.path}, the column {table.name(column)}"
     values = without_markers(table.numbers(column), table.options.nodata, name, table.where)
-    if np.isinf(values).any():
-        raise table.fault(int(np.argmax(np.isinf(values))), "the reading is infinite.")
+    refuse_infinite(table, values)
     return values
+
+
+def refuse_infinite(table: Table, readings: Floats) -> None:
+    if np.isinf(readings).any():
+        raise table.fault(int(np.argmax(np.isinf(readings))), "the reading is infinite.")
 
 
 def _gather(
@@ -115,10 +119,8 @@ def _gather(
     table = roles.table
     used = (nodes >= 0) & ~np.isnan(values)
     read = f"{count_of(used.sum(), 'reading')} from {roles.describe(Role.VALUE)}{how}"
-    if (column := columns.noise_column(roles)) is None:
-        noise = np.full(len(values), _one_noise(table.options))
-    else:
-        noise = _noise(table, column, used)
+    noise = noise_of_rows(table, column := columns.noise_column(roles), used)
+    if column is not None:
         read += f", with the noise in {table.name(column)}"
     roles.report(read)
     if len(empty := np.unique(nodes[(nodes >= 0) & ~used])):
@@ -180,12 +182,7 @@ def _by_name(table: Table, key: int, names: NodeNames, values: Floats) -> Number
     nodes = names.find(cells, options.shift or 0)
     if nodes.min() >= 0:
         return nodes
-    if options.shift is None and (shift := names.shift_that_fits(cells)):
-        raise InputError(
-            f"{table.path} numbers its nodes from {int(shift < 0)} in the column {column}, but the "
-            f"graph numbers them from {int(shift > 0)}. If they are the same nodes, give "
-            f"{options.flag('shift')} {shift}. If not, give {options.flag('shift')} 0."
-        )
+    refuse_another_count(table, key, names.shift_that_fits(cells))
     if nodes.max() < 0:
         raise InputError(
             f"In {table.path}, the column {column} has names such as {quoted(cells[0])}, and the "
@@ -206,7 +203,20 @@ def _by_name(table: Table, key: int, names: NodeNames, values: Floats) -> Number
     return nodes
 
 
-def _noise(table: Table, column: int, used: Flags) -> Floats:
+def refuse_another_count(table: Table, key: int, shift: int) -> None:
+    """If that shift would fit the names in this column to the nodes, and none was given."""
+    flag = table.options.flag("shift")
+    if shift and table.options.shift is None:
+        raise InputError(
+            f"{table.path} numbers its nodes from {int(shift < 0)} in the column "
+            f"{table.name(key)}, but the graph numbers them from {int(shift > 0)}. If they are the "
+            f"same nodes, give {flag} {shift}. If not, give {flag} 0."
+        )
+
+
+def noise_of_rows(table: Table, column: int | None, used: Flags) -> Floats:
+    if column is None:
+        return np.full(len(used), _one_noise(table.options))
     noise = table.numbers(column)
     if len(bad := np.flatnonzero(used & ~((noise > 0) & (noise < np.inf)))):
         raise table.fault(
@@ -218,5 +228,5 @@ def _noise(table: Table, column: int, used: Flags) -> Floats:
 
 
 def _name_rows(table: Table, key: int, chosen: Flags) -> str:
-    names = list(dict.fromkeys(table.rows[row][key] for row in np.flatnonzero(chosen)))
+    names = list(dict.fromkeys(table.rows[row][key] for row in np.flatnonzero(chosen).tolist()))
     return name_nodes(names, range(len(names)))

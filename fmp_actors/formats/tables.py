@@ -1,8 +1,8 @@
 """Tables as people save them: as text, in a workbook or as Parquet, perhaps with a title."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from fmp_actors.formats.numerals import (
 )
 from fmp_actors.formats.parquet import is_parquet, read_parquet
 from fmp_actors.formats.table_options import TableOptions
-from fmp_actors.formats.text import quoted
+from fmp_actors.formats.text import File, quoted
 from fmp_actors.formats.workbooks import is_workbook, read_sheet
 
 _HUNDREDS = re.compile(r"[+−-]?[1-9]\d\d?\d?")
@@ -35,10 +35,10 @@ _HUNDREDS = re.compile(r"[+−-]?[1-9]\d\d?\d?")
 class Table:
     """Cells as text, with what is needed to read them as numbers and to point at one."""
 
-    path: Path
+    path: File
     header: list[str]  # empty if there is none
-    rows: list[list[str]]  # all equally wide
-    lines: list[int]
+    rows: Sequence[list[str]]  # all equally wide
+    lines: Sequence[int]
     options: TableOptions
     delimiter: str | None = None
     place: str = "line"  # what `lines` counts
@@ -95,6 +95,11 @@ class Table:
             )
         return np.array(values)
 
+    def mark_in(self, index: int) -> str | None:
+        """The decimal mark with which `numbers` reads that column, unless no cell has a mark."""
+        cells = self.column(index)
+        return self._decimal_mark(cells) if _marked_rows(cells) else None
+
     def finite_numbers(self, index: int) -> Floats:
         values = self.numbers(index)
         if not np.isfinite(values).all():
@@ -114,11 +119,7 @@ class Table:
 
     def _decimal_mark(self, cells: list[str]) -> str:
         """A mark is taken to part thousands only if the column itself proves that it does."""
-        marked = [
-            row
-            for row, cell in enumerate(cells)
-            if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
-        ]
+        marked = _marked_rows(cells)
         # One mark is given for all the tables of a run, so it yields where no number is in doubt.
         if self.options.decimal_mark and any(is_ambiguous(cells[row]) for row in marked):
             return self.options.decimal_mark
@@ -183,6 +184,14 @@ class Table:
         return f"{problem} Write it as a plain number, or leave the cell empty if there is none."
 
 
+def _marked_rows(cells: list[str]) -> list[int]:
+    return [
+        row
+        for row, cell in enumerate(cells)
+        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
+    ]
+
+
 def is_binary_table(path: Path) -> bool:
     return is_workbook(path) or is_parquet(path)
 
@@ -199,7 +208,7 @@ def read_table(path: Path, options: TableOptions, columns: bool = False) -> Tabl
     """
     if is_workbook(path):
         cells, sheet = read_sheet(path, options)
-        return _table_of(path, cells, options, f"sheet {quoted(sheet)}, row")
+        return table_of(path, cells, options, f"sheet {quoted(sheet)}, row")
     if is_parquet(path):
         header, rows = read_parquet(path)
         if not rows:
@@ -208,21 +217,29 @@ def read_table(path: Path, options: TableOptions, columns: bool = False) -> Tabl
     if is_tiff(path) or is_esri_ascii(path):
         raise InputError(f"{path} is a raster, not a table. Give it to `fmp smooth` by itself.")
     refuse_foreign(path)
-    return _table_of(path, read_cells(path, options, columns), options, "line")
+    return table_of(path, read_cells(path, options, columns), options, "line")
 
 
-def _table_of(path: Path, cells: Cells, options: TableOptions, place: str) -> Table:
+def table_of(path: File, cells: Cells, options: TableOptions, place: str) -> Table:
+    cells = without_footnotes(path, cells, options, place)
+    width = _width([row.cells for row in cells.rows[-SAMPLE:]], cells.rows)
+    header, start = find_header(cells, width, {name.casefold() for name in options.named_columns})
+    if start >= len(cells.rows):
+        raise InputError(f"{path} has no rows of data.")
+    table = Table(path, header[:width], [], [], options, cells.delimiter, place)
+    return with_rows(table, cells.rows[start:], width)
+
+
+def without_footnotes(path: File, cells: Cells, options: TableOptions, place: str) -> Cells:
     if footnotes := count_footnotes(cells.rows):
         options.note(f"{path.name} has only notes from {place} {cells.rows[-footnotes].line} on")
         cells = cells._replace(rows=cells.rows[:-footnotes])
-    width = _width([row.cells for row in cells.rows[-SAMPLE:]], cells.rows)
-    header, start = find_header(cells, width, {name.casefold() for name in options.named_columns})
-    body = cells.rows[start:]
-    if not body:
-        raise InputError(f"{path} has no rows of data.")
-    rows = [row[:width] for _, row in body]
-    lines = [line for line, _ in body]
-    table = Table(path, header[:width], rows, lines, options, cells.delimiter, place)
+    return cells
+
+
+def with_rows(table: Table, body: list[Row], width: int) -> Table:
+    """That table with these rows, which must all be so wide."""
+    table = replace(table, rows=[row[:width] for _, row in body], lines=[line for line, _ in body])
     for index, (_, row) in enumerate(body):
         if len(row) < width or any(row[width:]):
             raise table.fault(index, f"there are {len(row)} cells, and {width} on other lines.")

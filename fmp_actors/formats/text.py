@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO, cast
+from typing import Any, BinaryIO, Literal, Protocol, TextIO, cast
 
 from fmp_actors.errors import InputError
 
@@ -24,6 +24,15 @@ _SPELLINGS = str.maketrans({"d": "e", "−": "-"})  # Fortran's exponent, and a 
 _BLANKS = str.maketrans(',;"\x1a', "    ")
 
 
+class File(Protocol):
+    """A path, or a file in an object store."""
+
+    @property
+    def name(self) -> str: ...
+
+    def open(self, mode: Literal["rb"], /) -> Any: ...
+
+
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     """Bytes that are not UTF-8 are taken for Windows-1252. Digits are the same in any code page."""
     assert isinstance(error, UnicodeDecodeError)
@@ -34,10 +43,10 @@ codecs.register_error("fmp-windows", _as_windows_text)
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[BinaryIO]:
+def open_bytes(path: File) -> Iterator[BinaryIO]:
     """Gzipped or not."""
     try:
-        if path.exists() and not (path.is_file() or path.is_dir()):
+        if isinstance(path, Path) and path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"Cannot read {path}: it is a pipe or a device. Save it to a file.")
         with path.open("rb") as file:
             zipped = file.peek(2).startswith(_GZIP_MAGIC)
@@ -49,7 +58,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def open_seekable(path: Path) -> Iterator[tuple[BinaryIO, int]]:
+def open_seekable(path: File) -> Iterator[tuple[BinaryIO, int]]:
     """With its size. A gzipped file is unpacked into memory."""
     with open_bytes(path) as file:
         whole = io.BytesIO(file.read()) if isinstance(file, gzip.GzipFile) else file
@@ -58,21 +67,26 @@ def open_seekable(path: Path) -> Iterator[tuple[BinaryIO, int]]:
         yield whole, size
 
 
-def suffix_of(path: Path) -> str:
+def is_gzipped(path: File) -> bool:
+    with open_bytes(path) as file:
+        return isinstance(file, gzip.GzipFile)
+
+
+def suffix_of(path: File) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: File) -> bytes:
     with open_bytes(path) as file:
         return file.read(256)
 
 
-def is_text(path: Path) -> bool:
+def is_text(path: File) -> bool:
     return _encoding(first_bytes(path)) is not None
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
+def open_text(path: File) -> Iterator[TextIO]:
     """With any line ending, and without a byte-order mark."""
     if (encoding := _encoding(first_bytes(path))) is None:
         raise InputError(f"{path} is neither text nor a binary format that can be read here.")
@@ -101,7 +115,7 @@ def to_number(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
-def token_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+def token_lines(path: File) -> Iterator[tuple[int, list[str]]]:
     """Each line's number and words, blank lines included, and comments left out."""
     with open_text(path) as file:
         for number, line in enumerate(file, 1):
@@ -116,7 +130,7 @@ def whole_number(text: str) -> int | None:
     return int(float(text)) if re.fullmatch(r"[1-9]e\+[01][0-9]", text) else None
 
 
-def at_line(path: Path, line: int, problem: str) -> InputError:
+def at_line(path: File, line: int, problem: str) -> InputError:
     return InputError(f"{path}, line {line}: {problem}")
 
 

@@ -56,14 +56,21 @@ def _read_table(path: Path, labels: Labels, options: TableOptions) -> Floats:
     roles.report(f"values from {roles.describe(Role.VALUE)}, matched by {matched}")
     if key is not None:
         return values[row_of_each_node(table, key, labels)]
+    refuse_unused_numbers(roles, labels)
+    refuse_summaries(table)
+    return values
+
+
+def refuse_unused_numbers(roles: ColumnRoles, labels: Labels) -> None:
+    """Beside values that are to be matched by row order, they were more likely meant as nodes."""
+    table = roles.table
+    options = table.options
     if not options.by_row and any(holds_whole_numbers(table, c) for c in roles.free):
         advice = options.advice("by_row", " If the rows are in the nodes' order, give {}.", "")
         raise InputError(
-            f"No column of {path} names the nodes, which go from {labels[0]} to {labels[-1]}. "
-            f"Give one column of values, or the columns node and value.{advice}"
+            f"No column of {table.path} names the nodes, which go from {labels[0]} to "
+            f"{labels[-1]}. Give one column of values, or the columns node and value.{advice}"
         )
-    refuse_summaries(table)
-    return values
 
 
 def _as_columns(table: Table, names: NodeNames) -> Table:
@@ -71,7 +78,7 @@ def _as_columns(table: Table, names: NodeNames) -> Table:
     headed = any(headings.NODE.fullmatch(table.heading(c)) for c in range(table.width))
     if len(table.rows) > 1 or headed or (table.width, len(names.labels)) == (2, 1):
         return table
-    lines = table.lines * table.width
+    lines = list(table.lines) * table.width
     if table.header and names.find(table.header).max() >= 0:
         rows = [list(pair) for pair in zip(table.header, table.rows[0], strict=True)]
         return replace(table, header=["node", "value"], rows=rows, lines=lines)

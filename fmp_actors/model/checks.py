@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numba import int64
 
-from fmp_actors.arrays import Floats, Numbers, Offsets
+from fmp_actors.arrays import Flags, Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
 from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.noise import split_mix
@@ -149,8 +149,7 @@ def symmetric(J: sp.csr_array, rounding: float, labels: Labels) -> sp.csr_array:
         return J
     gap = (J - J.T).tocoo()
     root = np.sqrt(np.abs(J.diagonal()))
-    allowed = max(_ASYMMETRY, 16 * rounding) * root[gap.row] * root[gap.col]
-    beyond = np.flatnonzero(np.abs(gap.data) > allowed)
+    beyond = np.flatnonzero(is_beyond_rounding(gap.data, root[gap.row], root[gap.col], rounding))
     if not len(beyond):
         return sp.csr_array(J / 2 + J.T / 2)
     for empty, given in ((sp.triu(J, 1), "lower"), (sp.tril(J, -1), "upper")):
@@ -165,6 +164,11 @@ def symmetric(J: sp.csr_array, rounding: float, labels: Labels) -> sp.csr_array:
         f"J is not symmetric: J[{labels[i]}, {labels[j]}] is {J[i, j]} but "
         f"J[{labels[j]}, {labels[i]}] is {J[j, i]}. If that is noise, pass (J + J.T) / 2."
     )
+
+
+def is_beyond_rounding(gap: Floats, root_i: Floats, root_j: Floats, rounding: float = 0) -> Flags:
+    """For J_ij - J_ji, √J_ii and √J_jj."""
+    return np.abs(gap) > max(_ASYMMETRY, 16 * rounding) * root_i * root_j
 
 
 @kernel

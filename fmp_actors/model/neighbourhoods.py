@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.arrays import Flags, Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.graph.lattices import adjacency
 from fmp_actors.model import checks
@@ -20,6 +20,7 @@ Points: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 _MOST_PAIRS = 500_000_000  # a judgement: their indices alone take several gigabytes
 _PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well
+BAD_WEIGHT = ". Weights must be finite, and not negative."
 _OR_PATTERN = (
     'or let every edge weigh 1: --weights none, load_graph(path, weights="none"), or A != 0 for a '
     "matrix A."
@@ -39,6 +40,19 @@ class EdgeError(InputError):
         self.edge = edge
 
 
+class Clash(NamedTuple):
+    """An edge is listed again with another weight."""
+
+    listing: int
+    earlier: float
+
+    def problem(self, row_standardised: bool = False) -> str:
+        cause = "Give each edge one weight"
+        if row_standardised:
+            cause = "The weights are row-standardised. Give the symmetric ones that they came from"
+        return f", and also {self.earlier:g}. {cause}, {_OR_PATTERN}"
+
+
 def from_edges(labels: Labels, ends: Numbers, weights: Floats | None = None) -> Neighbourhood:
     """An edge counts once, in whichever directions it is listed. Self-loops change no Laplacian."""
     n = len(labels)
@@ -49,23 +63,33 @@ def from_edges(labels: Labels, ends: Numbers, weights: Floats | None = None) -> 
     edges = np.flatnonzero(low != high)
 
     def fault(edge: int, problem: str) -> EdgeError:
-        between = name_nodes(labels, ends[:, edge])
-        return EdgeError(
-            f"The edge between {between} has the weight {weights[edge]:g}{problem}", edge
-        )
+        return EdgeError(weight_problem(labels, ends[:, edge], weights[edge], problem), edge)
 
-    if len(bad := edges[~((weights[edges] >= 0) & (weights[edges] < np.inf))]):
-        raise fault(bad[0], ". Weights must be finite, and not negative.")
-    _, first, same = np.unique((low * n + high)[edges], return_index=True, return_inverse=True)
-    earlier = weights[edges[first]][same]
-    if len(clash := np.flatnonzero(~np.isclose(weights[edges], earlier, rtol=1e-10, atol=0))):
+    if len(bad := edges[are_bad_weights(weights[edges])]):
+        raise fault(bad[0], BAD_WEIGHT)
+    first, clash = first_listings((low * n + high)[edges], weights[edges])
+    if clash:
         sums = np.bincount(ends[0], weights)
-        cause = "Give each edge one weight"
-        if np.allclose(sums[sums > 0], 1, rtol=_PRINTED):
-            cause = "The weights are row-standardised. Give the symmetric ones that they came from"
-        raise fault(edges[clash[0]], f", and also {earlier[clash[0]]:g}. {cause}, {_OR_PATTERN}")
+        standardised = np.allclose(sums[sums > 0], 1, rtol=_PRINTED)
+        raise fault(edges[clash.listing], clash.problem(standardised))
     kept = edges[first][weights[edges[first]] > 0]
     return Neighbourhood(adjacency(n, ends[:, kept], weights[kept]), labels)
+
+
+def are_bad_weights(weights: Floats) -> Flags:
+    return ~((weights >= 0) & (weights < np.inf))
+
+
+def first_listings(edges: Numbers, weights: Floats) -> tuple[Numbers, Clash | None]:
+    """Where each edge is first listed, by its rising number; and the first clash, if any."""
+    _, first, same = np.unique(edges, return_index=True, return_inverse=True)
+    earlier = weights[first][same]
+    clashes = np.flatnonzero(~np.isclose(weights, earlier, rtol=1e-10, atol=0))
+    return first, Clash(int(clashes[0]), earlier[clashes[0]]) if len(clashes) else None
+
+
+def weight_problem(labels: Labels, ends: Numbers, weight: float, problem: str) -> str:
+    return f"The edge between {name_nodes(labels, ends)} has the weight {weight:g}{problem}"
 
 
 def from_matrix(matrix: Any, labels: Labels | None = None, pattern: bool = False) -> Neighbourhood:

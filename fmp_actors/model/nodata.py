@@ -102,6 +102,14 @@ def refuse_stray_markers(
     )
 
 
+def telling_values(values: Floats) -> list[int]:
+    """The places of a few, in which `refuse_stray_markers` finds what it would in all."""
+    hits = [_matches(values, marker) for marker in _WELL_KNOWN]
+    others = np.flatnonzero(np.isfinite(values) & ~np.any(hits, axis=0))
+    extremes = [others[f(values[others])] for f in (np.argmin, np.argmax)] if len(others) else []
+    return [int(np.argmax(each)) for each in hits if each.any()] + list(map(int, extremes))
+
+
 def _spelled(marker: float) -> str:
     return repr(marker).removesuffix(".0")
 

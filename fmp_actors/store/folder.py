@@ -13,7 +13,8 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from tempfile import NamedTemporaryFile
+from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class Folder:
         caches = _CACHES.match(location) if "://" in location else None
         self._caches = caches[0] if caches else ""
         store = location.removeprefix(self._caches)
-        self._local = "://" not in store or store.startswith(_LOCAL_SCHEMES)
-        if self._local:  # actors have working folders of their own
+        self.is_local = "://" not in store or store.startswith(_LOCAL_SCHEMES)
+        if self.is_local:  # actors have working folders of their own
             store = str(Path(store.split("://", 1)[-1]).expanduser().absolute())
             self._caches = ""
         self._store = store
@@ -57,12 +58,12 @@ class Folder:
         return Folder(self.place_of(name))
 
     def sibling(self, name: str) -> "Folder":
-        if self._local:  # on the same disk, even through a link
+        if self.is_local:  # on the same disk, even through a link
             return Folder(Path(self._store).resolve().with_name(name))
         return Folder(f"{self.url.rstrip('/').rpartition('/')[0]}/{name}")
 
     def create(self) -> None:
-        with self._access("", "create") as (files, path):
+        with self.access("", "create") as (files, path):
             # The libraries of stores with buckets have this method, and would create the bucket.
             if hasattr(files, "split_path") and not files.exists(path):
                 bucket = files.split_path(path)[0]
@@ -74,7 +75,7 @@ class Folder:
             files.makedirs(path, exist_ok=True)
 
     def names(self) -> list[str]:
-        with self._access("", "list") as (files, path):
+        with self.access("", "list") as (files, path):
             files.invalidate_cache()
             found = files.ls(path, detail=False) if files.exists(path) else []
         return [name.rpartition("/")[2] for name in found]
@@ -82,12 +83,12 @@ class Folder:
     def remove(self, names: list[str]) -> None:
         """As far as possible: a stray file does no harm."""
         for name in names:
-            with suppress(InputError), self._access(name, "remove") as (files, path):
+            with suppress(InputError), self.access(name, "remove") as (files, path):
                 files.rm_file(path)
 
     def remove_all(self) -> None:
         """The folder itself too, as far as possible."""
-        with suppress(InputError), self._access("", "remove") as (files, path):
+        with suppress(InputError), self.access("", "remove") as (files, path):
             files.invalidate_cache()
             files.rm(path, recursive=True)
 
@@ -97,32 +98,30 @@ class Folder:
         A disk swaps the two folders. An object store cannot, so `_SUCCESS` is gone while it copies.
         """
         other.write(SUCCESS, b"")
-        with other._access("", "read") as (_, source), self._access("", "write") as (files, path):
-            if self._local:
+        with other.access("", "read") as (_, source), self.access("", "write") as (files, path):
+            if self.is_local:
                 swap(Path(source), Path(path).resolve())
             else:
                 copy_over(files, source, path, last=MANIFEST)
 
     def write(self, name: str, content: bytes | memoryview) -> None:
-        if self._local:
-            with replacing(Path(self.place_of(name))) as file:
-                file.write(content)
-        else:  # an object appears whole or not at all
-            with self._access(name, "write") as (files, path):
-                files.pipe_file(path, bytes(content))
+        with self._writing(name) as file:
+            file.write(content)
 
     def read(self, name: str) -> bytes:
         """What the store holds now, whatever a cache remembers."""
-        with self._access(name, "read") as (files, path):
+        with self.access(name, "read") as (files, path):
             files.invalidate_cache()  # a remembered listing has the earlier file's size
             return files.cat_file(path)
 
     def write_arrays(self, name: str, arrays: dict[str, Any]) -> Record:
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
-        content = buffer.getbuffer()
-        self.write(name, content)
-        return {"file": name, "bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()}
+        """Without a second copy of them in memory."""
+        with self._writing(name) as file:
+            np.savez(file, **arrays)
+            file.flush()
+            with Path(file.name).open("rb") as written:
+                checksum = hashlib.file_digest(written, "sha256").hexdigest()
+            return {"file": name, "bytes": file.tell(), "sha256": checksum}
 
     def read_arrays(self, record: Record) -> dict[str, np.ndarray]:
         content = self._cached(record) or self.read(record["file"])
@@ -158,11 +157,23 @@ class Folder:
         require_version(place, version, newest)
         return manifest
 
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[BinaryIO]:
+        """The file appears whole or not at all."""
+        if self.is_local:
+            with replacing(Path(self.place_of(name))) as file:
+                yield file
+            return
+        with self.access(name, "write") as (files, path), NamedTemporaryFile() as spool:
+            yield cast(BinaryIO, spool)
+            spool.flush()
+            files.put_file(spool.name, path)
+
     def _cached(self, record: Record) -> bytes | None:
         """The file from the URL's caches, but only if its checksum shows that it is current."""
         if not self._caches or "sha256" not in record:
             return None
-        access = self._access(record["file"], "read", self._caches)
+        access = self.access(record["file"], "read", self._caches)
         with suppress(InputError), access as (files, path), files.open(path, "rb") as file:
             content = file.read()
             if hashlib.sha256(content).hexdigest() == record["sha256"].lower():
@@ -170,11 +181,11 @@ class Folder:
         return None
 
     @contextmanager
-    def _access(self, name: str, verb: str, caches: str = "") -> Iterator[tuple[Any, str]]:
+    def access(self, name: str, verb: str, caches: str = "") -> Iterator[tuple[Any, str]]:
         import fsspec  # slow to import, and most runs never need it
 
         try:
-            if self._local:
+            if self.is_local:
                 files = fsspec.filesystem("file")
                 root = self._store
             else:
