@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from fmp_actors.model.networkx_graphs import neighbour_graph
     from fmp_actors.solver.result import Result
     from fmp_actors.solver.solver import Solver, solve
-    from fmp_actors.splitting import shard
+    from fmp_actors.splitting.models import shard
     from fmp_actors.store.loading import load
 
 __all__ = [
@@ -59,7 +59,7 @@ _HOMES = {
     "load": "store.loading",
     "load_graph": "formats.graphs",
     "neighbour_graph": "model.networkx_graphs",
-    "shard": "splitting",
+    "shard": "splitting.models",
     "solve": "solver.solver",
 }
 

@@ -1,7 +1,7 @@
 """`fmp shard`."""
 
 import sys
-from pathlib import Path
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -10,55 +10,104 @@ import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.tables import Tables, partition_file
 
-#: To load an entry of a file and have METIS split it. A judgement.
-_SPLITTING_BYTES_PER_ENTRY = 400
+_PARTS = "a file, or a folder, URL or pattern of CSV or Parquet parts"
 
 
 def shard(
-    model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="A matrix file.")],
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL|EDGES",
+            help=f"A matrix file, shards to regroup, or a table of entries or edges: {_PARTS}.",
+        ),
+    ],
     output: Annotated[str, typer.Option("--output", "-o", help="A folder, or a URL.")],
+    readings: Annotated[
+        str | None, typer.Argument(metavar="[READINGS]", help="A table, to go with EDGES.")
+    ] = None,
     partitions: flags.Partitions = "8",
-    potential: flags.Potential = None,
+    potential: Annotated[
+        str | None, typer.Option(metavar="TABLE", help="h for a MODEL, as a table, .npy or .mat.")
+    ] = None,
     node: flags.Node = None,
-    value: flags.PotentialValue = None,
+    value: Annotated[str | None, flags.column("The readings, or the potential")] = None,
     by_row: flags.ByRow = False,
+    noise: flags.Noise = None,
+    noise_column: flags.NoiseColumn = None,
+    nodata: flags.NoData = None,
+    coupling: flags.Coupling = 1.0,
+    prior: flags.Prior = "membrane",
+    shift: flags.Shift = None,
+    drop_unknown: flags.DropUnknown = False,
+    graph_format: flags.GraphFormat = None,
+    ends: flags.Ends = None,
+    weights: flags.Weights = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
     stream: Annotated[
-        bool,
-        typer.Option(
-            "--stream", help="Never hold the whole matrix. [default: only when it would not fit]"
-        ),
+        bool, typer.Option("--stream", help="Never read a file whole. [default: only a small one]")
     ] = False,
-    memory: flags.Memory = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help="For each process, such as 2GB. [default: what is free]"),
+    ] = None,
+    backend: Annotated[
+        str, flags.word("backend", "auto is Ray with an address, or for much input.")
+    ] = "auto",
+    address: flags.Address = None,
+    progress: flags.Progress = None,
 ) -> None:
     """Split a model into shards, with neighbours together.
 
-    A Matrix Market file that is streamed is split by ranges of rows, or by your own assignment.
+    EDGES and READINGS give the model of `fmp smooth`. Only a Matrix Market file that is streamed is
+    split by ranges of rows.
     """
-    from fmp_actors.formats import matrix_market
-    from fmp_actors.formats.vectors import read_vector
-    from fmp_actors.runtime.machine import local_capacity
     from fmp_actors.solver.options import Options
-    from fmp_actors.splitting import stream_matrix_market
-    from fmp_actors.store.loading import read_model
+    from fmp_actors.splitting import files
 
+    owners = partition_file(partitions)
     tables = Tables(
-        sheet, decimal, model=model_file, potential=potential, partitions=partition_file(partitions)
+        sheet, decimal, graph=source, readings=readings, potential=potential, partitions=owners
     )
-    columns = tables.potential_options(node, value, by_row)
-    budget = Options(memory=memory).memory_bytes() or local_capacity().memory
-    header = matrix_market.streamable_header(model_file)
-    if stream and header is None:
-        raise fmp.InputError(f"Only coordinate Matrix Market can be streamed, not {model_file}.")
-    if header and (stream or _SPLITTING_BYTES_PER_ENTRY * header.entries > budget):
-        labels = range(1, header.shape[0] + 1)
-        owner = Options(partitions=tables.partition_numbers(partitions, labels)).assignment(labels)
-        h = None if potential is None else read_vector(potential, labels, columns)
-        sharded = stream_matrix_market(model_file, output, 1 if owner is None else owner, h)
+    options = Options(
+        partitions=None if owners else tables.partition_numbers(partitions, ()),
+        memory=memory,
+        backend=backend,
+        address=address,
+        progress=flags.wants_progress(progress),
+    )
+    numbers = partial(tables.partition_numbers, partitions) if owners else None
+    to = files.Destination(output, options, stream, numbers)
+    if readings is None:
+        given = noise, noise_column, nodata or None, shift, graph_format, ends, weights
+        if (
+            any(flag is not None for flag in given)
+            or drop_unknown
+            or (coupling, prior) != (1, "membrane")
+        ):
+            raise fmp.InputError(
+                "The flags of `fmp smooth` are for EDGES. Give their READINGS too."
+            )
+        columns = tables.potential_options(node, value, by_row)
+        h = None if potential is None else files.TableFile(potential, columns)
+        sharded = files.shard_matrix(files.TableFile(source, tables.options("graph")), h, to)
+    elif potential is not None:
+        raise fmp.InputError("Give READINGS for edges, or --potential for a matrix, but not both.")
     else:
-        model = read_model(model_file, tables.options("model"), potential, columns)
-        sharded = fmp.shard(model, output, tables.partition_numbers(partitions, model.labels))
+        columns = tables.options(
+            "readings",
+            node=node,
+            by_row=by_row,
+            value=value,
+            noise=noise,
+            noise_column=noise_column,
+            shift=shift,
+            drop_unknown=drop_unknown,
+            nodata=nodata,
+        )
+        edges = files.TableFile(source, tables.edge_options(ends))
+        values = files.TableFile(readings, columns)
+        sharded = files.shard_smoothing(edges, graph_format, weights, values, coupling, prior, to)
     report_shards(sharded, output)
     for note in tables.notes:
         print(f"Note: {note}", file=sys.stderr)

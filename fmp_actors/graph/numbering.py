@@ -32,6 +32,12 @@ def sort_by_key(keys: np.ndarray, count: int) -> tuple[Indices, Offsets]:
     return _counting_sort(keys.astype(np.int32, copy=False), count)
 
 
+def members(keys: np.ndarray, count: int) -> list[Indices]:
+    """The positions of each key below `count`, rising."""
+    order, starts = sort_by_key(keys, count)
+    return np.split(order, starts[1:-1])
+
+
 @intrinsic
 def _ones(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])

@@ -3,7 +3,7 @@
 import numpy as np
 import pymetis
 
-from fmp_actors.arrays import Indices
+from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.graph import trees
 from fmp_actors.graph.bisection import cut_by_clusters, cut_by_level
 from fmp_actors.graph.coarsening import coarsen
@@ -19,6 +19,8 @@ _LARGE = 200_000  # edges; METIS divides fewer in about a tenth of a second
 _MOST_BY_HALVING = 8  # a judgement: with more parts, METIS's better cuts matter more than its time
 _WAIST = 0.05  # the share of the nodes in a separator; a judgement, which large 3-D meshes meet
 _TANGLED = 0.3  # a share of cut edges at which METIS is slow and gains little
+_MOST_UNEVEN = 0.1  # by which a shard's nodes may differ from the mean, as the docs promise
+_TRIES = 4  # of each bisection, of which the best is kept; a judgement
 
 
 def partition(graph: Graph, count: int) -> Indices:
@@ -71,8 +73,40 @@ def keep_neighbours_together(graph: Graph, count: int) -> Indices:
         parent = trees.later_neighbours(graph, nodes, positions_of(nodes, graph.size))
         owner[nodes] = equal_stretches(len(nodes), count)[trees.postorder(parent)]
     else:
-        owner[rest] = partition(induced(graph, rest), count)
+        others = induced(graph.pattern, rest)
+        owner[rest] = partition(others, count)
+        if not _is_even(np.bincount(owner, minlength=count), _MOST_UNEVEN):
+            ones = np.ones(len(rest), np.int64)
+            owner[rest] = divide_evenly(
+                others._replace(weights=np.ones(len(others.indices))), ones, count
+            )
     return owner
+
+
+def divide_evenly(graph: Graph, sizes: Offsets, count: int) -> Indices:
+    """For nodes that stand for `sizes` nodes each, with weights that count their edges."""
+    order = breadth_first(graph.pattern).order
+    if graph.size >= _FEWEST_NODES_FOR_METIS * count and len(graph.indices) and count > 1:
+        parts = pymetis.part_graph(
+            count,
+            pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64)),
+            vweights=sizes,
+            eweights=graph.weights.astype(np.int64),
+            recursive=True,  # the other way limits only the largest part
+            options=pymetis.Options(seed=0, ncuts=_TRIES),
+        )
+        owner = np.asarray(parts.vertex_part, np.int32)
+        if _is_even(np.bincount(owner, sizes, count), _MOST_UNEVEN / 2):
+            return owner
+        order = order[np.argsort(owner[order], stable=True)]
+    middles = np.cumsum(sizes[order]) - sizes[order] / 2
+    owner = np.empty(graph.size, np.int32)
+    owner[order] = np.minimum(middles * count // max(sizes.sum(), 1), count - 1)
+    return owner
+
+
+def _is_even(sizes: np.ndarray, tolerance: float) -> bool:
+    return bool(abs(sizes - sizes.mean()).max() <= tolerance * sizes.mean())
 
 
 def hub_degree(nodes: int, links: int) -> float:

@@ -113,8 +113,8 @@ class Actors:
         return mail
 
     def start_tasks(self, jobs: list[Parcel], memory: int | None) -> None:
-        self._machines()
-        self._tasks.start(jobs, memory)
+        most = max(machine.memory for machine in self._machines().values())
+        self._tasks.start(jobs, memory and min(memory, most))  # or they would wait for ever
 
     def next_finished(self) -> tuple[int, Parcel]:
         return self._tasks.next_finished()

@@ -23,6 +23,12 @@ _PHASES = {
     "check": "Measuring the error",
     "write": "Writing the results",
     "query": "Solving",
+    "read": "Reading the parts",
+    "number": "Numbering the nodes",
+    "build": "Building the model",
+    "coarsen": "Finding the neighbours",
+    "divide": "Dividing the graph",
+    "assemble": "Writing the shards",
 }
 
 

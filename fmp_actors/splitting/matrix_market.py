@@ -1,4 +1,4 @@
-"""Splitting a model into shards: one in memory, or a Matrix Market file of any size."""
+"""Splitting a Matrix Market file of any size, in one pass and with no regard to neighbours."""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,64 +8,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats, Indices, Matrix, Numbers
+from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats import matrix_market
-from fmp_actors.formats.numpy_files import labels_as_array
 from fmp_actors.formats.text import at_line
-from fmp_actors.graph.partitioning import keep_neighbours_together
-from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.model.model import Model, provenance_of
+from fmp_actors.graph.numbering import members
 from fmp_actors.model.shard import Shard
-from fmp_actors.model.stored_zeros import with_zeros
-from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, write_all
 
 _SPILLED = np.dtype([("row", "<i8"), ("column", "<i8"), ("value", "<f8"), ("mirrored", "?")])
 
 
-def shard(model: Model | Matrix, folder: Location, partitions: Partitions = 8) -> ShardedModel:
-    """Write a model to a folder of shards, from which each actor can read its own part.
-
-    Args:
-        model: A `Model`, or a matrix J.
-        folder: A path or an fsspec URL. Earlier shards there are replaced all at once.
-        partitions: A count, for which neighbours are kept together, or each node's shard number.
-
-    Returns:
-        The model in that folder, which `solve` and `Solver` take.
-
-    Raises:
-        InputError: The model or the partitions cannot be used, or the folder cannot be written.
-
-    Example:
-        >>> fmp.shard(fmp.gallery.grid(4), "shards", partitions=2).partitions
-        2
-    """
-    if isinstance(model, ShardedModel):
-        raise InputError("That model is in shards already.")
-    model = model if isinstance(model, Model) else Model(model)
-    labels = model.labels
-    J = with_zeros(model.J, provenance_of(model).zeros)
-    owner = Options(partitions=partitions).assignment(labels)
-    count = int(np.max(owner)) + 1 if isinstance(owner, np.ndarray) else owner or 1
-    if not isinstance(owner, np.ndarray):
-        edges = model.J - sp.diags_array(model.J.diagonal())
-        owner = keep_neighbours_together(from_scipy(edges), count)
-    counted = isinstance(labels, range) and labels.step == 1
-    names = None if counted else labels_as_array(labels)
-    shards = (
-        Shard.of(nodes, J[nodes], model.h[nodes], None if names is None else names[nodes])
-        for nodes in _members(owner, count)
-    )
-    return write_all(folder, shards, first_label=labels[0] if counted else None)  # type: ignore[arg-type]
-
-
 def stream_matrix_market(
     path: Path, folder: Location, partitions: int | Indices, h: Floats | None
 ) -> ShardedModel:
-    """By ranges of rows, or by an assignment. EntryChunk wait in temporary files, by shard.
+    """By ranges of rows, or by an assignment. Entries wait in temporary files, by shard.
 
     Whether the matrix is symmetric is checked when it is solved.
     """
@@ -85,7 +43,7 @@ def stream_matrix_market(
 
     def shards(spill: Path) -> Iterator[Shard]:
         for entries in map(_records(header.symmetric), matrix_market.read_entries(path, header)):
-            for index, places in enumerate(_members(owner_of(entries["row"]), count)):
+            for index, places in enumerate(members(owner_of(entries["row"]), count)):
                 with (spill / str(index)).open("ab") as file:
                     file.write(entries[places].data)
         for index in range(count):
@@ -132,8 +90,3 @@ def _rows(path: Path, header: matrix_market.Header, nodes: Numbers, entries: Any
             entry = f"the entry {nodes[twice[0][0]] + 1} {twice[1][0] + 1}"
             raise at_line(path, header.line, f"{entry} {matrix_market.COUNTED_TWICE}")
     return matrix(entries["value"])
-
-
-def _members(owner: np.ndarray, count: int) -> list[Numbers]:
-    ends = np.cumsum(np.bincount(owner, minlength=count))
-    return np.split(np.argsort(owner, stable=True), ends[:-1])
