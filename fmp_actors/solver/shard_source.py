@@ -37,8 +37,6 @@ from fmp_actors.store.shards import ShardedModel, shards_of
 _CORE_ENTRIES = 2_000_000
 #: Rounds times entries, so that a small model may take many rounds. A judgement.
 _STRIPPING_WORK = 10_000_000
-#: The share of the edges. A judgement: shards of a mesh with neighbours together cut under 3%.
-_POOR_CUT = 0.1
 
 
 class ShardLayout(NamedTuple):
@@ -168,12 +166,7 @@ class ShardSource:
         return [nodes for nodes, _ in blocks], scale
 
     def advice(self) -> str:
-        if self._cut < _POOR_CUT:
-            return ""
-        return (
-            f" The shards cut {self._cut:.0%} of the edges. If the graph has any locality, "
-            "shard it again with neighbours together, by an assignment of your own."
-        )
+        return f" {shards_of(self._model).advice(self._cut)}".rstrip()
 
     def fingerprint(self) -> str:
         checksums = "".join(record["sha256"] for record in shards_of(self._model).records)

@@ -1,5 +1,6 @@
 """Models in shards. docs/formats.md describes the files."""
 
+import shlex
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,9 @@ from fmp_actors.store.folder import (
 
 KIND = "shards"
 VERSION = 1
+
+#: The share of the edges. A judgement: shards of a mesh with neighbours together cut under 3%.
+_POOR_CUT = 0.1
 
 
 class ShardedModel:
@@ -108,6 +112,16 @@ class StoredShards:
         cut = [record.get("cut_entries") for record in self.records]
         links = self.entries - self.n
         return sum(cut) / max(links, 1) if all(type(count) is int for count in cut) else None
+
+    def advice(self, cut: float) -> str:
+        """For shards that cut that share of the edges. Empty unless it is a large one."""
+        if cut < _POOR_CUT:
+            return ""
+        command = f"fmp shard {shlex.quote(self._folder.url)} -o NEW --partitions {self.partitions}"
+        return (
+            f"The shards cut {cut:.0%} of the edges. If the graph has any locality, regroup them "
+            f"with neighbours together: `{command}`."
+        )
 
     def read(self, index: int) -> Shard:
         record = self.records[index]

@@ -1,0 +1,164 @@
+"""Each node's shard: METIS divides the coarsest level, and each finer one improves the cut."""
+
+from collections.abc import Callable
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from fmp_actors.arrays import Numbers
+from fmp_actors.graph.label_propagation import admit, strongest_other_labels
+from fmp_actors.graph.partitioning import divide_evenly, hub_degree
+from fmp_actors.graph.subgraphs import from_scipy
+from fmp_actors.splitting.levels import ANCHORED, SWEEPS, Level, coarser_level, finest_level
+from fmp_actors.splitting.rows import SpreadModel, starts_of
+from fmp_actors.splitting.shuffle import Bucket, Rows, Spread, Written
+from fmp_actors.splitting.workshop import ByBucket, Workshop
+
+#: A judgement: METIS divides so many in about a second, and more would gain little.
+_COARSEST_ENTRIES = 500_000
+_METIS_BYTES_PER_ENTRY = 200  # with the copies that lead to it, as measured
+#: With fewer, the shards could not be made even.
+_CLUSTERS_PER_SHARD = 30
+_STALLED = 0.95  # a level that keeps more of the nodes is not worth another; a judgement
+#: Each moves nodes one way between two shards. With four, the cut of a cube is 3% larger.
+_TURNS = 6
+_SLACK = 0.04  # by which moves may make a shard larger or smaller than the mean
+
+#: Raises the error for nodes that no reading reaches, given by their ids.
+Refuse: TypeAlias = Callable[[Numbers], NoReturn]
+
+
+def divide(workshop: Workshop, model: SpreadModel, count: int, refuse: Refuse | None) -> Spread:
+    """The shards, by node. The levels also show whether a reading reaches every node."""
+    n = int(model.degrees.counts.sum())
+    buckets = len(model.degrees.counts)
+    tasks = 2 * buckets + 3  # on all levels together, roughly
+    with workshop.phase("coarsen", (6 * SWEEPS + 6) * tasks):
+        level = finest_level(workshop, model, hub_degree(n, int(model.values.counts.sum())))
+        finer: list[tuple[Level, Spread]] = []
+        while level.entries > min(_COARSEST_ENTRIES, workshop.room // _METIS_BYTES_PER_ENTRY):
+            largest = n // (_CLUSTERS_PER_SHARD * count)
+            coarser, parents, adrift = coarser_level(workshop, level, n, largest)
+            if adrift and refuse:
+                refuse(np.array(adrift))
+            if coarser.size > _STALLED * level.size:
+                break
+            finer.append((level, parents))
+            level = coarser
+    with workshop.phase("divide", (_TURNS + 2) * tasks):
+        peak = _METIS_BYTES_PER_ENTRY * level.entries
+        workshop.require_room(peak, "Dividing a graph with so little locality", "Use fewer shards")
+        (columns,) = workshop.step(_tell_ids, level.buckets, level.nodes, level.neighbours)
+        whole = [
+            [spread[b] for b in range(level.buckets)]
+            for spread in (*level[:2], columns, level.nodes)
+        ]
+        shards, adrift = workshop.step(_divide_whole, 1, *whole, count, peak=peak)
+        if adrift and refuse:
+            refuse(np.array(adrift))
+        while finer:
+            (shards,) = workshop.step(_tell_shards, level.buckets, shards, finer[-1][1])
+            level, _ = finer.pop()
+            shards = _improve(workshop, level, shards, count)
+        hubs = starts_of(np.array(workshop.step(_count_hubs, buckets, level.nodes)[0]))
+        return workshop.step(_deal_hubs, buckets, level.nodes, shards, ByBucket(hubs), count)[0]
+
+
+def _tell_ids(bucket: Bucket, nodes: Rows, neighbours: Rows) -> tuple[Written]:
+    return (bucket.tell(neighbours, bucket.ids(np.arange(nodes.counts.sum()))),)
+
+
+def _divide_whole(
+    bucket: Bucket,
+    degrees: list[Rows],
+    weights: list[Rows],
+    columns: list[Rows],
+    nodes: list[Rows],
+    count: int,
+) -> tuple[Written, list[int]]:
+    degree, weight, ids, sizes, witnesses = (
+        np.concatenate(column)
+        for spread in (degrees, weights, columns, nodes)
+        for column in zip(*(rows.read() for rows in spread), strict=True)
+    )
+    buckets = len(nodes)
+    counts = np.array([rows.counts.sum() for rows in nodes])
+    pattern = starts_of(counts)[ids % buckets] + ids // buckets, starts_of(degree)
+    shape = len(sizes), len(sizes)
+    _, island = connected_components(sp.csr_array((np.ones(len(ids)), *pattern), shape), False)
+    adrift = witnesses[np.bincount(island, witnesses == ANCHORED)[island] == 0]
+    links = sp.csr_array((weight, *pattern), shape)
+    shards = divide_evenly(from_scipy(links + links.T), sizes, count)  # which drops zeros
+    to = np.repeat(np.arange(buckets), counts)
+    return bucket.send(to, buckets, shards.astype(np.int64)), adrift[:100].tolist()
+
+
+def _tell_shards(bucket: Bucket, shards: Rows, children: Rows) -> tuple[Written]:
+    return (bucket.tell(children, *shards.read()),)
+
+
+def _improve(workshop: Workshop, level: Level, shards: Spread, count: int) -> Spread:
+    """Each bucket gets an equal share of the room that each shard has to grow, and to shrink."""
+    buckets = level.buckets
+    shards, heard, loads = workshop.step(
+        _settle, buckets, level.nodes, shards, level.neighbours, count
+    )
+    for turn in range(_TURNS):
+        load = np.sum(loads, axis=0)
+        room = np.array([(1 + _SLACK) * load.mean() - load, load - (1 - _SLACK) * load.mean()])
+        shares = (room / buckets).astype(np.int64)
+        shards, heard, loads = workshop.step(_move, buckets, *level, shards, heard, shares, turn)
+    return shards
+
+
+def _settle(
+    bucket: Bucket, nodes: Rows, shards: Rows, neighbours: Rows, count: int
+) -> tuple[Written, Written, np.ndarray]:
+    return _announce(bucket, shards.read()[0], nodes.read()[0], neighbours, count)
+
+
+def _move(
+    bucket: Bucket,
+    degrees: Rows,
+    weights: Rows,
+    neighbours: Rows,
+    nodes: Rows,
+    shards: Rows,
+    heard: Rows,
+    shares: np.ndarray,
+    turn: int,
+) -> tuple[Written, Written, np.ndarray]:
+    """Moves that gain nothing are made too, since they let a rough border become straight."""
+    (own,) = shards.read()
+    sizes, _ = nodes.read()
+    indptr = starts_of(*degrees.read())
+    labels = heard.read()[0].astype(np.int64)
+    best, gain = strongest_other_labels(
+        indptr, weights.read()[0], own, labels, np.ones(len(own), bool), turn
+    )
+    movers = np.flatnonzero((gain >= 0) & ((best > own) == (turn % 2 == 0)))
+    movers = movers[np.argsort(-gain[movers], stable=True)]
+    for side, room in zip((best, own), shares, strict=True):
+        movers = movers[admit(side[movers], sizes[movers], room.copy())]
+    own[movers] = best[movers]
+    return _announce(bucket, own, sizes, neighbours, shares.shape[1])
+
+
+def _announce(
+    bucket: Bucket, shards: Numbers, sizes: Numbers, neighbours: Rows, count: int
+) -> tuple[Written, Written, np.ndarray]:
+    told = bucket.tell(neighbours, shards.astype(np.int32))
+    return bucket.keep(shards), told, np.bincount(shards, sizes, count)
+
+
+def _count_hubs(bucket: Bucket, nodes: Rows) -> tuple[int]:
+    return (int(np.count_nonzero(nodes.read()[0] == 0)),)
+
+
+def _deal_hubs(bucket: Bucket, nodes: Rows, shards: Rows, first: int, count: int) -> tuple[Written]:
+    (own,) = shards.read()
+    hubs = np.flatnonzero(nodes.read()[0] == 0)
+    own[hubs] = (first + np.arange(len(hubs))) % count
+    return (bucket.keep(own),)

@@ -1,0 +1,86 @@
+"""New shards from old ones. A node's id is its number."""
+
+import numpy as np
+import pyarrow as pa
+
+from fmp_actors.errors import InputError
+from fmp_actors.formats.blocks import TEXT
+from fmp_actors.model.names import name_nodes
+from fmp_actors.solver.options import Options
+from fmp_actors.splitting.assembly import write_shards
+from fmp_actors.splitting.rows import SpreadModel, added_up, keep_links, split_off_diagonal
+from fmp_actors.splitting.shuffle import Bucket, Column, Rows, Written
+from fmp_actors.splitting.workshop import Workshop, open_workshop, shard_count
+from fmp_actors.store.folder import Location
+from fmp_actors.store.shards import ShardedModel, StoredShards, shards_of
+
+_BYTES_PER_ENTRY = 24  # in a shard's file, with its share of the nodes, if the manifest is silent
+_COPIES = 2.2  # of a shard while it is read: its file's bytes, its arrays, and those in passing
+
+
+def regroup(model: ShardedModel, folder: Location, options: Options) -> ShardedModel:
+    count = shard_count(options)
+    old = shards_of(model)
+    sizes = [record.get("bytes", _BYTES_PER_ENTRY * record["entries"]) for record in old.records]
+    with open_workshop(folder, options, sum(sizes)) as workshop:
+        return write_shards(workshop, _spread(workshop, old, sizes), count)
+
+
+def _spread(workshop: Workshop, old: StoredShards, sizes: list[int]) -> SpreadModel:
+    buckets = workshop.buckets_for(old.entries, sum(sizes))
+    peak = round(_COPIES * max(sizes))
+    workshop.require_room(peak, "Reading the largest of the old shards")
+    with workshop.phase("read", old.partitions + buckets):
+        at_once = workshop.usual_rows
+        nodes, entries, kinds = workshop.step(
+            _read, old.partitions, old, buckets, at_once, peak=peak
+        )
+        if len(set(kinds) - {None}) > 1:
+            raise InputError(f"The shards beside {old.place_of(0)} have labels of different types.")
+        *spreads, repeated = workshop.step(_gather, buckets, nodes, entries, old.n)
+    if repeated:
+        raise InputError(
+            f"Several of the shards beside {old.place_of(0)} hold "
+            f"{name_nodes(old.labels, sorted(repeated))}. Each node belongs in one shard."
+        )
+    return SpreadModel._make([*spreads, old.first_label])
+
+
+def _read(
+    bucket: Bucket, old: StoredShards, buckets: int, at_once: int
+) -> tuple[list[Written], list[Written], str | None]:
+    numbers, indptr, columns, values, h, labels = old.read(bucket.number)
+    nodes = []
+    for start in range(0, len(numbers), at_once):
+        some = slice(start, start + at_once)
+        named = [] if labels is None else [_as_column(labels[some])]
+        nodes.append(bucket.send_to(numbers[some], buckets, h[some], *named))
+    entries = []
+    for start in range(0, len(columns) + 1, at_once):
+        some = slice(start, min(start + at_once, len(columns)))
+        rows = np.repeat(numbers, np.diff(indptr.clip(some.start, some.stop)))
+        entries.append(bucket.send_to(rows, buckets, columns[some], values[some]))
+    return nodes, entries, str(nodes[0].schema) if nodes else None
+
+
+def _as_column(labels: np.ndarray) -> Column:
+    if labels.dtype.kind == "U":
+        return pa.array(labels.tolist(), TEXT)
+    return labels if labels.dtype == np.uint64 else labels.astype(np.int64)
+
+
+def _gather(
+    bucket: Bucket, nodes: Rows, entries: Rows, n: int
+) -> tuple[Written, Written, Written, Written, Written, list[int]]:
+    count = len(range(bucket.number, n, bucket.buckets))
+    places, h, *labels = nodes.read()
+    order = np.argsort(places)
+    rows, columns, values = entries.read()
+    diagonal, links = split_off_diagonal(bucket, added_up(rows, columns, values, count))
+    repeated = bucket.ids(np.flatnonzero(np.bincount(places) > 1))
+    return (
+        *keep_links(bucket, *links),
+        bucket.keep(np.resize(diagonal, len(order)), h[order], np.ones(len(order), bool)),
+        bucket.keep(bucket.ids(places[order]), *(each.take(order) for each in labels)),
+        repeated[:100].tolist(),
+    )
