@@ -1,0 +1,164 @@
+"""From the keys in a table of pairs to nodes.
+
+A key's hash picks its bucket, which gives it an id. The nodes are then numbered as those of a small
+table are: rising if all keys are whole numbers, and otherwise as first named.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fmp_actors.arrays import Numbers, Offsets
+from fmp_actors.formats.blocks import TEXT
+from fmp_actors.formats.key_columns import KeyFacts, KeyKind, as_integers, hashes_of
+from fmp_actors.formats.matrix_tables import is_slip
+from fmp_actors.formats.node_names import look_alikes
+from fmp_actors.model.names import LazyLabels
+from fmp_actors.splitting.exports import Export
+from fmp_actors.splitting.rows import starts_of
+from fmp_actors.splitting.shuffle import Bucket, Column, Rows, Spread, Written
+from fmp_actors.splitting.workshop import ByBucket, Workshop
+
+#: From each bucket, to cut the order into even stretches. They then differ by about a tenth.
+_SAMPLED_KEYS = 256
+
+
+class Keys(LazyLabels):
+    """The labels of the nodes, which stay in their files."""
+
+    def __init__(self, kind: KeyKind, by_id: Spread, by_number: Spread, names: Spread) -> None:
+        self.kind = kind
+        self.by_id = by_id  #: each bucket's keys
+        self.by_number = by_number  #: a stretch of all keys, in order, in each bucket
+        self.names = names  #: for a `SpreadModel`
+        self.starts = starts_of(by_number.counts)
+        self.buckets = len(by_id.counts)
+        self.first_label: int | None = None
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.at(np.array([range(len(self))[index]]))[0]
+
+    def at(self, nodes: np.ndarray) -> list[Hashable]:
+        stretches = np.searchsorted(self.starts, nodes, "right") - 1
+        return _looked_up(self.by_number, stretches, nodes - self.starts[stretches])
+
+    def of_ids(self, ids: Sequence[int] | Numbers) -> list[Hashable]:
+        return _looked_up(self.by_id, *np.divmod(ids, self.buckets)[::-1])
+
+    def numbers_of_ids(self, ids: Numbers) -> list[Any]:
+        return _looked_up(self.names, *np.divmod(ids, self.buckets)[::-1])
+
+
+def refuse_slips(export: Export, ends: Sequence[int], facts: list[Sequence[KeyFacts]]) -> None:
+    """`facts` are those of each block's two ends."""
+    for column, blocks in zip(ends, zip(*facts, strict=True), strict=True):
+        share = sum(block.strays for block in blocks) / sum(block.names for block in blocks)
+        for stray, error in filter(None, (block.first_stray for block in blocks)):
+            if is_slip(stray, share, export.sample.is_numeric(column)):
+                raise error
+
+
+def number_keys(
+    workshop: Workshop, export: Export, pairs: Spread, facts: list[Sequence[KeyFacts]], buckets: int
+) -> tuple[Keys, Spread]:
+    """For blocks whose first two columns are names. Also each block's ids: two for each row."""
+    kind = KeyKind.of([end for block in facts for end in block])
+    blocks = len(pairs.counts)
+    with workshop.phase("number", blocks + 4 * buckets):
+        firsts = ByBucket(2 * starts_of(pairs.counts))
+        (asked,) = workshop.step(_ask_for_ids, blocks, pairs, firsts, kind, buckets)
+        by_id, ids, orders, samples, notes = workshop.step(_give_ids, buckets, asked, kind)
+        del asked
+        sample = np.sort(np.concatenate(samples))
+        bounds = sample[len(sample) * np.arange(1, buckets) // buckets]
+        (asked,) = workshop.step(_ask_for_numbers, buckets, by_id, orders, bounds)
+        by_number, numbers = workshop.step(
+            _give_numbers, buckets, asked, ByBucket(starts_of(asked.counts))
+        )
+        keys = Keys(kind, by_id, by_number, numbers)
+        if kind.type == pa.int64() and keys[-1] - keys[0] == len(keys) - 1:
+            keys.first_label = keys[0]
+        else:
+            (keys.names,) = workshop.step(_with_labels, buckets, numbers, by_id)
+    for note in notes[:1]:
+        export.sample.options.note(note)
+    return keys, ids
+
+
+def as_column(keys: pa.Array) -> Column:
+    return keys if keys.type == TEXT else keys.to_numpy()
+
+
+def as_arrow(keys: Column) -> pa.Array:
+    return keys if isinstance(keys, pa.Array) else pa.array(keys)
+
+
+def _looked_up(spread: Spread, buckets: Numbers, places: Numbers) -> list[Any]:
+    found = np.empty(len(places), object)
+    for bucket in np.unique(buckets).tolist():
+        here = buckets == bucket
+        found[here] = spread[bucket].read()[0].take(places[here]).tolist()
+    return found.tolist()
+
+
+def _ask_for_ids(
+    bucket: Bucket, pairs: Rows, first: int, kind: KeyKind, buckets: int
+) -> tuple[Written]:
+    ends = [kind.keys(as_arrow(end)) for end in pairs.read()[:2]]
+    row_by_row = np.arange(2 * len(ends[0])).reshape(2, -1).T.ravel()
+    keys = pa.concat_arrays(ends).take(row_by_row)
+    turns = first + np.arange(len(keys))
+    return (bucket.ask(hashes_of(keys) % buckets, buckets, as_column(keys), turns),)
+
+
+def _give_ids(
+    bucket: Bucket, asked: Rows, kind: KeyKind
+) -> tuple[Written, Written, Written, Numbers, list[str]]:
+    names, turns, asked_at = asked.read()
+    encoded = as_arrow(names).dictionary_encode()
+    keys = encoded.dictionary
+    places = encoded.indices.to_numpy()
+    first_named = np.full(len(keys), np.iinfo(np.int64).max)
+    np.minimum.at(first_named, places, turns)
+    order = first_named
+    if kind.order is not None:  # flipping the sign bit keeps unsigned numbers in order
+        numbers = as_integers(keys, kind.order).to_numpy()
+        order = (
+            numbers if numbers.dtype == np.int64 else (numbers ^ np.uint64(2**63)).view(np.int64)
+        )
+    sample = order[np.random.default_rng(0).permutation(len(order))[:_SAMPLED_KEYS]]
+    return (
+        bucket.keep(as_column(keys)),
+        bucket.answer(asked, asked_at, bucket.ids(places)),
+        bucket.keep(order, first_named),
+        sample,
+        _note_look_alikes(keys) if keys.type == TEXT else [],
+    )
+
+
+def _note_look_alikes(keys: pa.Array) -> list[str]:
+    _, same, counts = np.unique(hashes_of(keys), return_inverse=True, return_counts=True)
+    return look_alikes(keys.filter(counts[same] > 1).to_pylist())
+
+
+def _ask_for_numbers(bucket: Bucket, keys: Rows, orders: Rows, bounds: Numbers) -> tuple[Written]:
+    order, first_named = orders.read()
+    to = np.asarray(np.searchsorted(bounds, order))
+    return (bucket.ask(to, bucket.buckets, *keys.read(), order, first_named),)
+
+
+def _give_numbers(bucket: Bucket, asked: Rows, first: int) -> tuple[Written, Written]:
+    keys, order, first_named, asked_at = asked.read()
+    rising = np.lexsort((first_named, order))
+    numbers: Offsets = np.empty(len(rising), np.int64)
+    numbers[rising] = first + np.arange(len(rising))
+    return bucket.keep(keys.take(rising)), bucket.answer(asked, asked_at, numbers)
+
+
+def _with_labels(bucket: Bucket, numbers: Rows, keys: Rows) -> tuple[Written]:
+    return (bucket.keep(*numbers.read(), *keys.read()),)
