@@ -1,0 +1,170 @@
+"""The model of `fmp smooth`, from large tables of edges and readings."""
+
+from functools import partial
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from fmp_actors.arrays import Numbers
+from fmp_actors.cost import format_bytes
+from fmp_actors.errors import NotPositiveDefiniteError, ResourceError
+from fmp_actors.formats import edge_lists
+from fmp_actors.formats.key_columns import KeyFacts, facts_of, names_in
+from fmp_actors.graph.numbering import renumber
+from fmp_actors.model import neighbourhoods
+from fmp_actors.model.names import name_nodes
+from fmp_actors.model.neighbourhoods import Clash, weight_problem
+from fmp_actors.model.smoothing import unreached
+from fmp_actors.splitting.assembly import write_shards
+from fmp_actors.splitting.exports import Block, Export
+from fmp_actors.splitting.keys import Keys, as_column, number_keys, refuse_slips
+from fmp_actors.splitting.rows import SpreadModel, added_up, keep_links, split_off_diagonal
+from fmp_actors.splitting.shuffle import Bucket, Rows, Spread, Written
+from fmp_actors.splitting.values import read_readings
+from fmp_actors.splitting.workshop import Workshop
+from fmp_actors.store.shards import ShardedModel
+
+#: Terms of L² for each link, on a mesh, for which the buckets are sized. A judgement.
+_TERMS_PER_LINK = 8
+_BYTES_PER_TERM = 80  # as a product's entry, and on its way to its bucket
+_NAMED = 10  # nodes, as in any other message
+
+
+class Smoothing(NamedTuple):
+    """Making one reads only the samples, so that a doubt about a column is raised at once."""
+
+    edges: Export
+    ends: list[int]
+    weight: list[int]  # its column, if there is one
+    sure: bool  # the first table was said to be one of edges
+    readings: Export
+    coupling: float
+    is_membrane: bool
+
+    @classmethod
+    def of(
+        cls,
+        edges: Export,
+        sure: bool,
+        weights: str | None,
+        readings: Export,
+        coupling: float,
+        prior: str,
+    ) -> "Smoothing":
+        sure = sure or edges.sample.options.ends is not None
+        roles = edge_lists.edge_roles(edges.sample, weights)
+        ends = edge_lists.edge_ends(roles, sure)
+        weight = edge_lists.edge_weights(roles, weights)
+        column = [] if weight is None else [weight]
+        return cls(edges, ends, column, sure, readings, coupling, prior == "membrane")
+
+    @property
+    def exports(self) -> list[Export]:
+        return [self.edges, self.readings]
+
+    def shard(self, workshop: Workshop, count: int) -> ShardedModel:
+        keys, links = self._read_links(workshop)
+        with workshop.phase("build", 4 * keys.buckets + len(self.readings.parts)):
+            prior, clashes = workshop.step(
+                _prior, keys.buckets, links, keys.by_id, self.is_membrane, workshop.room
+            )
+            del links
+            if clashes:
+                origin, ends, weight, clash = min(clashes)
+                problem = weight_problem(keys.of_ids(ends), np.arange(2), weight, clash.problem())
+                raise self.edges.fault(origin, problem)
+            information = read_readings(workshop, self.readings, keys)
+            spreads = workshop.step(_rows, keys.buckets, prior, information, self.coupling)
+            del prior
+        model = SpreadModel._make([*spreads, keys.names, keys.first_label])
+        return write_shards(workshop, model, count, partial(_refuse_adrift, keys))
+
+    def _read_links(self, workshop: Workshop) -> tuple[Keys, Spread]:
+        """Each edge goes to the buckets of both its ends."""
+        with workshop.phase("read", len(self.edges.parts)):
+            pairs, facts = self.edges.read(workshop, _keep_block, self.ends, self.weight)
+        if not self.sure:
+            refuse_slips(self.edges, self.ends, facts)
+        rows = int(pairs.counts.sum())
+        terms = 2 * rows * (1 if self.is_membrane else _TERMS_PER_LINK)
+        buckets = workshop.buckets_for(terms, max(2 * pairs.sizes.sum(), 4 * self.readings.size))
+        keys, ids = number_keys(workshop, self.edges, pairs, facts, buckets)
+        if not self.sure:
+            edge_lists.refuse_sizes(self.edges.sample, rows, len(keys))
+        with workshop.phase("build", len(pairs.counts)):
+            return keys, workshop.step(_send_links, len(pairs.counts), pairs, ids, buckets)[0]
+
+
+def _keep_block(bucket: Bucket, block: Block) -> tuple[Written, tuple[KeyFacts, ...]]:
+    table, (*ends,), origins, _ = block
+    weights = table.finite_numbers(ends.pop()) if len(ends) == 3 else np.ones(len(origins))
+    names = [names_in(table, end) for end in ends]
+    for row in np.flatnonzero(neighbourhoods.are_bad_weights(weights)).tolist():
+        if len(set(labels := [table.rows[row][end] for end in ends])) > 1:  # loops are dropped
+            problem = weight_problem(labels, np.arange(2), weights[row], neighbourhoods.BAD_WEIGHT)
+            raise table.fault(row, problem)
+    facts = tuple(map(partial(facts_of, table, hint=edge_lists.NOT_EDGES), ends, names))
+    return bucket.keep(*map(as_column, names), weights, origins), facts
+
+
+def _send_links(bucket: Bucket, pairs: Rows, ids: Rows, buckets: int) -> tuple[Written]:
+    *_, weights, origins = pairs.read()
+    ends = ids.read()[0].reshape(-1, 2)
+    edges = ends[:, 0] != ends[:, 1]
+    ends = ends[edges]
+    both_ways = ends[:, ::-1].ravel(), np.repeat(weights[edges], 2), np.repeat(origins[edges], 2)
+    return (bucket.send_to(ends.ravel(), buckets, *both_ways),)
+
+
+def _prior(
+    bucket: Bucket, links: Rows, keys: Rows, is_membrane: bool, room: int
+) -> tuple[Written, list[tuple[int, list[int], float, Clash]]]:
+    """The entries of L, or this bucket's terms of L² = Σₖ lₖlₖᵀ, where lₖ is row k of L."""
+    rows, columns, weights, origins = links.read()
+    span = columns.max(initial=0) + 1
+    first, clash = neighbourhoods.first_listings(rows * span + columns, weights)
+    clashes = []
+    if clash:
+        at = clash.listing
+        ends = [int(bucket.ids(rows[at])), int(columns[at])]
+        clashes.append((int(origins[at]), ends, weights[at], clash))
+    kept = first[weights[first] > 0]
+    places = np.arange(keys.counts.sum(), dtype=np.int32)
+    degrees = np.bincount(rows[kept], weights[kept], len(places))
+    rows = np.concatenate([rows[kept], places])
+    columns = np.concatenate([columns[kept], bucket.ids(places)])
+    values = np.concatenate([-weights[kept], degrees])
+    if is_membrane:
+        return bucket.keep(rows, columns, values), clashes
+    _require_room_for_terms(int(np.sum(np.bincount(rows) ** 2)), room)
+    ids, (columns,) = renumber(columns)
+    L = sp.csr_array((values, (rows, columns)), (len(places), len(ids)))
+    terms = sp.coo_array(L.T @ L)
+    return bucket.send_to(ids[terms.row], bucket.buckets, ids[terms.col], terms.data), clashes
+
+
+def _require_room_for_terms(terms: int, room: int) -> None:
+    if _BYTES_PER_TERM * terms > room:
+        raise ResourceError(
+            "A thin plate joins all the neighbours of a node to each other, and here that takes "
+            f"{format_bytes(_BYTES_PER_TERM * terms)} in one process. Use a membrane, or allow "
+            "more memory."
+        )
+
+
+def _rows(bucket: Bucket, prior: Rows, information: Rows, coupling: float) -> tuple[Written, ...]:
+    """J = coupling·Q + diag(Σ 1 / noise²)."""
+    precision, h = information.read()
+    rows, columns, values = prior.read()
+    Q = added_up(rows, columns, coupling * values, len(h))
+    Q.eliminate_zeros()
+    diagonal, links = split_off_diagonal(bucket, Q)
+    return *keep_links(bucket, *links), bucket.keep(diagonal + precision, h, precision > 0)
+
+
+def _refuse_adrift(keys: Keys, ids: Numbers) -> NoReturn:
+    """Those stand for the clusters that they are in, so the list need not be whole."""
+    some = ids[:_NAMED]
+    nodes = name_nodes(keys.of_ids(some), range(len(some)))
+    raise NotPositiveDefiniteError(unreached(nodes), keys.numbers_of_ids(some))

@@ -1,0 +1,223 @@
+"""From files to shards: read whole if they are small, and otherwise in buckets."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from fmp_actors.errors import InputError
+from fmp_actors.formats import matrix_market
+from fmp_actors.formats.fields import read_field
+from fmp_actors.formats.graphs import could_be_a_table
+from fmp_actors.formats.matrices import is_marked_matrix
+from fmp_actors.formats.node_names import look_alikes
+from fmp_actors.formats.parquet import is_parquet, require_pyarrow
+from fmp_actors.formats.table_options import TableOptions
+from fmp_actors.formats.text import is_gzipped
+from fmp_actors.formats.vectors import read_vector
+from fmp_actors.model.model import Model
+from fmp_actors.model.names import Labels
+from fmp_actors.model.smoothing import checked_prior, smoothing_form
+from fmp_actors.runtime.machine import local_capacity
+from fmp_actors.solver.options import Options, Partitions
+from fmp_actors.splitting.matrix_market import stream_matrix_market
+from fmp_actors.splitting.models import regrouped, shard
+from fmp_actors.store.folder import MANIFEST, Folder, Location
+from fmp_actors.store.loading import is_folder, read_model
+from fmp_actors.store.parts import has_parts
+from fmp_actors.store.shards import ShardedModel, shards_of
+
+if TYPE_CHECKING:  # they need pyarrow
+    from fmp_actors.splitting.edges import Smoothing
+    from fmp_actors.splitting.entries import Entries
+    from fmp_actors.splitting.exports import Export
+
+#: To load an entry of a Matrix Market file and have METIS split it. A judgement.
+_BYTES_PER_ENTRY = 400
+#: Memory for each byte of a table that is read whole, as text and if compressed. Judgements.
+_BYTES_PER_CHARACTER = 40
+_BYTES_PER_PACKED_BYTE = 150
+#: Tables that take less memory are always read whole.
+_SMALL = 100_000_000
+_COUNT_ONLY = (
+    "A file of shard numbers is for a model that is read whole, or for a Matrix Market file. Give "
+    "a count of partitions."
+)
+
+
+class TableFile(NamedTuple):
+    location: Location
+    options: TableOptions
+
+
+class Destination(NamedTuple):
+    folder: Location
+    options: Options  # partitions, memory, backend, address and progress
+    stream: bool = False  # nothing may be read whole
+    owners: Callable[[Labels], Partitions] | None = None  # in the place of a count of partitions
+
+    @property
+    def memory(self) -> int:
+        return self.options.memory_bytes() or local_capacity().memory
+
+    def partitions(self, labels: Labels) -> Partitions:
+        return self.owners(labels) if self.owners else self.options.partitions
+
+
+def shard_matrix(matrix: TableFile, potential: TableFile | None, to: Destination) -> ShardedModel:
+    """From a file in any format, a table in parts, or a folder of shards."""
+    source = matrix.location
+    given = (potential.location, potential.options) if potential else ()
+    if is_folder(source) and "*" not in str(source) and MANIFEST in Folder(source).names():
+        if to.owners:
+            raise InputError(_COUNT_ONLY)
+        return regrouped(read_model(source, matrix.options, *given), to.folder, to.options)
+    header = None if has_parts(source) else matrix_market.streamable_header(Path(source))
+    if header and (to.stream or _BYTES_PER_ENTRY * header.entries > to.memory):
+        labels = range(1, header.shape[0] + 1)
+        owner = Options(partitions=to.partitions(labels)).assignment(labels)
+        h = read_vector(Path(potential.location), labels, potential.options) if potential else None
+        ranges = stream_matrix_market(Path(source), to.folder, 1 if owner is None else owner, h)
+        if not to.owners and (advice := shards_of(ranges).advice(ranges.cut_fraction or 0)):
+            matrix.options.note(advice)
+        return ranges
+
+    def in_buckets(
+        forced: bool, entries: TableFile, potential: TableFile | None = None
+    ) -> "Entries":
+        from fmp_actors.splitting.entries import Entries
+        from fmp_actors.splitting.exports import Export
+
+        return Entries.of(
+            _pairs(entries, in_doubt=not forced), potential and Export.of_values(*potential)
+        )
+
+    if sharded := _unless_small([matrix, potential] if potential else [matrix], in_buckets, to):
+        return sharded
+    model = read_model(source, matrix.options, *given)
+    return shard(model, to.folder, to.partitions(model.labels))
+
+
+def shard_smoothing(
+    graph: TableFile,
+    format: str | None,
+    weights: str | None,
+    readings: TableFile,
+    coupling: float,
+    prior: str,
+    to: Destination,
+) -> ShardedModel:
+    """The model of `fmp smooth`."""
+    coupling = checked_prior(prior, coupling)
+    path = None if has_parts(graph.location) else Path(graph.location)
+
+    def in_buckets(forced: bool, graph: TableFile, readings: TableFile) -> "Smoothing":
+        from fmp_actors.splitting.edges import Smoothing
+        from fmp_actors.splitting.exports import Export
+
+        if format not in (None, "edges") or (path and not format and not could_be_a_table(path)):
+            raise _no_table(graph.location)
+        edges = _pairs(graph, in_doubt=not (format or forced))
+        values = Export.of_values(*readings)
+        return Smoothing.of(edges, format is not None, weights, values, coupling, prior)
+
+    # Only in buckets does text stay text where it is all digits, as a join needs.
+    typed = path is not None and is_parquet(path)
+    if sharded := _unless_small([graph, readings], in_buckets, to, even_so=typed):
+        return sharded
+    field, _, read = read_field(
+        Path(graph.location),
+        format,
+        weights,
+        graph.options,
+        Path(readings.location),
+        readings.options,
+    )
+    for note in look_alikes(field.labels):
+        graph.options.note(note)
+    model = Model(*smoothing_form(field, read, coupling, prior), field.labels)
+    return shard(model, to.folder, to.partitions(model.labels))
+
+
+class _WholeOnlyError(InputError):
+    """What keeps a file from being read in pieces, but not from being read whole."""
+
+
+def _no_table(location: Location) -> _WholeOnlyError:
+    return _WholeOnlyError(
+        f"{location} cannot be read in pieces, as it must be with --stream or beside a folder. "
+        "That works for tables of edges, entries or values, and for coordinate Matrix Market."
+    )
+
+
+def _pairs(table: TableFile, in_doubt: bool) -> "Export":
+    """If what it holds is `in_doubt`, a file that is no longer than wide may be a dense matrix."""
+    from fmp_actors.splitting.exports import Export
+
+    export = Export.at(*table)
+    if in_doubt and export.sample.width + 1 >= len(export.sample.rows):
+        raise _no_table(table.location)
+    return export
+
+
+def _unless_small(
+    tables: Sequence[TableFile],
+    in_buckets: Callable[..., "Entries | Smoothing"],
+    to: Destination,
+    even_so: bool = False,
+) -> ShardedModel | None:
+    """None for files that are to be read whole: small ones, and those that only can be so."""
+    paths = [Path(table.location) for table in tables if not has_parts(table.location)]
+    forced = to.stream or len(paths) < len(tables)
+    whole = sum(map(_memory_when_whole, paths))
+    if not (
+        forced or even_so or whole > _SMALL or to.options.address or to.options.backend == "ray"
+    ):
+        return None
+    notes: list[str] = []
+    try:
+        for path in filter(is_marked_matrix, paths):
+            raise _no_table(path)
+        if to.owners:
+            raise _WholeOnlyError(_COUNT_ONLY)
+        _require_pyarrow(tables[0].location)
+        noted = (t._replace(options=replace(t.options, note=notes.append)) for t in tables)
+        recipe = in_buckets(forced, *noted)
+    except InputError as error:
+        too_large = whole > max(to.memory, _SMALL)
+        if forced or (too_large and not isinstance(error, _WholeOnlyError)):
+            raise InputError(str(error)) from None
+        if too_large:
+            tables[0].options.note(f"the input was read whole, whatever memory that took. {error}")
+        return None
+    from fmp_actors.splitting.workshop import open_workshop, shard_count
+
+    _refuse_output_among_parts(tables, to.folder)
+    count = shard_count(to.options)
+    size = sum(export.size for export in recipe.exports)
+    with open_workshop(to.folder, to.options, size) as workshop:
+        sharded = recipe.shard(workshop, count)
+    for note in notes:
+        tables[0].options.note(note)
+    return sharded
+
+
+def _memory_when_whole(path: Path) -> int:
+    packed = is_gzipped(path) or is_parquet(path)
+    return path.stat().st_size * (_BYTES_PER_PACKED_BYTE if packed else _BYTES_PER_CHARACTER)
+
+
+def _require_pyarrow(location: Location) -> None:
+    try:
+        require_pyarrow(f"Reading {location} in pieces")
+    except InputError as error:
+        raise _WholeOnlyError(str(error)) from None
+
+
+def _refuse_output_among_parts(tables: Sequence[TableFile], folder: Location) -> None:
+    for table in tables:
+        if Folder(folder).place_of("").startswith(Folder(table.location).place_of("")):
+            raise InputError(
+                f"Cannot write {folder}: the shards would be taken for parts of {table.location}. "
+                "Name a folder outside it."
+            )
