@@ -11,7 +11,7 @@ class Size(NamedTuple):
     links: int  # off-diagonal entries: two for each edge
     largest_degree: int = 0
     ghosts: int = 0  # summed over the partitions, where those are known before planning
-    held: int = 0  # bytes that the parties keep under any method
+    held: int = 0  # bytes that the parties of shards keep, for as long as another plan may follow
 
     @property
     def entries(self) -> int:
@@ -34,7 +34,9 @@ def least_nested(size: Size, front: int = 0) -> Prediction:
     seconds = cost_model.ANALYSIS_SECONDS_PER_ENTRY * size.entries
     seconds += front**3 / cost_model.FLOPS_PER_SECOND
     block = 16 * front**2
-    return Prediction("nested", Cost(seconds, block + model_bytes(size)), 0, True, peak=block)
+    return Prediction(
+        "nested", Cost(seconds, block + model_bytes(size, freed_for=block)), 0, True, peak=block
+    )
 
 
 def dense_system_bytes(k: int, processes: int) -> int:
@@ -42,6 +44,7 @@ def dense_system_bytes(k: int, processes: int) -> int:
     return 8 * (3 + 2 * processes) * k**2
 
 
-def model_bytes(size: Size) -> int:
+def model_bytes(size: Size, freed_for: int = 0) -> int:
+    """An exact plan is the last, so its own arrays take the place of what was held for planning."""
     rows = cost_model.MODEL_BYTES_PER_NODE * size.nodes
-    return rows + cost_model.MODEL_BYTES_PER_LINK * size.links + size.held
+    return rows + cost_model.MODEL_BYTES_PER_LINK * size.links + max(0, size.held - freed_for)

@@ -42,7 +42,7 @@ def predict(problem: Problem, k: int) -> Prediction:
     )
     gains = 8 * rest * (k + 2)
     system = dense_system_bytes(k, partitions if problem.budget.workers is None else 1)
-    cost = Cost(seconds, gains + system + model_bytes(size))
+    cost = Cost(seconds, gains + system + model_bytes(size, freed_for=gains))
     return Prediction(EXACT.name, cost, k, peak=max(system, gains // partitions))
 
 

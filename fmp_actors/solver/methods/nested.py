@@ -37,7 +37,8 @@ def _predict(problem: Problem, tree: Tree, footprints: list[Footprint], k: int) 
     budget = problem.budget
     homes = budget.machine_by_actor(tree)
     machines = [homes[host_of(address)] for address in tree.addresses]
-    per_entry = model_bytes(problem.source.size) / sum(each.entries for each in footprints)
+    rows = model_bytes(problem.source.size, freed_for=sum(each.kept for each in footprints))
+    per_entry = rows / sum(each.entries for each in footprints)
     kept = [0.0] * len(budget.machines)
     for machine, each in zip(machines, footprints, strict=True):
         kept[machine] += each.kept + per_entry * each.entries
