@@ -1,8 +1,8 @@
 """Solve large models from shards on Ray, check the answers, and report the time and memory.
 
-    python examples/benchmarks/from_shards.py [hubs5] [hubs] [grid] [--scale 0.1]
+    python examples/benchmarks/from_shards.py [hubs5] [hubs] [hubs36] [grid] [--scale 0.1]
 
-It needs Linux, about 20 GB of memory and 4 GB in the temporary folder. The answers are checked
+It needs Linux, about 22 GB of memory and 5 GB in the temporary folder. The answers are checked
 against the shards alone: the residual of all means, and for sampled nodes the variance against a
 column of J⁻¹ whose own residual is checked too. `hubs5` is also solved in process, from memory.
 """
@@ -28,6 +28,7 @@ TOLERANCE = 1e-9
 WORKLOADS = {  # the model, its nodes and its shards
     "hubs5": ("hubs", 5_000_000, 8),
     "hubs": ("hubs", 20_000_000, 16),
+    "hubs36": ("hubs", 36_000_000, 8),
     "grid": ("grid", 9_000_000, 16),
 }
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -19,6 +20,8 @@ from fmp_actors.formats.blocks import ArrowRows, Block, as_block_column
 from fmp_actors.formats.delimited import LONGEST_CELL, cells_in
 from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.headers import find_header
+from fmp_actors.formats.numerals import as_cell
+from fmp_actors.formats.numpy_files import is_local_array, readable
 from fmp_actors.formats.parquet import cells_of, heading_of, is_parquet, open_parquet
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.tables import Table, read_table, table_of, with_rows, without_footnotes
@@ -43,6 +46,9 @@ def read_sample(parts: Sequence[File], options: TableOptions, columns: bool) -> 
                     return Table(part, header, rows, range(1, len(rows) + 1), options, place="row")
         elif isinstance(part, Path) and is_workbook(part):
             return read_table(part, options, columns)
+        elif is_local_array(part):
+            rows = [[as_cell(value)] for value in _mapped(part)[:_SAMPLED_ROWS].tolist()]
+            return Table(part, ["value"], rows, range(1, len(rows) + 1), options, place="row")
         elif len(lines := _first_lines(part)) > 1:
             return table_of(part, cells_in(part, lines, options, columns), options, "line")
     for part in (part for part in parts if not is_parquet(part)):
@@ -56,6 +62,13 @@ def read_blocks(
     """About that many rows at a time, with the places that the sample's columns have in them."""
     if is_parquet(part):
         yield from _blocks_of_parquet(part, sample, columns, rows)
+    elif is_local_array(part):
+        vector = _mapped(part)
+        for start in range(0, len(vector), rows):
+            cells = ArrowRows({0: pa.array(vector[start : start + rows].astype(float))}, 1)
+            lines = range(start + 1, start + len(cells) + 1)
+            block = Block(part, ["value"], cells, lines, sample.options, place="row")
+            yield block, _places(part, block.header, sample, columns)
     elif sample.place == "line":
         yield from _blocks_of_text(part, sample, columns, rows * _CHARACTERS_PER_ROW)
     elif str(part) == str(sample.path):  # a workbook, which was read whole
@@ -65,6 +78,14 @@ def read_blocks(
             f"{part} is not Parquet, as {sample.path.name} is. Move it away, or start its name "
             "with an underscore."
         )
+
+
+def _mapped(part: File) -> np.ndarray:
+    with readable(str(part)):
+        array = np.load(str(part), mmap_mode="r", allow_pickle=False)
+    if not 0 < array.size == max(array.shape, default=0) or array.dtype.kind not in "fiu":
+        raise InputError(f"{part} must hold a vector of numbers, with one for each node.")
+    return array.reshape(-1)
 
 
 def _first_lines(part: File) -> list[str]:

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.text import open_seekable
+from fmp_actors.formats.text import File, first_bytes, is_gzipped, open_seekable
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
 
@@ -28,6 +28,13 @@ class Stored(NamedTuple):
     J: Any
     h: np.ndarray | None = None
     labels: Any = None
+
+
+def is_local_array(file: File) -> bool:
+    """Whether it is a .npy file that can be mapped into memory."""
+    return (
+        isinstance(file, Path) and first_bytes(file).startswith(NPY_MAGIC) and not is_gzipped(file)
+    )
 
 
 def read_npy(path: Path) -> np.ndarray:

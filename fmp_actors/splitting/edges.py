@@ -11,6 +11,7 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.errors import NotPositiveDefiniteError, ResourceError
 from fmp_actors.formats import edge_lists
 from fmp_actors.formats.key_columns import KeyFacts, facts_of, names_in
+from fmp_actors.formats.tables import Table
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.model import neighbourhoods
 from fmp_actors.model.names import name_nodes
@@ -92,8 +93,19 @@ class Smoothing(NamedTuple):
         keys, ids = number_keys(workshop, self.edges, pairs, facts, buckets)
         if not self.sure:
             edge_lists.refuse_sizes(self.edges.sample, rows, len(keys))
+            _refuse_lists_of_neighbours(self.edges.sample, rows, len(keys))
         with workshop.phase("build", len(pairs.counts)):
             return keys, workshop.step(_send_links, len(pairs.counts), pairs, ids, buckets)[0]
+
+
+def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
+    """A METIS file whose nodes all have the same degree looks like a table from its first lines."""
+    if not sample.header and sample.rows[0][0] == str(rows - 1) and rows > 3 and nodes <= rows + 2:
+        raise sample.fault(
+            0,
+            "this could be an edge, or the first line of a METIS file. Give --format edges or "
+            "--format metis.",
+        )
 
 
 def _keep_block(bucket: Bucket, block: Block) -> tuple[Written, tuple[KeyFacts, ...]]:

@@ -11,6 +11,7 @@ from fmp_actors.formats.fields import read_field
 from fmp_actors.formats.graphs import could_be_a_table
 from fmp_actors.formats.matrices import is_marked_matrix
 from fmp_actors.formats.node_names import look_alikes
+from fmp_actors.formats.numpy_files import is_local_array
 from fmp_actors.formats.parquet import is_parquet, require_pyarrow
 from fmp_actors.formats.table_options import TableOptions
 from fmp_actors.formats.text import is_gzipped
@@ -170,14 +171,14 @@ def _unless_small(
     paths = [Path(table.location) for table in tables if not has_parts(table.location)]
     forced = to.stream or len(paths) < len(tables)
     whole = sum(map(_memory_when_whole, paths))
-    if not (
-        forced or even_so or whole > _SMALL or to.options.address or to.options.backend == "ray"
-    ):
+    names_ray = to.options.address or to.options.backend == "ray"
+    if not (forced or even_so or names_ray or whole > _SMALL):
         return None
     notes: list[str] = []
     try:
         for path in filter(is_marked_matrix, paths):
-            raise _no_table(path)
+            if path == Path(tables[0].location) or not is_local_array(path):
+                raise _no_table(path)
         if to.owners:
             raise _WholeOnlyError(_COUNT_ONLY)
         _require_pyarrow(tables[0].location)

@@ -65,7 +65,7 @@ class Spread:
         self._starts = np.array([file.starts for file in files])
         self._counts = np.array([file.counts for file in files])
         self._is_kept = files[0].is_kept
-        weakref.finalize(self, scratch.remove, [file.name for file in files])
+        weakref.finalize(self, scratch.remove, [file.name for file in files]).atexit = False
 
     @property
     def counts(self) -> Offsets:

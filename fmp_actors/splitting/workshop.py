@@ -1,6 +1,7 @@
 """Where the steps of a shuffle run, and within how much memory."""
 
 import math
+import re
 import secrets
 import tempfile
 from collections.abc import Callable, Iterator
@@ -39,6 +40,7 @@ _MANY_BUCKETS = 64
 _BYTES_FOR_RAY = 200_000_000
 _BYTES_PER_CPU = 50_000_000  # of the input, for which a cluster is asked for a CPU; a judgement
 _MOST_CPUS = 256  # a judgement
+_SCRATCH = "_scratch-"
 
 
 class ByBucket(list[Any]):
@@ -132,9 +134,12 @@ def open_workshop(folder: Location, options: Options, input_bytes: int) -> Itera
     phases = Phases(options.progress, options.tol)
     with phases.shown(), ExitStack() as stack:
         draft = stack.enter_context(new_draft(folder))
+        for name in draft.folder.names():
+            if re.fullmatch(f"{_SCRATCH}[0-9a-f]{{8}}", name):  # that of a run that was killed
+                draft.folder.child(name).remove_all()
         on_ray = _wants_ray(options, input_bytes)
         if draft.folder.is_local or on_ray:  # a folder that every machine sees
-            scratch = Scratch(draft.folder.place_of(f"_scratch-{secrets.token_hex(4)}"))
+            scratch = Scratch(draft.folder.place_of(_SCRATCH + secrets.token_hex(4)))
         else:
             scratch = Scratch(tempfile.mkdtemp(prefix="fmp-"))
         stack.callback(scratch.remove_all)

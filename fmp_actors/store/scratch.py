@@ -2,8 +2,10 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from fmp_actors.errors import InputError
 from fmp_actors.store.folder import Folder
 
 
@@ -27,6 +29,11 @@ class Scratch(Folder):
                 file.write(memoryview(chunk))
                 starts.append(starts[-1] + len(chunk))
         return name, starts
+
+    def remove(self, names: list[str]) -> None:
+        """From an object store, all at once."""
+        with suppress(InputError), self.access("", "remove") as (files, root):
+            files.rm([f"{root}/{name}" for name in names])
 
     def read_stretches(self, stretches: Sequence[Stretch]) -> list[bytes]:
         """From an object store, all at once."""

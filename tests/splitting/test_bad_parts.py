@@ -50,6 +50,7 @@ def edges(rows):
         (edges("3,1.2345678901234568e+18,1"), r"b.csv, line 41: '1.23.*' is no node's number"),
         (edges('3,4,"1'), r"b.csv, line 41: a quotation mark opens a cell"),
         (edges("77,78,1"), r"No reading reaches nodes? 7[78]"),
+        ({"e/a.csv": "4 6 0\n2 3 4\n1 3 4\n1 2 4\n1 2 3\n"}, r"line 1: .*--format metis"),
         ({"e/b.csv": "from,to,length\n3,4,1\n"}, r"b.csv needs one column headed 'weight'"),
         (
             {"e/b": {"from": [1, None], "to": [2, 3], "weight": [1, 1]}},
@@ -147,6 +148,12 @@ def test_a_full_disk_is_reported(refused, monkeypatch):
 
     monkeypatch.setattr("fsspec.implementations.local.LocalFileOpener.write", fail)
     refused(GOOD, r"Cannot write .*_scratch.*No space left", "e", "r")
+
+
+def test_the_next_run_clears_up_after_one_that_was_killed(fmp_command):
+    write(GOOD | {"s/_scratch-0123abcd/rows": "left", "s/_scratch-notes": "mine"})
+    assert fmp_command("shard", "e", "r", "-o", "s")[0] == 0
+    assert [path.name for path in Path("s").glob("_*")] == ["_scratch-notes"]
 
 
 def test_without_pyarrow_a_folder_gives_the_command_and_a_file_is_read_whole(

@@ -139,10 +139,17 @@ def test_readings_are_matched_as_in_a_small_file(fmp_command, readings, flags):
         assert_holds("s", ["New York", "Zoë", "007"], PATH, READ)
 
 
-def test_keys_are_shifted_and_a_potential_may_be_in_row_order(fmp_command):
+def test_keys_are_shifted_and_values_may_be_in_row_order(fmp_command):
     write({"e/a": "1,2\n2,3\n", "r/a": "node,value\n0,5\n", "h.txt": "5\n0\n0\n"})
     write({"J/a": "".join(f"{i + 1} {j + 1} {PATH[i, j]}\n" for i, j in np.argwhere(PATH)[::-1])})
-    for arguments in (["e", "r", "--shift", 1], ["J", "--potential", "h.txt"]):
+    np.save("h.npy", READ)
+    np.save("r.npy", [5, np.nan, np.nan])
+    for arguments in (
+        ["e", "r", "--shift", 1],
+        ["e", "r.npy"],
+        ["J", "--potential", "h.txt"],
+        ["J", "--potential", "h.npy"],
+    ):
         assert fmp_command("shard", *arguments, "-o", "s")[0] == 0
         assert_holds("s", [1, 2, 3], PATH, READ)
 
