@@ -1,10 +1,11 @@
 """Solve large models from shards on Ray, check the answers, and report the time and memory.
 
-    python examples/benchmarks/from_shards.py [hubs5] [hubs] [hubs36] [grid] [--scale 0.1]
+    python examples/benchmarks/from_shards.py [hubs5] [hubs] [grid] [--scale 0.1]
 
-It needs Linux, about 22 GB of memory and 5 GB in the temporary folder. The answers are checked
+It needs Linux, about 20 GB of memory and 4 GB in the temporary folder. The answers are checked
 against the shards alone: the residual of all means, and for sampled nodes the variance against a
-column of J⁻¹ whose own residual is checked too. `hubs5` is also solved in process, from memory.
+column of J⁻¹ whose own residual is checked too. `hubs5` is solved three times, and as often
+in process, from memory.
 """
 
 import argparse
@@ -28,7 +29,6 @@ TOLERANCE = 1e-9
 WORKLOADS = {  # the model, its nodes and its shards
     "hubs5": ("hubs", 5_000_000, 8),
     "hubs": ("hubs", 20_000_000, 16),
-    "hubs36": ("hubs", 36_000_000, 8),
     "grid": ("grid", 9_000_000, 16),
 }
 
@@ -73,17 +73,20 @@ def check(solver, shards, results):
 def measure(shards, results):
     idle = {}
     phases = []
+    measuring = []
 
     def note_idle_sizes(state):
         if phases[-1:] == ["actors"] and not idle:
+            begun = time.perf_counter()
             idle.update(of_each_actor("VmRSS"))
+            measuring.append(time.perf_counter() - begun)
         phases.append(state.phase)
 
     model = fmp.load(shards)
     start = time.perf_counter()
     with fmp.Solver(model, output=results, backend="ray", progress=note_idle_sizes) as solver:
         result = solver.marginals()
-        seconds = time.perf_counter() - start
+        seconds = time.perf_counter() - start - sum(measuring)
         driver = megabytes("VmHWM")
         peaks = of_each_actor("VmHWM")
         error = check(solver, shards, results)
@@ -120,7 +123,7 @@ def solve_in_process(n):
         start = time.perf_counter()
         fmp.solve(model, backend="inline")
         times.append(time.perf_counter() - start)
-    print(f"  beside   {min(times):.1f} s in process, the best of three", flush=True)
+    print("  beside  ", *(f"{each:.1f} s" for each in times), "in process", flush=True)
 
 
 def main():
@@ -139,7 +142,7 @@ def main():
             generate = ["generate", name, *size, "-o", f"{folder}/shards"]
             for command in (
                 ["-m", "fmp_actors", *generate, "--partitions", str(shards)],
-                [__file__, "--solve", folder],
+                *[[__file__, "--solve", folder]] * (3 if workload == "hubs5" else 1),
             ):
                 subprocess.run([sys.executable, *command], check=True)
         if workload == "hubs5":

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fmp_actors.arrays import Flags, Indices, Numbers
+from fmp_actors.arrays import Flags, Indices, Numbers, Offsets
 from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.messages import Batch, Totals
@@ -15,8 +15,8 @@ class Neighbour(NamedTuple):
     """Both lists rise, as the neighbour's own do."""
 
     address: int
-    needs: Indices  # own nodes
-    owns: Indices
+    needs: Offsets  # own nodes
+    owns: Offsets
 
 
 class LocalGraph:
@@ -37,10 +37,12 @@ class LocalGraph:
 
     def share(self, values: np.ndarray) -> Script[np.ndarray]:
         """Overwrite the ghosts' values with those of their owners."""
+        sent = narrowed(values)
         for neighbour in self._neighbours:
-            self.post.send(neighbour.address, Batch((values.take(neighbour.needs),)))
+            self.post.send(neighbour.address, Batch((sent.take(neighbour.needs),)))
         for neighbour in self._neighbours:
-            values.put(neighbour.owns, *(yield from self.post.receive(neighbour.address)).arrays)
+            (heard,) = (yield from self.post.receive(neighbour.address)).arrays
+            values[neighbour.owns] = heard.astype(values.dtype, copy=False)
         return values
 
     def sum(self, *terms: Any) -> Script[np.ndarray]:
@@ -58,3 +60,11 @@ class LocalGraph:
 
     def own_numbers(self, flags: Flags) -> Numbers:
         return self.numbers[flags & self.mine]
+
+
+def narrowed(values: np.ndarray) -> np.ndarray:
+    """Whole numbers in the fewest bytes that hold them, for a message."""
+    if values.dtype.kind != "i":
+        return values
+    largest = max(-int(values.min(initial=0)), int(values.max(initial=0)))
+    return values.astype(np.min_scalar_type(-largest - 1))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
+from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
@@ -17,7 +18,7 @@ from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros, without_zeros
-from fmp_actors.preparation.local_graph import LocalGraph, Neighbour
+from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, narrowed
 from fmp_actors.protocol.letters import swap, write_to
 from fmp_actors.protocol.messages import Totals
 from fmp_actors.protocol.post import Post, Script
@@ -123,16 +124,21 @@ def _entries_in_columns(
 ) -> tuple[Indices, Indices, Floats]:
     """Their rows, where row r is called own[r]; their columns; and their values."""
     indptr, indices, weights = rows
-    found = np.empty((2, len(indices) + 1), np.int32)
-    values = np.empty(len(indices) + 1)
     count = 0
+    for j in indices:
+        count += wanted[uint32(j)]
+    ours = np.empty(count + 1, np.int32)
+    theirs = np.empty(count + 1, np.int32)
+    values = np.empty(count + 1)
+    place = uint64(0)
     for r in range(len(own)):
-        for e in range(indptr[r], indptr[r + 1]):
-            found[0, count] = own[r]
-            found[1, count] = indices[e]
-            values[count] = weights[e]
-            count += wanted[indices[e]]
-    return found[0, :count].copy(), found[1, :count].copy(), values[:count].copy()
+        for e in range(uint64(indptr[r]), uint64(indptr[r + 1])):
+            # An entry that is left out is written too, and then overwritten: no branch to guess.
+            ours[place] = own[r]
+            theirs[place] = indices[e]
+            values[place] = weights[e]
+            place += uint64(wanted[uint32(indices[e])])
+    return ours[:count], theirs[:count], values[:count]
 
 
 @kernel
@@ -172,9 +178,12 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
     claims = grouped(own // span)
     questions = grouped(asked // span)
     keepers = sorted(claims | questions)
+    sent = narrowed(own), narrowed(asked)
     letters = yield from write_to(
-        post, {to: (own[claims.get(to, _NONE)], asked[questions.get(to, _NONE)]) for to in keepers}
+        post,
+        {to: (sent[0][claims.get(to, _NONE)], sent[1][questions.get(to, _NONE)]) for to in keepers},
     )
+    letters = {to: tuple(each.astype(np.int64) for each in pair) for to, pair in letters.items()}
     directory = np.full(span, -1, np.int32)
     first = span * post.address
     for sender, (claimed, _) in letters.items():
@@ -188,6 +197,7 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
         directory[claimed - first] = sender
     # The rows add up to n, so a node is missing only if another is held twice. Wait for that news.
     yield from post.total(Totals(np.empty(0), np.empty(0)))
+    directory = narrowed(directory)
     replies = {
         to: (directory[wanted - first],) for to, (_, wanted) in letters.items() if len(wanted)
     }
@@ -199,10 +209,13 @@ def _meet_neighbours(post: Post, numbers: Numbers, owner: Indices) -> Script[lis
     """Tell each which of its nodes are ghosts here. It has ghosts of this partition too."""
     owned = grouped(owner)
     owned.pop(post.address, None)
-    letters = {to: (numbers[ghosts],) for to, ghosts in owned.items()}
+    letters = {to: (narrowed(numbers[ghosts]),) for to, ghosts in owned.items()}
     heard = yield from swap(post, letters, list(owned))
-    _, (_, *needs) = renumber(numbers, *(needed for (needed,) in heard.values()))
-    return list(map(Neighbour, owned, needs, owned.values()))
+    _, (_, *needs) = renumber(numbers, *(needed.astype(np.int64) for (needed,) in heard.values()))
+    return [  # numpy would widen these indices at each use
+        Neighbour(address, needed.astype(np.int64), ghosts.astype(np.int64))
+        for (address, ghosts), needed in zip(owned.items(), needs, strict=True)
+    ]
 
 
 class _LocalLabels(LazyLabels):

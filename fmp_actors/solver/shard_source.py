@@ -166,7 +166,11 @@ class ShardSource:
         return [nodes for nodes, _ in blocks], scale
 
     def advice(self) -> str:
-        return f" {shards_of(self._model).advice(self._cut)}".rstrip()
+        """No shards could spare the edges of hubs, so those are no reason to regroup."""
+        links = max(self.size.links, 1)
+        hubs = self._degrees > hub_degree(self.size.nodes, links)
+        of_hubs = min(1.0, 2 * float(self._degrees[hubs] @ self._counts[hubs]) / links)
+        return f" {shards_of(self._model).advice(self._cut, of_hubs)}".rstrip()
 
     def fingerprint(self) -> str:
         checksums = "".join(record["sha256"] for record in shards_of(self._model).records)

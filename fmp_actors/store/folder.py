@@ -124,20 +124,23 @@ class Folder:
             return {"file": name, "bytes": file.tell(), "sha256": checksum}
 
     def read_arrays(self, record: Record) -> dict[str, np.ndarray]:
-        content = self._cached(record) or self.read(record["file"])
         place = self.place_of(record["file"])
-        if len(content) != record.get("bytes", len(content)):
-            raise InputError(
-                f"{place} has {len(content):,} bytes, not the {record['bytes']:,} in the manifest: "
-                "it was truncated or altered. Copy or write it again."
-            )
-        if "sha256" in record and hashlib.sha256(content).hexdigest() != record["sha256"].lower():
-            raise InputError(
-                f"{place} does not match its checksum in the manifest: it was altered. Copy or "
-                "write it again."
-            )
-        with readable(place), np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            return dict(archive)
+        with self._reading(record) as file:
+            checksum = hashlib.file_digest(file, "sha256").hexdigest()
+            size = file.seek(0, io.SEEK_END)
+            if size != record.get("bytes", size):
+                raise InputError(
+                    f"{place} has {size:,} bytes, not the {record['bytes']:,} in the manifest: it "
+                    "was truncated or altered. Copy or write it again."
+                )
+            if checksum != record.get("sha256", checksum).lower():
+                raise InputError(
+                    f"{place} does not match its checksum in the manifest: it was altered. Copy or "
+                    "write it again."
+                )
+            file.seek(0)
+            with readable(place), np.load(file, allow_pickle=False) as archive:
+                return dict(archive)
 
     def write_manifest(self, kind: str, version: int, fields: dict[str, Any]) -> None:
         manifest = {"format": f"fmp-{kind}", "version": version} | fields
@@ -168,6 +171,13 @@ class Folder:
             yield cast(BinaryIO, spool)
             spool.flush()
             files.put_file(spool.name, path)
+
+    def _reading(self, record: Record) -> io.BufferedIOBase:
+        """A file on a disk is read twice, which is quicker than to hold it."""
+        if not self.is_local:
+            return io.BytesIO(self._cached(record) or self.read(record["file"]))
+        with self.access(record["file"], "read") as (_, path):
+            return Path(path).open("rb")
 
     def _cached(self, record: Record) -> bytes | None:
         """The file from the URL's caches, but only if its checksum shows that it is current."""

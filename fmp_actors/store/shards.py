@@ -113,9 +113,9 @@ class StoredShards:
         links = self.entries - self.n
         return sum(cut) / max(links, 1) if all(type(count) is int for count in cut) else None
 
-    def advice(self, cut: float) -> str:
+    def advice(self, cut: float, unavoidable: float = 0.0) -> str:
         """For shards that cut that share of the edges. Empty unless it is a large one."""
-        if cut < _POOR_CUT:
+        if cut - unavoidable < _POOR_CUT:
             return ""
         command = f"fmp shard {shlex.quote(self._folder.url)} -o NEW --partitions {self.partitions}"
         return (

@@ -97,6 +97,13 @@ def test_the_advice_about_a_poor_cut_is_a_command_that_mends_it(fmp_command):
     assert fmp.load("NEW").cut_fraction < 0.02 and fmp.load("NEW").labels == range(1, 12101)
 
 
+def test_edges_that_are_cut_only_for_their_hubs_get_no_advice(tmp_path):
+    shards = fmp.shard(fmp.gallery.hubs(20_000), tmp_path, 4)
+    with pytest.raises(fmp.ResourceError, match=r"exact would need.*allow more memory\.$"):
+        fmp.solve(shards, method="exact", memory="5MB")
+    assert shards.cut_fraction > 0.3
+
+
 def grid_export(folder, side):
     J = shuffled(fmp.gallery.grid(side).J)
     i, j = J.nonzero()
