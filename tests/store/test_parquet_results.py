@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fmp_actors as fmp
-from tests.formats.test_stored_files import RELEASED
+from tests.formats.test_stored_files import MODEL, RELEASED
 from tests.oracle import assert_close, assert_exact, inverse
 
 GRID = fmp.gallery.grid(6)
@@ -126,3 +126,9 @@ def test_arrays_that_were_stored_under_such_a_name_open_and_are_replaced(tmp_pat
     assert_close(fmp.shards.read_results(output)[0], np.array([2, 3]))
     fmp.solve(fmp.shard(GRID, tmp_path / "shards", 2), output=output)
     assert_joins(pd.read_parquet(output), GRID)
+
+
+def test_parts_of_version_1_open_whole():
+    folder = RELEASED / "results-1.parquet"
+    np.testing.assert_allclose(fmp.shards.read_results(folder), [[2, 3], [2 / 3, 2 / 3]])
+    assert_joins(pd.read_parquet(folder), fmp.Model(**MODEL))
