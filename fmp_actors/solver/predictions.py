@@ -47,4 +47,7 @@ def dense_system_bytes(k: int, processes: int) -> int:
 def model_bytes(size: Size, freed_for: int = 0) -> int:
     """An exact plan is the last, so its own arrays take the place of what was held for planning."""
     rows = cost_model.MODEL_BYTES_PER_NODE * size.nodes
-    return rows + cost_model.MODEL_BYTES_PER_LINK * size.links + max(0, size.held - freed_for)
+    links = cost_model.MODEL_BYTES_PER_LINK * size.links
+    if size.held and freed_for:  # the scaled graph goes too, and only the blocks stay
+        links //= 2
+    return rows + links + max(0, size.held - freed_for)
