@@ -4,9 +4,8 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache, partial
+from numbers import Integral
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from fmp_actors import cost_model, gallery
 from fmp_actors.model.model import Model
@@ -54,10 +53,10 @@ def check_start(
     if isinstance(model, Model):
         scaled = scale_to_unit_diagonal(model, zeros_are_edges)
         size = Size(model.n, len(scaled.system.graph.indices))
-        partitions = options.assignment(model.labels)
-        if isinstance(partitions, np.ndarray):
-            partitions = int(partitions.max()) + 1
-        needs = needs_of(size, partitions or useful_actors(model.n), model_bytes(size))
+        # An assignment is read just once, by the source. The plan's request then has its count.
+        count = options.partitions
+        actors = min(int(count), model.n) if isinstance(count, Integral) else useful_actors(model.n)
+        needs = needs_of(size, max(1, actors), model_bytes(size))
         return Start(partial(MemorySource, scaled, options), model.n, needs)
     entries = shards_of(model).entries
     size = Size(model.n, entries - model.n, held=cost_model.SHARD_BYTES_PER_ENTRY * entries)

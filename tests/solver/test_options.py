@@ -48,3 +48,8 @@ def test_partitions_may_outnumber_the_nodes_or_have_gaps(partitions):
 def test_a_model_takes_no_second_potential():
     with pytest.raises(fmp.InputError, match="its own h"):
         fmp.solve(fmp.gallery.grid(1), [1.0])
+
+
+def test_an_assignment_may_be_an_iterator():
+    result = fmp.solve(fmp.gallery.grid(2), partitions=iter([0, 0, 1, 1]))
+    assert "2 partitions" in str(result)
