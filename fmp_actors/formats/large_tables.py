@@ -22,9 +22,22 @@ from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.headers import find_header
 from fmp_actors.formats.numerals import as_cell
 from fmp_actors.formats.numpy_files import is_local_array, readable
-from fmp_actors.formats.parquet import cells_of, heading_of, is_parquet, open_parquet
+from fmp_actors.formats.parquet import (
+    cells_of,
+    heading_of,
+    is_parquet,
+    open_parquet,
+    with_index_first,
+)
 from fmp_actors.formats.table_options import TableOptions
-from fmp_actors.formats.tables import Table, read_table, table_of, with_rows, without_footnotes
+from fmp_actors.formats.tables import (
+    Table,
+    folded_heading,
+    read_table,
+    table_of,
+    with_rows,
+    without_footnotes,
+)
 from fmp_actors.formats.text import File, open_text, quoted
 from fmp_actors.formats.workbooks import is_workbook
 
@@ -42,7 +55,9 @@ def read_sample(parts: Sequence[File], options: TableOptions, columns: bool) -> 
         if is_parquet(part):
             with open_parquet(part) as file:
                 for batch in file.iter_batches(_SAMPLED_ROWS):
-                    header, rows = cells_of(_with_index(batch, file.metadata.num_rows))
+                    header, rows = cells_of(
+                        with_index_first(pa.table(batch), file.metadata.num_rows)
+                    )
                     return Table(part, header, rows, range(1, len(rows) + 1), options, place="row")
         elif isinstance(part, Path) and is_workbook(part):
             return read_table(part, options, columns)
@@ -107,29 +122,17 @@ def _lines_of(text: str) -> list[str]:
     return io.StringIO(text).readlines()
 
 
-def _with_index(batch: pa.RecordBatch, rows: int, start: int = 0) -> pa.Table:
-    """pandas only describes an index of evenly spaced numbers. Here it becomes the first column."""
-    table = pa.table(batch)
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    stored = [name for name in index if name in table.column_names]
-    table = table.select(stored + [name for name in table.column_names if name not in stored])
-    for each in (each for each in index if isinstance(each, dict) and each["name"] is not None):
-        if len(numbers := range(each["start"], each["stop"], each["step"])) == rows:
-            table = table.add_column(0, str(each["name"]), [numbers[start : start + len(table)]])
-    return table.replace_schema_metadata()
-
-
 def _blocks_of_parquet(
     part: File, sample: Table, columns: Sequence[int], rows: int
 ) -> Iterator[tuple[Table, list[int]]]:
     wanted = {sample.heading(column) for column in columns}
     with open_parquet(part) as file:
         names = file.schema_arrow.names
-        needed = [name for name in names if " ".join(heading_of(name).casefold().split()) in wanted]
+        needed = [name for name in names if folded_heading(heading_of(name)) in wanted]
         start = 0
         for batch in file.iter_batches(rows, columns=needed, use_threads=False):
             batch = batch.replace_schema_metadata(file.schema_arrow.metadata)
-            table = _with_index(batch, file.metadata.num_rows, start)
+            table = with_index_first(pa.table(batch), file.metadata.num_rows, start)
             header = list(map(heading_of, table.column_names))
             places = _places(part, header, sample, columns)
             cells = ArrowRows({c: as_block_column(table[c]) for c in places}, len(header))
@@ -179,7 +182,7 @@ def _head(part: File, sample: Table) -> tuple[list[str], int]:
 def _places(part: File, header: list[str], sample: Table, columns: Sequence[int]) -> list[int]:
     if header == sample.header:
         return list(columns)
-    headings = [" ".join(heading.casefold().split()) for heading in header]
+    headings = list(map(folded_heading, header))
     for column in columns:
         if headings.count(sample.heading(column)) != 1:
             raise InputError(

@@ -52,7 +52,7 @@ def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
     Raises InputError if the file is damaged.
     """
     with open_parquet(path) as file:
-        return cells_of(file.read())
+        return cells_of(with_index_first(file.read(), file.metadata.num_rows))
 
 
 @contextmanager
@@ -70,23 +70,25 @@ def open_parquet(path: File) -> Iterator["pyarrow.parquet.ParquetFile"]:
 
 
 def cells_of(table: "pyarrow.Table") -> tuple[list[str], list[list[str]]]:
-    columns = _with_index_first(table)
-    rows = zip(*(map(as_cell, values) for _, values in columns), strict=True)
-    return [heading_of(name) for name, _ in columns], list(map(list, rows))
+    rows = zip(*(map(as_cell, column.to_pylist()) for column in table.columns), strict=True)
+    return list(map(heading_of, table.column_names)), list(map(list, rows))
 
 
 def heading_of(name: str) -> str:
     return "" if name == _UNNAMED_INDEX else name.strip()
 
 
-def _with_index_first(table: "pyarrow.Table") -> list[tuple[str, list[object]]]:
-    columns = [(name, table[c].to_pylist()) for c, name in enumerate(table.column_names)]
+def with_index_first(table: "pyarrow.Table", rows: int, start: int = 0) -> "pyarrow.Table":
+    """For the rows from `start` on, of a file that has so many."""
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    columns.sort(key=lambda column: column[0] not in index)
+    names = table.column_names
+    table = table.select(sorted(range(len(names)), key=lambda column: names[column] not in index))
     # Evenly spaced numbers are not stored as a column, but described.
     for described in (each for each in index if isinstance(each, dict)):
         numbers = range(described["start"], described["stop"], described["step"])
         is_default = described["name"] is None and numbers == range(len(numbers))
-        if not is_default and len(numbers) == table.num_rows:
-            columns.insert(0, (str(described["name"] or _UNNAMED_INDEX), list(numbers)))
-    return columns
+        if not is_default and len(numbers) == rows:
+            own = numbers[start : start + len(table)]
+            name = str(described["name"] or _UNNAMED_INDEX)
+            table = table.add_column(0, name, [np.arange(own.start, own.stop, own.step)])
+    return table

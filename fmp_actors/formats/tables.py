@@ -51,7 +51,7 @@ class Table:
         return list(self._columns[index])
 
     def heading(self, index: int) -> str:
-        return " ".join(self.header[index].casefold().split()) if self.header else ""
+        return folded_heading(self.header[index]) if self.header else ""
 
     def name(self, index: int) -> str:
         """For messages."""
@@ -182,6 +182,11 @@ class Table:
         if row == 0 and self.header and not any(map(str.isdigit, "".join(self.rows[0]))):
             return f"{problem} Write a plain number there, or delete the row if it gives units."
         return f"{problem} Write it as a plain number, or leave the cell empty if there is none."
+
+
+def folded_heading(heading: str) -> str:
+    """In the form in which headings are compared."""
+    return " ".join(heading.casefold().split())
 
 
 def _marked_rows(cells: list[str]) -> list[int]:

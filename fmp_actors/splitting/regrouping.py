@@ -15,7 +15,7 @@ from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, StoredShards, shards_of
 
 _BYTES_PER_ENTRY = 24  # in a shard's file, with its share of the nodes, if the manifest is silent
-_COPIES = 2.2  # of a shard while it is read: its file's bytes, its arrays, and those in passing
+_COPIES = 2.2  # of a shard being read: its arrays, those in passing, and from a store its bytes
 
 
 def regroup(model: ShardedModel, folder: Location, options: Options) -> ShardedModel:
@@ -78,9 +78,10 @@ def _gather(
     rows, columns, values = entries.read()
     diagonal, links = split_off_diagonal(bucket, added_up(rows, columns, values, count))
     repeated = bucket.ids(np.flatnonzero(np.bincount(places) > 1))
+    diagonal = np.resize(diagonal, len(order))  # they differ only where a node is repeated
     return (
         *keep_links(bucket, *links),
-        bucket.keep(np.resize(diagonal, len(order)), h[order], np.ones(len(order), bool)),
+        bucket.keep(diagonal, h[order], np.ones(len(order), bool)),
         bucket.keep(bucket.ids(places[order]), *(each.take(order) for each in labels)),
         repeated[:100].tolist(),
     )
