@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fmp_actors.kernels.threads import allow_threads
 from fmp_actors.runtime.embedded import loopback_environment, private_folder
+from fmp_actors.system.threads import allow_threads
 from tests.cluster import Cluster, lasting_runtime
 
 settings.register_profile(

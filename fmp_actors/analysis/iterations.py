@@ -14,7 +14,6 @@ from fmp_actors.analysis.walks import in_memory
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
-from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
@@ -28,6 +27,7 @@ from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.solver.progress import Phases, Progress
 from fmp_actors.solver.result import Result, details_of
+from fmp_actors.system.threads import serial_blas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,7 @@ import typer
 
 from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, solve
 from fmp_actors.errors import ApproximationWarning, FmpError, InputError, PrecisionWarning
-from fmp_actors.kernels import compiler_notice
+from fmp_actors.system import compiler_notice
 
 BAD_INPUT = 2  # the exit status that argparse and click give to a wrong usage
 NO_ANSWER = 3  # the next free one

@@ -11,10 +11,10 @@ from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.elimination.sweeps import Sweep
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution, wide_substitution
-from fmp_actors.kernels.heap import make_room
 from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.kernels.threads import in_threads, thread_count
+from fmp_actors.system.heap import make_room
+from fmp_actors.system.threads import in_threads, thread_count
 
 _WORTH_A_THREAD = 200_000  # entries of the factor; a judgement: five hand-overs for each column
 _MANY_COLUMNS = 8  # a cache line of each row

@@ -12,8 +12,8 @@ import numpy as np
 from fmp_actors import cost_model
 from fmp_actors.arrays import Flags, Floats, Indices, Offsets
 from fmp_actors.graph.subgraphs import where
-from fmp_actors.kernels.compiler import kernel
-from fmp_actors.kernels.threads import thread_count
+from fmp_actors.system.compiler import kernel
+from fmp_actors.system.threads import thread_count
 
 _TRUNK = -1  # in place of a task's number
 _LEAST_SECONDS = 0.003  # a judgement: some twenty hand-overs between threads

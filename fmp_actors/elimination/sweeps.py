@@ -8,8 +8,8 @@ from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
-from fmp_actors.kernels.threads import in_threads
-from fmp_actors.kernels.ticks import tick
+from fmp_actors.system.threads import in_threads
+from fmp_actors.system.ticks import tick
 
 
 class Sweep(NamedTuple):

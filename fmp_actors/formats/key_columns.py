@@ -18,8 +18,8 @@ from fmp_actors.formats.matrix_tables import stray_name
 from fmp_actors.formats.node_names import WHOLE, NodeNames, plainest
 from fmp_actors.formats.tables import Table
 from fmp_actors.formats.text import quoted
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.noise import split_mix
+from fmp_actors.system.compiler import kernel
 
 _INTEGERS = (pa.int64(), pa.uint64())
 _WIDE = pa.decimal128(21, 0)  # it holds both, and a shift

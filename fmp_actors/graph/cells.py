@@ -6,8 +6,8 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Offsets
 from fmp_actors.graph.subgraphs import where
-from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import inlined, kernel
 
 #: A window's nodes, beside its cell's. A judgement: the time on `cube` is flat around this.
 GROWTH = 2.2

@@ -6,8 +6,8 @@ import numpy as np
 import pymetis
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 _CLUSTER = 48  # nodes; a judgement, which makes METIS's time small beside that of clustering
 

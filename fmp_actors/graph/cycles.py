@@ -9,8 +9,8 @@ import numpy as np
 
 from fmp_actors.arrays import Indices
 from fmp_actors.graph.fringes import Core, core_of, remove
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 def girth(graph: Graph) -> float:

@@ -9,8 +9,8 @@ import pymetis
 
 from fmp_actors.arrays import Indices
 from fmp_actors.graph.subgraphs import induced
-from fmp_actors.kernels.compiler import bare_kernel, kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import bare_kernel, kernel
 
 _SMALL_PIECE = 12  # nodes; such a piece becomes one front anyway
 _GUESSED_RIM = 20_000  # nodes; for a larger piece, a second search repays a better start

@@ -10,8 +10,8 @@ from numba import int64
 
 from fmp_actors.arrays import Floats, Indices, Offsets
 from fmp_actors.graph.fringes import Core, core_of, remove
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
+from fmp_actors.system.compiler import kernel
 
 
 def feedback_vertex_set(graph: Graph, weights: Floats | None = None) -> Indices:

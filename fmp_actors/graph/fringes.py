@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 class Core(NamedTuple):

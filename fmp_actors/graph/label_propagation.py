@@ -4,10 +4,10 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers, Offsets
 from fmp_actors.graph.numbering import renumber
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.noise import split_mix
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 def strongest_other_labels(

@@ -18,8 +18,8 @@ import numpy as np
 from numba import int32, int64, uint32, uint64
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.kernels.compiler import bare_kernel, inlined, kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import bare_kernel, inlined, kernel
 
 _NODE = np.dtype(
     [

@@ -7,7 +7,7 @@ from numba import int64, uint64
 from numba.extending import intrinsic
 
 from fmp_actors.arrays import Indices, Numbers, Offsets
-from fmp_actors.kernels.compiler import kernel
+from fmp_actors.system.compiler import kernel
 
 #: A bit for each possible number then takes no more memory than sorting would.
 _SPARSEST = 128

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags, Indices, Numbers
 from fmp_actors.graph.subgraphs import from_scipy, induced, to_scipy
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 ROOT = 1
 _FEW = 10  # partitions, of which every split is tried; there are at most 126

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import eigsh
 from fmp_actors.arrays import Flags, Floats, Indices
 from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.subgraphs import induced, to_scipy, where
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 EIGENVALUE_TOLERANCE = 1e-4  # only the largest entry of the eigenvector matters
 _FAINT = 1e-100  # stands in for weights that underflowed, of which ARPACK would make a breakdown

@@ -8,8 +8,8 @@ from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.regions import grow_regions
 from fmp_actors.graph.subgraphs import induced, where
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 _REGIONS = 16  # a judgement: enough that in a tangled graph nearly every edge is cut
 _SLACK = 4  # grown regions cut more than a good ordering does, and more often

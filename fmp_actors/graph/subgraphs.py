@@ -6,8 +6,8 @@ from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.numbering import sort_by_key
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
+from fmp_actors.system.compiler import kernel
 
 
 def where(flags: np.ndarray) -> Indices:

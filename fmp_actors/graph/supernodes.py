@@ -7,8 +7,8 @@ import numpy as np
 from numba import uint32, uint64
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 _HANDING_UP = 12  # operations that take as long as passing one entry between fronts, up and down
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fmp_actors.arrays import Indices
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 @kernel

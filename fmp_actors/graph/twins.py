@@ -11,9 +11,9 @@ from numba import uint32, uint64
 
 from fmp_actors.arrays import Indices
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.noise import split_mix
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 _FEWEST_MERGED = 0.05  # the share of the nodes, below which building the smaller graph does not pay
 

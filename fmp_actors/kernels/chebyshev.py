@@ -4,8 +4,8 @@ import numpy as np
 from numba import uint64
 
 from fmp_actors.arrays import Floats
-from fmp_actors.kernels.compiler import vector_kernel
 from fmp_actors.kernels.sparse import Graph, add_row_product
+from fmp_actors.system.compiler import vector_kernel
 
 
 @vector_kernel

@@ -10,9 +10,9 @@ import numpy as np
 from numba import uint64
 
 from fmp_actors.arrays import Flags, Floats
-from fmp_actors.kernels.compiler import vector_kernel
 from fmp_actors.kernels.sparse import Graph, add_row_product
-from fmp_actors.kernels.threads import over_rows
+from fmp_actors.system.compiler import vector_kernel
+from fmp_actors.system.threads import over_rows
 
 
 class Iterate(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 class Forest(NamedTuple):

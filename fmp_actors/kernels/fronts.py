@@ -13,7 +13,7 @@ from numba import uint64
 
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.kernels.blas import dgemm, dpotrf, dpotri, dsymm, dsyrk, dtrsm
-from fmp_actors.kernels.compiler import bare_kernel
+from fmp_actors.system.compiler import bare_kernel
 
 _LOOP_WORK = 12000  # width · size² up to which loops beat the cost of calling BLAS
 _L, _N, _R, _T = (ord(letter) for letter in "LNRT")

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.kernels.threads import in_threads
+from fmp_actors.system.threads import in_threads
 
 _ENTRIES_PER_PIECE = 1 << 16  # keeps G·P_F in the cache, and never whole in memory
 _FEWEST_ROWS = 256  # fewer would spend their time on packing P_F

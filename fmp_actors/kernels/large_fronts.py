@@ -13,10 +13,10 @@ from numba import uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Offsets
 from fmp_actors.kernels.blas import dgemm, dpotri, dsymm, dsyrk, dtrsm
-from fmp_actors.kernels.compiler import bare_kernel
 from fmp_actors.kernels.fronts import copy, factor_block
-from fmp_actors.kernels.threads import in_threads
-from fmp_actors.kernels.ticks import tick
+from fmp_actors.system.compiler import bare_kernel
+from fmp_actors.system.threads import in_threads
+from fmp_actors.system.ticks import tick
 
 #: width · size² from which a front is large. On two cores, strips begin to win at about this.
 _LARGE_WORK = 40_000_000

@@ -10,9 +10,9 @@ import numpy as np
 from numba import int64, uint64
 
 from fmp_actors.arrays import Floats, Offsets
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import kernel
 
 
 class Messages(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from numba import int64, uint32, uint64
 
 from fmp_actors.arrays import Floats, Indices, Offsets
-from fmp_actors.kernels.compiler import bare_kernel
 from fmp_actors.kernels.fronts import copy, eliminate_front, invert_front
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
+from fmp_actors.system.compiler import bare_kernel
 
 _SMALL = 48  # the side up to which clearing a whole front at once beats clearing half of each row
 

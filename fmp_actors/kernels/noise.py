@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.kernels.compiler import inlined, kernel
+from fmp_actors.system.compiler import inlined, kernel
 
 
 def uniform_by_node(nodes: Numbers, seed: int, stream: int = 0) -> Floats:

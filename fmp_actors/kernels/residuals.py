@@ -11,8 +11,8 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.system.compiler import inlined, kernel
 
 
 class Sums(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from numba import int64, uint64
 
 from fmp_actors.arrays import Floats, Indices, Offsets
-from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
+from fmp_actors.system.compiler import inlined, kernel
 
 
 class Graph(NamedTuple):

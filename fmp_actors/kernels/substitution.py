@@ -4,8 +4,8 @@ import numpy as np
 from numba import uint64
 
 from fmp_actors.arrays import Floats
-from fmp_actors.kernels.compiler import kernel, vector_kernel
 from fmp_actors.kernels.multifrontal import Fronts
+from fmp_actors.system.compiler import kernel, vector_kernel
 
 
 @vector_kernel

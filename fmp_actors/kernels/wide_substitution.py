@@ -8,8 +8,8 @@ from numba import uint64
 
 from fmp_actors.arrays import Floats
 from fmp_actors.kernels.blas import dgemm, dtrsm
-from fmp_actors.kernels.compiler import inlined, vector_kernel
 from fmp_actors.kernels.multifrontal import Fronts
+from fmp_actors.system.compiler import inlined, vector_kernel
 
 _LOOP_WIDTH = 4  # nodes of a front, up to which loops beat gathering its border for BLAS
 _L, _N, _R, _T = (ord(letter) for letter in "LNRT")

@@ -10,11 +10,11 @@ from numba import int64
 
 from fmp_actors.arrays import Flags, Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
-from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.noise import split_mix
 from fmp_actors.model.alignment import IndexedLabels, order_if_related, order_of_nodes, with_index
 from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.system.compiler import inlined, kernel
 
 MOST_NODES = 2**31 - 1  # the largest int32, which is the type of a node's index
 _SYMMETRIC = 1e-5  # relative: a hundred roundings of float32

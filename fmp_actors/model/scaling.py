@@ -9,12 +9,12 @@ from numba import int64, uint32, uint64
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.model.stored_zeros import with_whole_diagonal, with_zeros
+from fmp_actors.system.compiler import kernel
 
 
 class System(NamedTuple):

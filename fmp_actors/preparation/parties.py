@@ -13,7 +13,6 @@ from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import induced, positions_of, where
-from fmp_actors.kernels.heap import make_room
 from fmp_actors.model.scaling import require_in_range, unscaled
 from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
@@ -29,6 +28,7 @@ from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished
 from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Post, Script
+from fmp_actors.system.heap import make_room
 
 
 class _ShardParty(Party):

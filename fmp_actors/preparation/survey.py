@@ -11,7 +11,6 @@ from fmp_actors.arrays import Flags, Floats, Indices, Numbers
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.subgraphs import flags_of, grouped
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model import checks
 from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
@@ -22,6 +21,7 @@ from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, narrowed
 from fmp_actors.protocol.letters import swap, write_to
 from fmp_actors.protocol.messages import Totals
 from fmp_actors.protocol.post import Post, Script
+from fmp_actors.system.compiler import kernel
 
 _ROUNDING = float(np.finfo(float).eps)
 _NONE = np.empty(0, np.int32)

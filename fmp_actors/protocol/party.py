@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.protocol.commands import Command
 from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Report
 from fmp_actors.protocol.post import Post, Script
+from fmp_actors.system.threads import serial_blas
 
 
 class Party(ABC):

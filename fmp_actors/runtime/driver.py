@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from fmp_actors.errors import ClusterError
-from fmp_actors.kernels.ticks import listening
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.commands import Answer, Command, State
 from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Traffic, host_of
@@ -13,6 +12,7 @@ from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.machine import Needs
 from fmp_actors.runtime.work import Timeline
+from fmp_actors.system.ticks import listening
 
 #: For one command. A judgement.
 _MOST_RESTARTS = 3

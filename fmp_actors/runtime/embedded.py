@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fmp_actors.kernels.cpus import machine_cpus
+from fmp_actors.system.cpus import machine_cpus
 
 _LONGEST_TEMPORARY_ROOT = 24  # Ray's socket paths add about 80 bytes, of the 107 allowed
 _CALLERS_HOME = "FMP_CALLERS_HOME"

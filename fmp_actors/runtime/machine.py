@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from fmp_actors.kernels.control_groups import memory_headrooms
-from fmp_actors.kernels.cpus import cpu_count, machine_cpus
+from fmp_actors.system.control_groups import memory_headrooms
+from fmp_actors.system.cpus import cpu_count, machine_cpus
 
 
 class Capacity(NamedTuple):

@@ -10,8 +10,6 @@ import scipy.linalg  # noqa: F401  (its BLAS must load under Ray's limit, or it 
 from ray.exceptions import RayError
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.kernels.threads import allow_threads
-from fmp_actors.kernels.ticks import listening
 from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Advanced, Envelope, host_of
 from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError
@@ -19,6 +17,8 @@ from fmp_actors.runtime.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.parcels import Parcel, pack, unpack
 from fmp_actors.runtime.work import Stopwatch
 from fmp_actors.runtime.worker import drop_rays_thread_limit
+from fmp_actors.system.threads import allow_threads
+from fmp_actors.system.ticks import listening
 
 _OPERATIONS_PER_REPORT = 1e10  # about a quarter of a second of one core
 

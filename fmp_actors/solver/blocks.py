@@ -7,13 +7,13 @@ import numpy as np
 
 from fmp_actors.arrays import Indices
 from fmp_actors.graph.subgraphs import flags_of, positions_of, where, with_sorted_rows
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.kernels.prefetch import AHEAD, prefetch
 from fmp_actors.kernels.sparse import Graph, prefetch_edges
-from fmp_actors.kernels.threads import in_threads, thread_count
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.block import Block
 from fmp_actors.solver.layouts import MemoryLayout
+from fmp_actors.system.compiler import kernel
+from fmp_actors.system.threads import in_threads, thread_count
 
 
 def cut_blocks(system: System, layout: MemoryLayout) -> Iterator[Block]:

@@ -13,12 +13,12 @@ from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.factor import Edges
 from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.kernels.compiler import inlined, kernel
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.stored_zeros import pattern_of
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.engine import Engine
 from fmp_actors.solver.memory_source import MemorySource
+from fmp_actors.system.compiler import inlined, kernel
 
 #: Solves, in blocks, that take as long as a sweep over the edges of a mesh. A judgement.
 _SOLVES_PER_SWEEP = 32

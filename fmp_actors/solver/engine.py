@@ -10,7 +10,6 @@ import scipy.sparse as sp
 
 from fmp_actors.elimination.factor import Edges
 from fmp_actors.errors import ClusterError, FmpError, InputError, ResourceError
-from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
@@ -23,6 +22,7 @@ from fmp_actors.solver.result import Result
 from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_draft
 from fmp_actors.store.shards import ShardedModel, shards_of
+from fmp_actors.system.threads import serial_blas
 
 
 class Engine:

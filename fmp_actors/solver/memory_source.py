@@ -19,7 +19,6 @@ from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import flags_of, where
-from fmp_actors.kernels.threads import in_threads, thread_count
 from fmp_actors.model.model import provenance_of
 from fmp_actors.model.scaling import Scaled, System, unscaled
 from fmp_actors.protocol import commands
@@ -37,6 +36,7 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store.checkpoints import digest
+from fmp_actors.system.threads import in_threads, thread_count
 
 _NODES_PER_ACTOR = 100_000  # with fewer, an actor does not repay its start
 NODES_PER_THREAD = 20_000  # with fewer, dividing the graph takes longer than a thread saves

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
-from fmp_actors.kernels.threads import thread_count
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
@@ -22,6 +21,7 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Method, Plan, Problem, prediction_of
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import Source
+from fmp_actors.system.threads import thread_count
 
 #: `approx` is tried where BP's error on small parts is below this share of the accuracy. Those show
 #: about two thirds of the whole error on a mesh, and a failed try would cost as much as `sampled`.

@@ -9,7 +9,6 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.errors import ConvergenceError, ResourceError
-from fmp_actors.kernels.threads import thread_count
 from fmp_actors.model.names import count_of
 from fmp_actors.protocol.commands import Answer, Command
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Trial, TryWindows
@@ -29,6 +28,7 @@ from fmp_actors.solver.plan import Problem
 from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.queries import Queries
 from fmp_actors.solver.sampling_error import MEAN_DEVIATION, Witnesses
+from fmp_actors.system.threads import thread_count
 
 _FEWEST_DRAWS = 32  # a judgement: with fewer, the errors are themselves too uncertain
 _DRAWS_IN_VAIN = 128  # for the best result, where the accuracy is out of reach. A judgement

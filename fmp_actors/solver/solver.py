@@ -14,7 +14,6 @@ from fmp_actors.errors import (
     PrecisionWarning,
     warn,
 )
-from fmp_actors.kernels.threads import serial_blas
 from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import combinations, potentials
 from fmp_actors.model.model import Model
@@ -26,6 +25,7 @@ from fmp_actors.solver.progress import Progress
 from fmp_actors.solver.queries import symmetric_matrix
 from fmp_actors.solver.result import Result, describe_digits, independent_copy
 from fmp_actors.store.shards import ShardedModel
+from fmp_actors.system.threads import serial_blas
 
 
 def solve(

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from fmp_actors.arrays import Indices, Matrix, Offsets
 from fmp_actors.errors import InputError
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.model.model import Model, provenance_of, with_potential, with_precision
 from fmp_actors.model.scaling import scale_on_pattern
 from fmp_actors.model.stored_zeros import missing_from, with_whole_diagonal, with_zeros
 from fmp_actors.solver.computation import Computation
+from fmp_actors.system.compiler import kernel
 
 
 class Values:

@@ -13,7 +13,6 @@ import pyarrow as pa
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import InputError, ResourceError
-from fmp_actors.kernels.heap import make_room
 from fmp_actors.model.amounts import require_count
 from fmp_actors.runtime.machine import Needs, local_capacity, machine_capacity
 from fmp_actors.runtime.on_ray import RayRuntime, ray_is_ambient
@@ -24,6 +23,7 @@ from fmp_actors.splitting.shuffle import Bucket, Spread, Written
 from fmp_actors.store.folder import Draft, Location
 from fmp_actors.store.scratch import Scratch
 from fmp_actors.store.shards import new_draft
+from fmp_actors.system.heap import make_room
 
 #: Python with numpy, scipy, numba, pyarrow and Ray, as measured, and rounded up.
 IDLE_BYTES = 350_000_000

@@ -8,7 +8,8 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import fmp_actors as fmp
 from fmp_actors.elimination import schedule
-from fmp_actors.kernels import large_fronts, threads
+from fmp_actors.kernels import large_fronts
+from fmp_actors.system import threads
 from tests.oracle import divided_models, model_on
 from tests.solver.test_queries import check_every_query
 

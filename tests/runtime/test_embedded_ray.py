@@ -14,8 +14,8 @@ import pytest
 from matplotlib.image import imread
 
 import fmp_actors as fmp
-from fmp_actors.kernels.cpus import THREAD_VARIABLES, machine_cpus
 from fmp_actors.runtime.embedded import loopback_environment, private_folder
+from fmp_actors.system.cpus import THREAD_VARIABLES, machine_cpus
 from tests.cluster import eventually
 from tests.mock_s3 import KEY, mock_s3
 from tests.oracle import assert_close, inverse
@@ -50,7 +50,7 @@ from fmp_actors.runtime.embedded import loopback_arguments
 ray.init(log_to_driver=False, **loopback_arguments(Path.home()))
 with fmp.Solver(fmp.gallery.grid(4), backend="ray", method="nested", partitions=1):
     def count(_):
-        from fmp_actors.kernels.threads import thread_count
+        from fmp_actors.system.threads import thread_count
         return thread_count(), max(p["num_threads"] for p in threadpoolctl.threadpool_info())
     actor = ray.get_actor(min(ray.util.list_named_actors()))
     print(*ray.get(actor.__ray_call__.remote(count)))

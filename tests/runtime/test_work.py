@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 import fmp_actors as fmp
 from fmp_actors.elimination.factor import Factor
-from fmp_actors.kernels import cpu_time, threads
-from fmp_actors.kernels.compiler import kernel
 from fmp_actors.protocol.messages import Span
 from fmp_actors.runtime.work import Timeline
+from fmp_actors.system import cpu_time, threads
+from fmp_actors.system.compiler import kernel
 from tests.protocol.test_delivery import Unruly, solve_on
 
 MODEL = fmp.gallery.grid(16)

@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fmp_actors as fmp
-from fmp_actors.kernels import threads
+from fmp_actors.system import threads
 from tests.oracle import assert_close, assert_exact, graphs, inverse, model_on, seeds
 
 LOWERED = {
@@ -37,7 +37,7 @@ LOWERED = {
 def _everything_counts_as_large(monkeypatch):
     for name, value in LOWERED.items():
         monkeypatch.setattr(f"fmp_actors.{name}", value)
-    monkeypatch.setattr("fmp_actors.kernels.threads.cpu_count", lambda: 3)
+    monkeypatch.setattr("fmp_actors.system.threads.cpu_count", lambda: 3)
     with threadpool_limits(3):
         yield
 

@@ -9,7 +9,6 @@ from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.graph.cells import Cells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
-from fmp_actors.kernels.threads import in_threads
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.commands import Command
@@ -23,6 +22,7 @@ from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled,
 from fmp_actors.protocol.sampled.halo import Halo
 from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
 from fmp_actors.protocol.sampled.windows import Terms, WindowBatch
+from fmp_actors.system.threads import in_threads
 
 _DEEPEST = 32  # layers of a halo, each of which takes four rounds. A judgement
 _TRIED_AT_ONCE = 4096  # nodes of cells. A judgement: their windows fit in a few tens of MB

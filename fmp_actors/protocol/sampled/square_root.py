@@ -12,12 +12,12 @@ from fmp_actors import cost_model
 from fmp_actors.arrays import Floats
 from fmp_actors.kernels import chebyshev
 from fmp_actors.kernels.sparse import Graph, write_residual
-from fmp_actors.kernels.threads import over_rows
-from fmp_actors.kernels.ticks import tick
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.boundary import Boundary
 from fmp_actors.protocol.messages import Totals
 from fmp_actors.protocol.post import Script
+from fmp_actors.system.threads import over_rows
+from fmp_actors.system.ticks import tick
 
 LOOSEST = 0.01  #: tolerance. It biases a correction by a twelfth of the error of the fewest draws.
 _MARGIN = 1.1  # a judgement: converged Ritz values are far closer than this to the true ends

@@ -8,8 +8,8 @@ from typing import TypeVar, cast
 import numba
 from numba.core import event
 
-from fmp_actors.kernels import compiler_notice, cpu_time
-from fmp_actors.kernels.source_stamp import source_stamp
+from fmp_actors.system import compiler_notice, cpu_time
+from fmp_actors.system.source_stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable)
 

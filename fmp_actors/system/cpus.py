@@ -2,7 +2,7 @@
 
 import os
 
-from fmp_actors.kernels.control_groups import cpu_quotas
+from fmp_actors.system.control_groups import cpu_quotas
 
 # Those of OpenMP, of each BLAS that numpy is built with, and of numba.
 THREAD_VARIABLES = (

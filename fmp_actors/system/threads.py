@@ -15,9 +15,9 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
 from threadpoolctl import ThreadpoolController
 
-from fmp_actors.kernels.cpu_time import cpu_seconds, credit
-from fmp_actors.kernels.cpus import cpu_count
-from fmp_actors.kernels.ticks import tick
+from fmp_actors.system.cpu_time import cpu_seconds, credit
+from fmp_actors.system.cpus import cpu_count
+from fmp_actors.system.ticks import tick
 
 Item = TypeVar("Item")
 T = TypeVar("T")

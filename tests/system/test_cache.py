@@ -8,7 +8,7 @@ from pathlib import Path
 
 import fmp_actors as fmp
 
-KERNEL = "from fmp_actors.kernels.compiler import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+KERNEL = "from fmp_actors.system.compiler import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 PROGRAM = "from fmp_actors.outer import outer; print(outer(), len(outer.stats.cache_hits))"
 
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import fmp_actors as fmp
-from fmp_actors.kernels import control_groups
-from fmp_actors.kernels.cpus import THREAD_VARIABLES
 from fmp_actors.runtime.machine import Capacity, local_capacity
+from fmp_actors.system import control_groups
+from fmp_actors.system.cpus import THREAD_VARIABLES
 
 GB = 10**9
 VERSION_2 = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate"

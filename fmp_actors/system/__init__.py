@@ -1,0 +1,1 @@
+"""What the machine and the process offer: CPUs, memory, threads, clocks and the kernel cache."""
