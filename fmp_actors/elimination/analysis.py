@@ -8,8 +8,8 @@ from fmp_actors.arrays import Flags, Indices, Offsets
 from fmp_actors.elimination.node_sets import NO_CLIQUES, NodeSets, joined, offsets_of
 from fmp_actors.elimination.ordering import Ordering, find_ordering
 from fmp_actors.elimination.schedule import Schedule, make_schedule
-from fmp_actors.graph import supernodes
 from fmp_actors.graph.fringes import core_of
+from fmp_actors.graph.ordering import supernodes
 from fmp_actors.graph.subgraphs import flags_of, positions_of, take_rows, where
 from fmp_actors.kernels.multifrontal import Cliques, Fronts
 from fmp_actors.kernels.sparse import Graph

@@ -10,7 +10,7 @@ from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
 from fmp_actors.graph.numbering import renumber
-from fmp_actors.graph.separators import estimate_largest_front
+from fmp_actors.graph.partition.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.model.scaling import require_in_range, unscaled

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fmp_actors.graph import partition_tree
-from fmp_actors.graph.separators import covers
+from fmp_actors.graph.partition import partition_tree
+from fmp_actors.graph.partition.separators import covers
 from fmp_actors.preparation.commands import Separate, Separator
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.messages import Leaves, Touching

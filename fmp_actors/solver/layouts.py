@@ -6,11 +6,12 @@ import numpy as np
 
 from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.errors import InputError
-from fmp_actors.graph import partition_tree, trees
+from fmp_actors.graph import trees
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.fringes import core_of, find_cycle
-from fmp_actors.graph.partitioning import equal_stretches, partition
-from fmp_actors.graph.separators import separator
+from fmp_actors.graph.partition import partition_tree
+from fmp_actors.graph.partition.partitioning import equal_stretches, partition
+from fmp_actors.graph.partition.separators import separator
 from fmp_actors.graph.subgraphs import flags_of, induced, positions_of, take_rows, where
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.names import name_cycle

@@ -14,9 +14,9 @@ from fmp_actors.graph.feedback_set import (
     obviously_smallest,
 )
 from fmp_actors.graph.fringes import core_of
-from fmp_actors.graph.partitioning import cut_fraction, hub_degree
+from fmp_actors.graph.partition.partitioning import cut_fraction, hub_degree
+from fmp_actors.graph.partition.separators import estimate_largest_front
 from fmp_actors.graph.selection import select_feedback
-from fmp_actors.graph.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import flags_of, where
 from fmp_actors.model.model import provenance_of

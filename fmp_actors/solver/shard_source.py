@@ -13,7 +13,7 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError, InputError, ResourceError
 from fmp_actors.graph.feedback_set import fewest_feedback_nodes, obvious_degree
-from fmp_actors.graph.partitioning import hub_degree
+from fmp_actors.graph.partition.partitioning import hub_degree
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.preparation import commands

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Numbers
-from fmp_actors.graph.label_propagation import admit, strongest_other_labels
-from fmp_actors.graph.partitioning import divide_evenly, hub_degree
+from fmp_actors.graph.partition.label_propagation import admit, strongest_other_labels
+from fmp_actors.graph.partition.partitioning import divide_evenly, hub_degree
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.splitting.levels import ANCHORED, SWEEPS, Level, coarser_level, finest_level
 from fmp_actors.splitting.rows import SpreadModel, starts_of

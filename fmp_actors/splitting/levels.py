@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.graph.label_propagation import admit, fill_groups, strongest_other_labels
 from fmp_actors.graph.numbering import renumber
+from fmp_actors.graph.partition.label_propagation import admit, fill_groups, strongest_other_labels
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.splitting.rows import SpreadModel, added_up, keep_links, starts_of
 from fmp_actors.splitting.shuffle import Bucket, Rows, Spread, Written

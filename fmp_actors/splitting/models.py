@@ -9,7 +9,7 @@ from fmp_actors.arrays import Matrix
 from fmp_actors.formats.numpy_files import labels_as_array
 from fmp_actors.formats.parquet import require_pyarrow
 from fmp_actors.graph.numbering import members
-from fmp_actors.graph.partitioning import keep_neighbours_together
+from fmp_actors.graph.partition.partitioning import keep_neighbours_together
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.model.model import Model, provenance_of, refuse_constraints
 from fmp_actors.model.shard import Shard

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import splu
 
 import fmp_actors as fmp
 from fmp_actors.elimination.ordering import NO_CLIQUES, arrange, find_ordering
-from fmp_actors.graph import dissection
-from fmp_actors.graph.minimum_degree import minimum_degree
+from fmp_actors.graph.ordering import dissection
+from fmp_actors.graph.ordering.minimum_degree import minimum_degree
+from fmp_actors.graph.ordering.twins import merge_twins
 from fmp_actors.graph.subgraphs import from_adjacency
-from fmp_actors.graph.twins import merge_twins
 from tests.oracle import graphs, seeds
 
 WAYS = [minimum_degree, dissection.by_levels, dissection.by_metis]

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
-from fmp_actors.graph.partition_tree import find_leaves
+from fmp_actors.graph.partition.partition_tree import find_leaves
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.protocol.messages import host_of
 from fmp_actors.protocol.tree import Tree

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.graph.cells import Cells, find_cells, grow_windows
+from fmp_actors.graph.partition.cells import Cells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings

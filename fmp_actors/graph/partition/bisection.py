@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Indices
-from fmp_actors.graph.coarsening import Coarse
 from fmp_actors.graph.distances import breadth_first
-from fmp_actors.graph.separators import separator
+from fmp_actors.graph.partition.coarsening import Coarse
+from fmp_actors.graph.partition.separators import separator
 from fmp_actors.kernels.sparse import Graph
 
 

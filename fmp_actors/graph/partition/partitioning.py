@@ -5,12 +5,12 @@ import pymetis
 
 from fmp_actors.arrays import Indices, Offsets
 from fmp_actors.graph import trees
-from fmp_actors.graph.bisection import cut_by_clusters, cut_by_level
-from fmp_actors.graph.coarsening import coarsen
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.lattices import is_regular
-from fmp_actors.graph.regions import grow_regions
+from fmp_actors.graph.partition.bisection import cut_by_clusters, cut_by_level
+from fmp_actors.graph.partition.coarsening import coarsen
+from fmp_actors.graph.partition.regions import grow_regions
 from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.kernels.sparse import Graph
 

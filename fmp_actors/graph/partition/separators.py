@@ -6,7 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.fringes import core_of
-from fmp_actors.graph.regions import grow_regions
+from fmp_actors.graph.partition.regions import grow_regions
 from fmp_actors.graph.subgraphs import induced, where
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import kernel

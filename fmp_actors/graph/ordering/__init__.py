@@ -1,0 +1,1 @@
+"""Elimination orders, and the tree of fronts that an order gives."""

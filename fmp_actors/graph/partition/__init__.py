@@ -1,0 +1,1 @@
+"""Dividing a graph among partitions: aggregate, contract, cut and refine."""
