@@ -58,7 +58,7 @@ class Cluster:
 @contextmanager
 def lasting_runtime():
     """Its actors outlive each run, since starting them takes far longer than a test."""
-    from fmp_actors.runtime.on_ray import RayRuntime
+    from fmp_actors.runtime.ray.on_ray import RayRuntime
 
     runtime = RayRuntime(None)
     close = runtime.close

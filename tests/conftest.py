@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fmp_actors.runtime.embedded import loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 from fmp_actors.system.threads import allow_threads
 from tests.cluster import Cluster, lasting_runtime
 
@@ -36,7 +36,7 @@ def pytest_collection_modifyitems(items):
 def _off_the_cluster(request, monkeypatch):
     """Once this process has joined Ray, later tests would use it in place of a private one."""
     if "cluster" not in request.fixturenames:
-        monkeypatch.setattr("fmp_actors.runtime.on_ray.connected", lambda: False)
+        monkeypatch.setattr("fmp_actors.runtime.ray.on_ray.connected", lambda: False)
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import fmp_actors as fmp
-from fmp_actors.runtime.embedded import loopback_arguments, loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import loopback_arguments, loopback_environment, private_folder
 
 SAMPLED_COLUMNS = 3
 TOLERANCE = 1e-9

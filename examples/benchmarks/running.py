@@ -21,7 +21,7 @@ from contender import Contender
 from workloads import WORKLOADS
 
 import fmp_actors as fmp
-from fmp_actors.runtime.embedded import loopback_arguments, loopback_environment
+from fmp_actors.runtime.ray.embedded import loopback_arguments, loopback_environment
 
 
 def timed(work):

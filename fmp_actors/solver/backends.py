@@ -16,7 +16,7 @@ from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
 from fmp_actors.runtime.machine import Needs, local_capacity
-from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.solver import ambient
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource, useful_actors

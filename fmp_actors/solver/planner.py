@@ -13,8 +13,8 @@ from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import ThreadedRuntime
 from fmp_actors.runtime.machine import Needs
-from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR
 from fmp_actors.runtime.placement import machine_by_actor
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
 from fmp_actors.solver.budget import Budget, ShortfallError
 from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nested, sampled
 from fmp_actors.solver.options import Options

@@ -45,7 +45,7 @@ def test_a_cluster_is_reached_by_its_address(cluster):
 
 
 def test_an_address_where_nothing_answers_ends_in_an_error(monkeypatch):
-    monkeypatch.setattr("fmp_actors.runtime.bridge._CONNECT_SECONDS", 3)
+    monkeypatch.setattr("fmp_actors.runtime.ray.bridge._CONNECT_SECONDS", 3)
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

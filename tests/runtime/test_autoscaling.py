@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import fmp_actors as fmp
-from fmp_actors.runtime import demand
-from fmp_actors.runtime.autoscaler import Status
-from fmp_actors.runtime.embedded import loopback_environment, private_folder
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Capacity, Needs
+from fmp_actors.runtime.ray import demand
+from fmp_actors.runtime.ray.autoscaler import Status
+from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 from tests.oracle import assert_close, assert_exact, inverse
 from tests.protocol.test_delivery import solve_on
 

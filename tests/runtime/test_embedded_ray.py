@@ -14,7 +14,7 @@ import pytest
 from matplotlib.image import imread
 
 import fmp_actors as fmp
-from fmp_actors.runtime.embedded import loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 from fmp_actors.system.cpus import THREAD_VARIABLES, machine_cpus
 from tests.cluster import eventually
 from tests.mock_s3 import KEY, mock_s3
@@ -46,7 +46,7 @@ print(*result.variance)
 THREADS = """
 import os, ray, threadpoolctl, fmp_actors as fmp
 from pathlib import Path
-from fmp_actors.runtime.embedded import loopback_arguments
+from fmp_actors.runtime.ray.embedded import loopback_arguments
 ray.init(log_to_driver=False, **loopback_arguments(Path.home()))
 with fmp.Solver(fmp.gallery.grid(4), backend="ray", method="nested", partitions=1):
     def count(_):

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 
 import fmp_actors as fmp
 from fmp_actors.runtime.machine import local_capacity
-from fmp_actors.runtime.on_ray import RayRuntime
+from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.system.cpus import cpu_count
 from tests.cluster import eventually
 from tests.oracle import assert_exact

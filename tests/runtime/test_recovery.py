@@ -11,7 +11,7 @@ import fmp_actors as fmp
 from fmp_actors.protocol.messages import branch_at
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.inline import InlineRuntime
-from fmp_actors.runtime.on_ray import RayRuntime
+from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.solver.result import details_of
 from tests.cluster import eventually
 from tests.oracle import assert_close, assert_exact, inverse
@@ -172,7 +172,7 @@ def test_an_actor_names_its_damaged_shard(kept_actors, shards, tmp_path):
 
 
 def test_actors_that_cannot_be_placed_give_an_error(cluster, monkeypatch):
-    monkeypatch.setattr("fmp_actors.runtime.actors._PLACEMENT_SECONDS", 1)
+    monkeypatch.setattr("fmp_actors.runtime.ray.actors._PLACEMENT_SECONDS", 1)
     nowhere = {"resources": {"absent": 1}, "scheduling_strategy": "DEFAULT"}
     remote = cluster.ray.remote
 

@@ -10,7 +10,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.runtime.machine import Needs, machine_capacity
-from fmp_actors.runtime.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.sensors.studies.deployment import deploy
 from fmp_actors.sensors.studies.run import Run
 from fmp_actors.sensors.studies.scenario import Case, Scenario

@@ -9,9 +9,9 @@ from fmp_actors.errors import ClusterError, ResourceError
 from fmp_actors.protocol.messages import Envelope
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.tree import Tree
-from fmp_actors.runtime.bridge import Bridge, is_for_jobs
 from fmp_actors.runtime.machine import Capacity, Needs, connected, machine_capacity
-from fmp_actors.runtime.parcels import pack, unpack
+from fmp_actors.runtime.ray.bridge import Bridge, is_for_jobs
+from fmp_actors.runtime.ray.parcels import pack, unpack
 
 #: For Python, Ray, numba and scipy. A judgement, in round figures.
 BYTES_PER_ACTOR = 200_000_000
@@ -32,7 +32,7 @@ class RayRuntime:
         self._capacity: Capacity | None = None
         self._is_private = False
         if address is None and connected():
-            from fmp_actors.runtime.actors import Actors
+            from fmp_actors.runtime.ray.actors import Actors
 
             self._actors = Actors()
             return

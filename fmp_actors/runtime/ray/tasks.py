@@ -6,8 +6,8 @@ import ray
 from ray.exceptions import RayError
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.runtime.parcels import Parcel
-from fmp_actors.runtime.worker import run_task
+from fmp_actors.runtime.ray.parcels import Parcel
+from fmp_actors.runtime.ray.worker import run_task
 
 #: For cancelled tasks to end. A judgement.
 _CANCEL_SECONDS = 10

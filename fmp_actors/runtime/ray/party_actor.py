@@ -13,10 +13,10 @@ from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Advanced, Envelope, host_of
 from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
+from fmp_actors.runtime.ray.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.ray.worker import drop_rays_thread_limit
 from fmp_actors.runtime.work import Stopwatch
-from fmp_actors.runtime.worker import drop_rays_thread_limit
 from fmp_actors.system.threads import allow_threads
 from fmp_actors.system.ticks import listening
 

@@ -11,8 +11,8 @@ from ray.autoscaler.sdk import request_resources
 
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError
-from fmp_actors.runtime.autoscaler import Bundle, Status, read_status
 from fmp_actors.runtime.machine import Needs, node_capacity
+from fmp_actors.runtime.ray.autoscaler import Bundle, Status, read_status
 
 #: Without news, for a cluster that has no CPU at all. A judgement.
 _FIRST_NODE_SECONDS = 120

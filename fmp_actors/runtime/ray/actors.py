@@ -11,12 +11,12 @@ from fmp_actors.errors import ClusterError, FmpError
 from fmp_actors.protocol.messages import host_of
 from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.demand import Demand, working_nodes
 from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_capacity, within_node
-from fmp_actors.runtime.parcels import Parcel
-from fmp_actors.runtime.party_actor import PartyActor, loss_of, name_of
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
-from fmp_actors.runtime.tasks import Tasks
+from fmp_actors.runtime.ray.demand import Demand, working_nodes
+from fmp_actors.runtime.ray.parcels import Parcel
+from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
+from fmp_actors.runtime.ray.tasks import Tasks
 
 #: Without any further actor coming up. A judgement.
 _PLACEMENT_SECONDS = 120

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from fmp_actors.errors import ClusterError
-from fmp_actors.runtime.embedded import loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 
 #: For a private Ray to start. A judgement.
 _START_SECONDS = 120
@@ -55,7 +55,7 @@ class Bridge:
         arguments = [str(self._folder), str(theirs.fileno()), address or ""]
         with theirs, (self._folder / "log").open("wb") as log:
             self._supervisor = subprocess.Popen(
-                [sys.executable, "-P", "-m", "fmp_actors.runtime.supervisor", *arguments],
+                [sys.executable, "-P", "-m", "fmp_actors.runtime.ray.supervisor", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

@@ -29,7 +29,7 @@ def supervise(folder: str, descriptor: str, address: str) -> None:
                 sys.executable,
                 "-P",
                 "-m",
-                "fmp_actors.runtime.connection",
+                "fmp_actors.runtime.ray.connection",
                 folder,
                 descriptor,
                 address,

@@ -10,8 +10,8 @@ from pathlib import Path
 import ray
 
 from fmp_actors.errors import FmpError
-from fmp_actors.runtime.actors import Actors
-from fmp_actors.runtime.embedded import loopback_arguments
+from fmp_actors.runtime.ray.actors import Actors
+from fmp_actors.runtime.ray.embedded import loopback_arguments
 
 
 def serve(folder: str, descriptor: str, address: str) -> None:

@@ -6,8 +6,8 @@ from contextlib import suppress
 import psutil
 import ray
 
-from fmp_actors.runtime.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
+from fmp_actors.runtime.ray.parcels import Parcel, pack, unpack
 from fmp_actors.system.cpus import THREAD_VARIABLES
 
 

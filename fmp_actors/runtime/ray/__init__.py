@@ -1,0 +1,1 @@
+"""The runtime on Ray. No other part of the package imports Ray."""
