@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fmp_actors import analysis, gallery, plots, sensors, shards
     from fmp_actors.fitting.field import Field
     from fmp_actors.fitting.smoothers import smooth_graph, smooth_points, smooth_raster
-    from fmp_actors.formats.graphs import load_graph
+    from fmp_actors.formats.graphs.loading import load_graph
     from fmp_actors.model.model import Model
     from fmp_actors.model.networkx_graphs import neighbour_graph
     from fmp_actors.solver.result import Result
@@ -64,7 +64,7 @@ _HOMES = {
     "Result": "solver.result",
     "Solver": "solver.solver",
     "load": "store.loading",
-    "load_graph": "formats.graphs",
+    "load_graph": "formats.graphs.loading",
     "neighbour_graph": "model.networkx_graphs",
     "shard": "splitting.models",
     "smooth_graph": "fitting.smoothers",

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fmp_actors.arrays import Floats, Matrix
 from fmp_actors.errors import InputError
-from fmp_actors.formats.table_options import TableOptions, as_keywords
+from fmp_actors.formats.tables.options import TableOptions, as_keywords
 from fmp_actors.model.amounts import require_count
 from fmp_actors.model.nodata import NoData
 from fmp_actors.model.shard import Shard

@@ -14,12 +14,12 @@ from fmp_actors.errors import InputError
 from fmp_actors.fitting.grid import Grid
 from fmp_actors.formats.fields import read_field
 from fmp_actors.formats.foreign import refuse_foreign
-from fmp_actors.formats.georeference import RasterFile
-from fmp_actors.formats.node_names import look_alikes
-from fmp_actors.formats.positions import Positions, read_positions
-from fmp_actors.formats.raster_files import check_geotiff, is_raster, read_mask, read_raster
-from fmp_actors.formats.readings import read_placed_readings, read_readings
-from fmp_actors.formats.table_options import TableOptions
+from fmp_actors.formats.rasters.georeference import RasterFile
+from fmp_actors.formats.rasters.loading import check_geotiff, is_raster, read_mask, read_raster
+from fmp_actors.formats.tables.node_names import look_alikes
+from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.positions import Positions, read_positions
+from fmp_actors.formats.tables.readings import read_placed_readings, read_readings
 from fmp_actors.model.names import count_of
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_points
 from fmp_actors.model.rasters import raster_readings

@@ -15,8 +15,8 @@ from fmp_actors.cli import flags
 from fmp_actors.cli.tables import Tables, column_list, partition_file
 
 if TYPE_CHECKING:
-    from fmp_actors.formats.georeference import RasterFile
-    from fmp_actors.formats.positions import Positions
+    from fmp_actors.formats.rasters.georeference import RasterFile
+    from fmp_actors.formats.tables.positions import Positions
     from fmp_actors.model.names import Labels
 
 
@@ -72,7 +72,7 @@ class Solving:
 
     @property
     def writes_geotiff(self) -> bool:
-        from fmp_actors.formats.raster_files import GEOTIFF_SUFFIXES
+        from fmp_actors.formats.rasters.loading import GEOTIFF_SUFFIXES
 
         return Path(self.output or "").suffix.lower() in GEOTIFF_SUFFIXES
 
@@ -86,9 +86,9 @@ class Solving:
     def check_paths(self, *inputs: Path | None, folder: bool = False, raster: bool = False) -> None:
         """Before any long work. The output may be a `folder`, or a GeoTIFF for a `raster`."""
         from fmp_actors.formats.atomic import writable_path
-        from fmp_actors.formats.parquet import names_parquet, require_pyarrow
-        from fmp_actors.formats.raster_files import GEOTIFF_SUFFIXES
+        from fmp_actors.formats.rasters.loading import GEOTIFF_SUFFIXES
         from fmp_actors.formats.results import SUFFIXES
+        from fmp_actors.formats.tables.parquet import names_parquet, require_pyarrow
 
         read = [*inputs, self.positions, partition_file(self.partitions)]
         if self.writes_geotiff and not (raster or folder):
@@ -145,7 +145,7 @@ class Solving:
     def _write(self, answer: "fmp.Result | fmp.Field", raster: "RasterFile | None") -> None:
         from fmp_actors.cli.reports import columns_of
         from fmp_actors.fitting.field import result_of
-        from fmp_actors.formats.raster_files import write_geotiff
+        from fmp_actors.formats.rasters.loading import write_geotiff
         from fmp_actors.formats.results import save_result, write_csv
         from fmp_actors.solver.result import details_of
 
@@ -165,7 +165,7 @@ class Solving:
 
     def read_positions(self, tables: Tables, labels: "Labels") -> "Positions | None":
         """Those of --positions."""
-        from fmp_actors.formats.positions import read_positions
+        from fmp_actors.formats.tables.positions import read_positions
 
         if self.positions is None:
             return None

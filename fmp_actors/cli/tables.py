@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fmp_actors.errors import InputError
 
 if TYPE_CHECKING:
-    from fmp_actors.formats.table_options import TableOptions
+    from fmp_actors.formats.tables.options import TableOptions
     from fmp_actors.model.names import Labels
 
 
@@ -18,8 +18,8 @@ class Tables:
     def __init__(
         self, sheets: Sequence[str] | None, decimal: str | None, **paths: str | Path | None
     ) -> None:
-        from fmp_actors.formats.table_options import TableOptions
-        from fmp_actors.formats.workbooks import sheet_of_each
+        from fmp_actors.formats.tables.options import TableOptions
+        from fmp_actors.formats.tables.workbooks import sheet_of_each
         from fmp_actors.store.parts import has_parts
 
         self.notes: list[str] = []
@@ -49,7 +49,7 @@ class Tables:
 
     def partition_numbers(self, value: str | None, labels: "Labels") -> Any:
         """What --partitions gives: nothing, a count, or each node's number from a file."""
-        from fmp_actors.formats.vectors import read_vector
+        from fmp_actors.formats.tables.vectors import read_vector
 
         if (path := partition_file(value)) is None:
             return None if value is None else int(value)

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Floats
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import InputError, ResourceError
-from fmp_actors.formats.georeference import Georeference
-from fmp_actors.formats.positions import EARTH_RADIUS, Positions
+from fmp_actors.formats.rasters.georeference import Georeference
+from fmp_actors.formats.tables.positions import EARTH_RADIUS, Positions
 from fmp_actors.model.amounts import require_amount
 from fmp_actors.model.checks import MOST_NODES
 from fmp_actors.model.rasters import Raster

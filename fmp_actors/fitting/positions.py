@@ -1,9 +1,9 @@
 """The stations' coordinates, as a caller gives them."""
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats import headings
-from fmp_actors.formats.positions import Positions, beyond_the_globe, headed_order
-from fmp_actors.formats.tables import folded_heading
+from fmp_actors.formats.tables import headings
+from fmp_actors.formats.tables.positions import Positions, beyond_the_globe, headed_order
+from fmp_actors.formats.tables.table import folded_heading
 from fmp_actors.model.neighbourhoods import Points, coordinates_of
 
 

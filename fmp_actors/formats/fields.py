@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.graphs import read_graph
-from fmp_actors.formats.readings import read_readings
-from fmp_actors.formats.table_options import TableOptions
+from fmp_actors.formats.graphs.loading import read_graph
+from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.readings import read_readings
 from fmp_actors.model.neighbourhoods import Neighbourhood
 from fmp_actors.model.readings import Readings
 

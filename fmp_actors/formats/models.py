@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fmp_actors.formats import matrix_market, numpy_files
+from fmp_actors.formats import numpy_files
 from fmp_actors.formats.atomic import replacing, writable_path
+from fmp_actors.formats.matrices import matrix_market
 from fmp_actors.model.model import Model
 
 SUFFIXES = (".npz", ".mtx")

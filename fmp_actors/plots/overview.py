@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fmp_actors.fitting.field import Field, field_details, result_of
-from fmp_actors.formats.positions import Positions
+from fmp_actors.formats.tables.positions import Positions
 from fmp_actors.model.model import Model, provenance_of
 from fmp_actors.plots import fields, maps, runs
 from fmp_actors.plots.canvas import canvas_at

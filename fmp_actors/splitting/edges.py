@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Numbers
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import NotPositiveDefiniteError, ResourceError
-from fmp_actors.formats import edge_lists
-from fmp_actors.formats.key_columns import KeyFacts, facts_of, names_in
-from fmp_actors.formats.tables import Table
+from fmp_actors.formats.graphs import edge_lists
+from fmp_actors.formats.tables.key_columns import KeyFacts, facts_of, names_in
+from fmp_actors.formats.tables.table import Table
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.model import neighbourhoods
 from fmp_actors.model.names import name_nodes

@@ -9,10 +9,10 @@ import numpy as np
 
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.large_tables import read_blocks, read_sample
-from fmp_actors.formats.roles import ColumnRoles
-from fmp_actors.formats.table_options import TableOptions
-from fmp_actors.formats.tables import Table
+from fmp_actors.formats.tables.large_tables import read_blocks, read_sample
+from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.roles import ColumnRoles
+from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import File
 from fmp_actors.splitting.shuffle import Bucket, Spread, Written
 from fmp_actors.splitting.workshop import ByBucket, Workshop

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats import matrix_market
 from fmp_actors.formats.fields import read_field
-from fmp_actors.formats.graphs import could_be_a_table
-from fmp_actors.formats.matrices import is_marked_matrix
-from fmp_actors.formats.node_names import look_alikes
+from fmp_actors.formats.graphs.loading import could_be_a_table
+from fmp_actors.formats.matrices import matrix_market
+from fmp_actors.formats.matrices.loading import is_marked_matrix
 from fmp_actors.formats.numpy_files import is_local_array
-from fmp_actors.formats.parquet import is_parquet, require_pyarrow
-from fmp_actors.formats.table_options import TableOptions
+from fmp_actors.formats.tables.node_names import look_alikes
+from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.parquet import is_parquet, require_pyarrow
+from fmp_actors.formats.tables.vectors import read_vector
 from fmp_actors.formats.text import is_gzipped
-from fmp_actors.formats.vectors import read_vector
 from fmp_actors.model.model import smoothing_model
 from fmp_actors.model.names import Labels
 from fmp_actors.model.smoothing import Domain, Prior

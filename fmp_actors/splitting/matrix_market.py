@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats import matrix_market
+from fmp_actors.formats.matrices import matrix_market
 from fmp_actors.formats.text import at_line
 from fmp_actors.graph.numbering import members
 from fmp_actors.model.shard import Shard

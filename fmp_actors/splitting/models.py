@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Matrix
 from fmp_actors.formats.numpy_files import labels_as_array
-from fmp_actors.formats.parquet import require_pyarrow
+from fmp_actors.formats.tables.parquet import require_pyarrow
 from fmp_actors.graph.numbering import members
 from fmp_actors.graph.partition.partitioning import keep_neighbours_together
 from fmp_actors.graph.subgraphs import from_scipy

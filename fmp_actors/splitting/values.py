@@ -10,15 +10,15 @@ import pyarrow.compute as pc
 
 from fmp_actors.arrays import Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
-from fmp_actors.formats import columns
-from fmp_actors.formats.blocks import TEXT
 from fmp_actors.formats.fields import has_an_order
-from fmp_actors.formats.key_columns import KeyKind, find_keys, hashes_of, names_in
-from fmp_actors.formats.node_names import NodeNames
-from fmp_actors.formats.readings import noise_of_rows, refuse_another_count, refuse_infinite
-from fmp_actors.formats.roles import ColumnRoles, Role
+from fmp_actors.formats.tables import columns
+from fmp_actors.formats.tables.blocks import TEXT
+from fmp_actors.formats.tables.key_columns import KeyKind, find_keys, hashes_of, names_in
+from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables.readings import noise_of_rows, refuse_another_count, refuse_infinite
+from fmp_actors.formats.tables.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.vectors import refuse_unused_numbers
 from fmp_actors.formats.text import quoted
-from fmp_actors.formats.vectors import refuse_unused_numbers
 from fmp_actors.model.names import count_of, name_nodes
 from fmp_actors.model.nodata import blank_markers, refuse_stray_markers, telling_values
 from fmp_actors.model.readings import Readings

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.parquet import require_pyarrow, write_parquet
+from fmp_actors.formats.tables.parquet import require_pyarrow, write_parquet
 from fmp_actors.store.folder import Draft, Folder, Record
 
 #: The same results by node number. Readers of Parquet folders pass over a name that starts so.

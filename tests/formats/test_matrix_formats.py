@@ -9,7 +9,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import fmp_actors as fmp
-from fmp_actors.formats.matrices import read_matrix
+from fmp_actors.formats.matrices.loading import read_matrix
 
 J = [[5, -2, 0], [-2, 6, 0], [0, 0, 3]]
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from rasterio.control import GroundControlPoint
 
 import fmp_actors as fmp
-from fmp_actors.formats.raster_files import read_mask, read_raster, write_geotiff
+from fmp_actors.formats.rasters.loading import read_mask, read_raster, write_geotiff
 
 NAN = np.nan
 STORED = np.array([[10, -32768, 30], [40, 50, 60]], np.int16)

@@ -206,7 +206,7 @@ def test_neighbours_are_kept_together(fmp_command):
 @pytest.mark.parametrize("partitions", ["3", "parts.txt"])
 @pytest.mark.parametrize("how", [[], ["--stream"], ["--memory", "1kB"]])
 def test_a_matrix_market_file_is_sharded_and_solved(fmp_command, monkeypatch, partitions, how):
-    monkeypatch.setattr("fmp_actors.formats.matrix_market._LINES_AT_ONCE", 7)
+    monkeypatch.setattr("fmp_actors.formats.matrices.matrix_market._LINES_AT_ONCE", 7)
     fmp_command("generate", "grid", "--side", 8, "-o", "grid.mtx")
     Path("parts.txt").write_text("4\n9\n" * 32)
     flags = ["--potential", "grid.potential.txt", "--partitions", partitions, *how]

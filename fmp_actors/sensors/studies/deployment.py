@@ -9,11 +9,11 @@ import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
-from fmp_actors.formats.link_tables import read_link_table
-from fmp_actors.formats.node_names import NodeNames
-from fmp_actors.formats.positions import Positions, read_positions
-from fmp_actors.formats.readings import read_readings
-from fmp_actors.formats.table_options import TableOptions, as_keywords
+from fmp_actors.formats.tables.link_tables import read_link_table
+from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables.options import TableOptions, as_keywords
+from fmp_actors.formats.tables.positions import Positions, read_positions
+from fmp_actors.formats.tables.readings import read_readings
 from fmp_actors.model.amounts import require_amount, require_choice, require_count
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels

@@ -1,0 +1,179 @@
+"""Where a table's title ends, which row names its columns, and where the data begin and end.
+
+A row is passed over only when it cannot be data, so a typing error in the first row is reported.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable
+
+from fmp_actors.formats.tables import headings
+from fmp_actors.formats.tables.delimited import SAMPLE, Cells, Row
+from fmp_actors.formats.tables.numerals import cell_number, count_spoilt
+
+#: Lines. A judgement: about a printed page's worth.
+_LONGEST_TITLE = 50
+_YEAR = re.compile(r"(18|19|20|21)\d\d")
+_FOOTNOTE = re.compile(r"[*†].*|\w+:.*|\S+( \S+){3,}")
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    """Whether at least half of the first cells that are not empty hold numbers."""
+    kinds = list(itertools.islice(filter(None, map(_kind, cells)), SAMPLE))
+    return 0 < len(kinds) <= 2 * kinds.count("number")
+
+
+def find_header(table: Cells, width: int, expected: set[str]) -> tuple[list[str], int]:
+    """The headings, which are none if it has no header, and the first row of data."""
+    full = [cells for _, cells in table.rows[-SAMPLE:] if _fits(cells, width)]
+    numeric = [c for c in range(width) if is_numeric(cells[c] for cells in full)]
+    title = _end_of_title(table.rows, width, numeric, expected)
+    rows = [cells for _, cells in table.rows[title:]]
+    header, start = _header(table, rows, width, numeric, expected)
+    return header, title + start
+
+
+def count_footnotes(rows: list[Row]) -> int:
+    """The last rows, if a blank row sets them off and each is a sentence in the first cell."""
+    found = 0
+    for count, (row, above) in enumerate(itertools.pairwise(reversed(rows)), 1):
+        if any(row.cells[1:]) or not _FOOTNOTE.fullmatch(row.cells[0]):
+            break
+        if row.line > above.line + 1:
+            found = count
+    return found if found and any(rows[-found - 1].cells[1:]) else 0
+
+
+def _header(
+    table: Cells, rows: list[list[str]], width: int, numeric: list[int], expected: set[str]
+) -> tuple[list[str], int]:
+    def could_be_data(cells: list[str]) -> bool:
+        if not _fits(cells, width):
+            return 2 * sum(_kind(cell) == "number" for cell in cells) >= len(cells)
+        return any(_kind(cells[c]) == "number" for c in numeric) if numeric else all(cells[:width])
+
+    start = next((r for r, cells in enumerate(rows[:_LONGEST_TITLE]) if could_be_data(cells)), 0)
+    lead = range(min(start + 1, len(rows)))
+    if width == 1:  # a word above the first number would otherwise pass for the header
+        expected = expected | {
+            rows[r][0].casefold() for r in lead if headings.VALUE.fullmatch(rows[r][0].casefold())
+        }
+    if known := [r for r in lead if _is_known(rows[r], width, expected)]:
+        # Where words may be parted by spaces, a title can look like a header too.
+        row = known[-1] if known[-1] < start or len(known) == 1 else known[-2]
+        return rows[row], row + 1
+    if worded := [r for r in range(start) if _fits(rows[r], width) and _names(rows[r], numeric)]:
+        # A row of group names, above the header, has gaps where its cells were merged.
+        whole = [r for r in worded if all(rows[r][1:width])] or worded
+        row = worded[-1] if width == 1 or table.delimiter in (None, " ") else whole[0]
+        return rows[row], row + 1
+    if start and len(rows[start - 1]) == width - 1 and table.quoted and _numbered(rows[start:]):
+        return ["", *rows[start - 1]], start  # R gives its row names no heading
+    if rows and width > 1 and not rows[start][0] and all(cells[0] for cells in rows[start + 1 :]):
+        return rows[start], start + 1  # pandas numbers its columns, and leaves the corner empty
+    if rows and (
+        _heads_nothing(rows, width)
+        or _heads_years(rows[start][:width])
+        or _heads_edges(rows[start:], width)
+        or _heads_spoilt_numbers(rows[start : start + SAMPLE], width)
+    ):
+        return rows[start], start + 1
+    if _is_known(table.comment, width, expected) or _heads_rows(table.comment, width, numeric):
+        return table.comment, start
+    return [], start
+
+
+def _end_of_title(rows: list[Row], width: int, numeric: list[int], expected: set[str]) -> int:
+    """Past details such as `Year,2020`, which look like data until a sure header follows a gap."""
+    for r, (line, cells) in enumerate(rows[: min(_LONGEST_TITLE, len(rows) - 1)]):
+        after_gap = r > 0 and line > rows[r - 1].line + 1
+        labelled = r > 0 and rows[r - 1].cells[0].endswith(":") and not cells[0].endswith(":")
+        worded = _fits(cells, width) and all(_kind(cell) == "word" for cell in cells[:width])
+        sure = _is_known(cells, width, expected) or _heads_rows(cells, width, numeric)
+        titled = any(all(_kind(cell) != "number" for cell in row.cells) for row in rows[:r])
+        if worded and ((after_gap and sure and titled) or (labelled and numeric)):
+            return r
+        ends = sum(bool(headings.END.fullmatch(cell.casefold())) for cell in cells)
+        if sure and ends != 1:  # `Source,Met Office` is one of the details
+            break
+    return 0
+
+
+def _is_known(cells: list[str], width: int, expected: set[str]) -> bool:
+    words = (cell.casefold() for cell in cells if _kind(cell) == "word")
+    return _fits(cells, width) and any(
+        word in expected or headings.NODE.fullmatch(word) or headings.END.fullmatch(word)
+        for word in words
+    )
+
+
+def _heads_rows(cells: list[str], width: int, numeric: list[int]) -> bool:
+    """A heading such as `name` could be a node, but not with words where others have numbers."""
+    return (
+        _fits(cells, width)
+        and bool(numeric)
+        and all(_kind(cells[c]) != "number" for c in numeric)
+        and any(headings.NAME.fullmatch(cell.casefold()) for cell in cells)
+    )
+
+
+def _heads_nothing(rows: list[list[str]], width: int) -> bool:
+    """A header alone, as a failed export leaves it."""
+    words = [cell.casefold() for cell in rows[0][:width] if _kind(cell) == "word"]
+    known = any(headings.NAME.fullmatch(word) or headings.VALUE.fullmatch(word) for word in words)
+    return len(rows) == 1 and len(words) == width and (known or width == 1)
+
+
+def _heads_years(cells: list[str]) -> bool:
+    """As `district,2019,2020` does."""
+    words = [cell.casefold() for cell in cells if not _YEAR.fullmatch(cell)]
+    return 0 < len(words) < len(cells) and all(map(headings.NAME.fullmatch, words))
+
+
+def _heads_edges(rows: list[list[str]], width: int) -> bool:
+    """As `district,neighbour` does, unless those are nodes that other rows name too."""
+    first = rows[0][:width]
+    pairs = itertools.permutations(first, 2) if all(_kind(c) == "word" for c in first) else ()
+    paired = any(headings.PAIR_OF_ENDS.fullmatch("|".join(pair).casefold()) for pair in pairs)
+    return paired and _stands_apart(rows)
+
+
+def _stands_apart(rows: list[list[str]]) -> bool:
+    """Whether no word of the first row comes up again, as the name of a node would."""
+    words = set(rows[0]) - {""}
+    return len(rows) > 1 and words.isdisjoint(itertools.chain.from_iterable(rows[1:]))
+
+
+def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
+    """As `district,rate` does above `north,6.1%`, so that the message can name the right cell."""
+    if not any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]):
+        return False
+    if not _stands_apart(rows):
+        return False
+    for column in range(width):
+        below = [
+            cells[column] for cells in rows[1:] if _fits(cells, width) and _kind(cells[column])
+        ]
+        numbers = count_spoilt(below) + sum(_kind(cell) == "number" for cell in below)
+        if 0 < len(below) <= 2 * numbers:
+            return all(_kind(cell) != "number" for cell in rows[0]) and not count_spoilt(rows[0])
+    return False
+
+
+def _kind(cell: str) -> str | None:
+    value = cell_number(cell)
+    return "word" if value is None else None if math.isnan(value) else "number"
+
+
+def _fits(cells: list[str], width: int) -> bool:
+    return len(cells) >= width and not any(cells[width:])
+
+
+def _names(cells: list[str], numeric: list[int]) -> bool:
+    """Not a title that a spreadsheet has padded with empty cells."""
+    return any(_kind(cells[c]) == "word" for c in numeric) and (len(cells) == 1 or any(cells[1:]))
+
+
+def _numbered(rows: list[list[str]]) -> bool:
+    return all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
