@@ -9,6 +9,8 @@ class Cost(NamedTuple):
 
 
 def format_bytes(count: float) -> str:
+    if count >= 1e21:  # an integer may even be beyond the floats
+        return "over a million PB"
     for unit in ("B", "kB", "MB", "GB", "TB"):
         if count < 999.5:
             return f"{count:.3g} {unit}"

@@ -4,10 +4,8 @@ import sys
 from functools import cache
 from typing import Any, NamedTuple
 
-import psutil
-
-from fmp_actors.system.control_groups import memory_headrooms
 from fmp_actors.system.cpus import cpu_count, machine_cpus
+from fmp_actors.system.memory import available_memory, own_memory
 
 
 class Capacity(NamedTuple):
@@ -29,14 +27,13 @@ class Needs(NamedTuple):
 
 def local_capacity() -> Capacity:
     """For work in this process, which may be one of the caller's own Ray tasks."""
-    capacity = machine_capacity()._replace(cpus=cpu_count())
+    capacity = Capacity(cpu_count(), (own_memory(),))
     return within_node(capacity, _own_node()) if _in_a_ray_worker() else capacity
 
 
 def machine_capacity() -> Capacity:
     """For several processes. Thread variables limit each of those, and not their number."""
-    memory = min([psutil.virtual_memory().available, *memory_headrooms()])
-    return Capacity(machine_cpus(), (memory,))
+    return Capacity(machine_cpus(), (available_memory(),))
 
 
 def node_capacity(node: dict[str, Any]) -> Capacity:
