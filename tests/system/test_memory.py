@@ -14,6 +14,7 @@ def test_a_size_beyond_the_floats_is_refused_in_words():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 @pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+@pytest.mark.slow
 def test_a_cap_by_ulimit_counts(limit):
     program = (
         f"import resource; resource.setrlimit(resource.{limit}, (500_000_000,) * 2)\n"
