@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fmp_actors import cost_model
-from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.elimination.symbolic import Analysis
 from fmp_actors.kernels.large_fronts import operations, scratch_size
 
 

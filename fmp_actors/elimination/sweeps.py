@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.elimination.symbolic import Analysis
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
 from fmp_actors.system.threads import in_threads

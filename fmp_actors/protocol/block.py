@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.elimination.analysis import Analysis
+from fmp_actors.elimination.symbolic import Analysis
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
 from fmp_actors.protocol.tree import Links

@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.messages import Breakdown
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import forest, gains
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
 from fmp_actors.protocol.messages import Batch, Share

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.protocol import commands, refinement
 from fmp_actors.protocol.block import Block, Settings

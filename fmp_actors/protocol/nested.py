@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.elimination.analysis import analyse
-from fmp_actors.elimination.factor import Edges, Factor, Inverse
 from fmp_actors.elimination.node_sets import NodeSets, joined
+from fmp_actors.elimination.numeric import Edges, Factor, Inverse
+from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.subgraphs import side_by_side
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums

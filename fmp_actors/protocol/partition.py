@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol.block import Block, Settings

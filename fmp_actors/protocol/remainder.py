@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coupling import Coupling, corrected_means, corrected_variances
 from fmp_actors.protocol.messages import Convergence, Share

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.kernels.sparse import Graph

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import NotPositiveDefiniteError
 from fmp_actors.model.constraints import Constraints
 from fmp_actors.model.model import provenance_of

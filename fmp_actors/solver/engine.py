@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import scipy.sparse as sp
 
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import ClusterError, FmpError, InputError, ResourceError
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.elimination.factor import Edges
+from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import ConvergenceError
 from fmp_actors.model.scaling import require_in_range
 from fmp_actors.protocol import commands

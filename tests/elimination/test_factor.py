@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmp_actors.elimination.analysis import analyse
-from fmp_actors.elimination.factor import Factor
 from fmp_actors.elimination.node_sets import NodeSets
+from fmp_actors.elimination.numeric import Factor
+from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.subgraphs import from_scipy
 from tests.oracle import assert_close, graphs, model_on, seeds
 

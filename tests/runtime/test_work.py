@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import fmp_actors as fmp
-from fmp_actors.elimination.factor import Factor
+from fmp_actors.elimination.numeric import Factor
 from fmp_actors.protocol.messages import Span
 from fmp_actors.runtime.work import Timeline
 from fmp_actors.system import cpu_time, threads

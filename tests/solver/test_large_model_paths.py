@@ -25,7 +25,7 @@ LOWERED = {
     "graph.partitioning._WAIST": 1,
     "graph.partitioning._FEWEST_NODES_FOR_METIS": 1,
     "graph.coarsening._CLUSTER": 3,
-    "elimination.factor._WORTH_A_THREAD": 0,
+    "elimination.numeric._WORTH_A_THREAD": 0,
     "elimination.ordering._FEW_NODES": 0,
     "elimination.ordering._TRIAL_NODES": 8,
     "elimination.ordering._FEWEST_FOR_A_TRIAL": 8,

@@ -6,9 +6,9 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.analysis import analyse
-from fmp_actors.elimination.factor import Factor
 from fmp_actors.elimination.footprint import footprint
+from fmp_actors.elimination.numeric import Factor
+from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.partition.cells import Windows
 from fmp_actors.kernels.sparse import subtract_product
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.analysis import Analysis
 from fmp_actors.elimination.sweeps import Sweep
+from fmp_actors.elimination.symbolic import Analysis
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution, wide_substitution
 from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
