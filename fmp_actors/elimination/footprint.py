@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fmp_actors import cost_model
-from fmp_actors.elimination.symbolic import Analysis
+from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.large_fronts import operations, scratch_size
 
 
@@ -15,18 +15,18 @@ class Footprint(NamedTuple):
     passing: int  # further bytes, while a sweep runs
 
 
-def footprint(analysis: Analysis) -> Footprint:
-    fronts = analysis.fronts
-    entries = analysis.size + analysis.edges
-    largest = int(analysis.sizes.max(initial=0))
-    messages = int(analysis.shared.packed.sum()) + 2 * int(fronts.shares.offset[-1])
-    doubles = analysis.schedule.stack_size + largest**2 + scratch_size(largest) + messages
+def footprint(symbolic: SymbolicFactor) -> Footprint:
+    fronts = symbolic.fronts
+    entries = symbolic.size + symbolic.edges
+    largest = int(symbolic.sizes.max(initial=0))
+    messages = int(symbolic.shared.packed.sum()) + 2 * int(fronts.shares.offset[-1])
+    doubles = symbolic.schedule.stack_size + largest**2 + scratch_size(largest) + messages
     structure = fronts.borders.nodes.nbytes
-    structure += cost_model.ANALYSIS_BYTES_PER_FRONT * len(analysis.sizes)
+    structure += cost_model.ANALYSIS_BYTES_PER_FRONT * len(symbolic.sizes)
     return Footprint(
-        seconds=analysis.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
-        operations=operations(analysis.widths, analysis.sizes),
+        seconds=symbolic.seconds + cost_model.ANALYSIS_SECONDS_PER_ENTRY * entries,
+        operations=operations(symbolic.widths, symbolic.sizes),
         entries=entries,
         kept=8 * int(fronts.panel[-1]) + structure,
-        passing=8 * doubles + cost_model.ANALYSIS_BYTES_PER_LINK * analysis.edges,
+        passing=8 * doubles + cost_model.ANALYSIS_BYTES_PER_LINK * symbolic.edges,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.sweeps import Sweep
-from fmp_actors.elimination.symbolic import Analysis
+from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution, wide_substitution
 from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
@@ -44,15 +44,17 @@ class Factor:
     `broken` lists the nodes whose pivot was not above `floor`; if there are any, ask nothing more.
     """
 
-    def __init__(self, analysis: Analysis, graph: Graph, cliques: Floats, floor: float) -> None:
-        self._analysis = analysis
-        self._nodes = analysis.order[: analysis.size]
-        self._core = analysis.fringe_size
-        self._place = positions_of(analysis.order, len(analysis.order))
+    def __init__(
+        self, symbolic: SymbolicFactor, graph: Graph, cliques: Floats, floor: float
+    ) -> None:
+        self._symbolic = symbolic
+        self._nodes = symbolic.order[: symbolic.size]
+        self._core = symbolic.fringe_size
+        self._place = positions_of(symbolic.order, len(symbolic.order))
         fringe_rows = take_rows(graph, self._nodes[: self._core], self._place)
         self._fringe = forest.root_forest(fringe_rows, self._core, np.zeros(graph.size, np.int32))
-        make_room(8 * int(analysis.fronts.panel[-1]))
-        self._values = np.empty(analysis.fronts.panel[-1])
+        make_room(8 * int(symbolic.fronts.panel[-1]))
+        self._values = np.empty(symbolic.fronts.panel[-1])
         sweep = self._sweep(graph)
         shares = np.empty_like(cliques)
         self._reorder(cliques, shares, restore=False)
@@ -64,26 +66,26 @@ class Factor:
             failed = sweep.up(J, floor)
             broken = np.array([self._core + failed] if failed >= 0 else [], np.int32)
         self.broken: Indices = self._nodes[broken]
-        self._left = int(analysis.shared.packed.sum()) - analysis.relayed  # by the roots
+        self._left = int(symbolic.shared.packed.sum()) - symbolic.relayed  # by the roots
         self._share = np.concatenate(
-            [sweep.stack[: self._left], shares[len(shares) - analysis.relayed :]]
+            [sweep.stack[: self._left], shares[len(shares) - symbolic.relayed :]]
         )
 
     def take_share(self) -> Floats:
-        """Hand over -J_FT J_T⁻¹ J_TF, as the packed triangles of `analysis.shared`."""
+        """Hand over -J_FT J_T⁻¹ J_TF, as the packed triangles of `symbolic.shared`."""
         share = self._share
         self._share = np.empty(0)
         return share
 
-    def reduce(self, h: Floats) -> Floats:
-        """Sweep potentials up. Returns what `expand` needs; its last rows are -J_FT J_T⁻¹ h."""
-        X = np.zeros((len(self._analysis.order), h.shape[1]))
+    def forward(self, h: Floats) -> Floats:
+        """Sweep potentials up. Returns what `backward` needs; its last rows are -J_FT J_T⁻¹ h."""
+        X = np.zeros((len(self._symbolic.order), h.shape[1]))
         h.take(self._nodes, axis=0, out=X[: len(h)], mode="clip")
         forest.pass_potentials_up(self._fringe, 0, self._core, X)
         self._substitute(substitution.substitute_up, wide_substitution.substitute_up, X)
         return X
 
-    def expand(self, X: Floats, feedback_means: Floats) -> Floats:
+    def backward(self, X: Floats, feedback_means: Floats) -> Floats:
         """Sweep means down from those of the feedback nodes. Overwrites X."""
         n = len(self._nodes)
         X[n:] = feedback_means
@@ -95,34 +97,34 @@ class Factor:
         """Turn standard normal noise into draws with mean zero, given the feedback nodes' draws."""
         X = np.concatenate([noise, feedback_draws])
         X[: self._core] *= np.sqrt(self._fringe.precision[: self._core, None])
-        return self.expand(X, feedback_draws)
+        return self.backward(X, feedback_draws)
 
     def log_determinant(self) -> float:
         fringe = np.log(self._fringe.precision[: self._core]).sum()
-        return float(fringe + substitution.log_determinant(self._analysis.fronts, self._values))
+        return float(fringe + substitution.log_determinant(self._symbolic.fronts, self._values))
 
-    def invert(self, shared_covariance: Floats, graph: Graph | None = None) -> Inverse:
-        """Sweep covariances down from P_F on the cliques of `analysis.shared`.
+    def selected_inverse(self, shared_covariance: Floats, graph: Graph | None = None) -> Inverse:
+        """Sweep covariances down from P_F on the cliques of `symbolic.shared`.
 
         Given the graph that was eliminated, it finds those on its edges too.
         """
         make_room(self._values.nbytes)
-        analysis = self._analysis
+        symbolic = self._symbolic
         graph = _NO_EDGES if graph is None else graph
         sweep = self._sweep(graph)
         sweep.stack[: self._left] = shared_covariance[: self._left]
-        ordered = np.empty(analysis.size)
+        ordered = np.empty(symbolic.size)
         P = Entries(
             diagonal=ordered[self._core :],
             edges=np.empty(len(graph.indices)),
-            shares=np.empty(analysis.fronts.shares.offset[-1]),
+            shares=np.empty(symbolic.fronts.shares.offset[-1]),
         )
-        P.shares[len(P.shares) - analysis.relayed :] = shared_covariance[self._left :]
+        P.shares[len(P.shares) - symbolic.relayed :] = shared_covariance[self._left :]
         sweep.down(P)
         rows = sweep.rows
         del sweep
         forest.pass_variances_down(self._fringe, 0, self._core, ordered)
-        variance = ordered.take(self._place[: analysis.size])
+        variance = ordered.take(self._place[: symbolic.size])
         cliques = np.empty_like(P.shares)
         self._reorder(cliques, P.shares, restore=True)
         return Inverse(variance, cliques, self._edges(rows, P.edges, ordered))
@@ -130,12 +132,12 @@ class Factor:
     def _substitute(self, narrow: _Substitution, wide: _Substitution, X: Floats) -> None:
         """Many columns go through BLAS together. The threads share a few."""
         if X.shape[1] >= _MANY_COLUMNS:
-            wide(self._analysis.fronts, self._values, X[self._core :])
+            wide(self._symbolic.fronts, self._values, X[self._core :])
             return
         columns = np.ascontiguousarray(X[self._core :].T)
         step = -(-len(columns) // (thread_count() if len(self._values) > _WORTH_A_THREAD else 1))
         groups = [columns[first : first + step] for first in range(0, len(columns), max(step, 1))]
-        in_threads(partial(narrow, self._analysis.fronts, self._values), groups)
+        in_threads(partial(narrow, self._symbolic.fronts, self._values), groups)
         X[self._core :] = columns.T
 
     def _edges(self, rows: Rows, by_entry: Floats, ordered_variance: Floats) -> Edges:
@@ -152,11 +154,11 @@ class Factor:
         )
 
     def _sweep(self, graph: Graph) -> Sweep:
-        analysis = self._analysis
+        symbolic = self._symbolic
         rows = Rows(graph, self._nodes[self._core :], self._place - np.int32(self._core))
-        return Sweep(analysis, rows, self._values, np.empty(analysis.schedule.stack_size))
+        return Sweep(symbolic, rows, self._values, np.empty(symbolic.schedule.stack_size))
 
     def _reorder(self, given: Floats, rising: Floats, restore: bool) -> None:
         if len(given):
-            analysis = self._analysis
-            multifrontal.reorder(analysis.fronts.shares, analysis.given_at, given, rising, restore)
+            symbolic = self._symbolic
+            multifrontal.reorder(symbolic.fronts.shares, symbolic.given_at, given, rising, restore)

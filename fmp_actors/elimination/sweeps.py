@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.symbolic import Analysis
+from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
 from fmp_actors.system.threads import in_threads
@@ -13,25 +13,25 @@ from fmp_actors.system.ticks import tick
 
 
 class Sweep(NamedTuple):
-    analysis: Analysis
+    symbolic: SymbolicFactor
     rows: Rows
     factor: Floats
     stack: Floats  # it starts with the shares that the roots leave, or are given
 
     def up(self, J: Entries, floor: float) -> int:
         """Fill `factor`. Returns a node whose pivot is not above `floor`, or -1."""
-        tasks, trunk, _, _ = self.analysis.schedule
+        tasks, trunk, _, _ = self.symbolic.schedule
         broken = max(in_threads(lambda task: self._up(task, J, floor), tasks), default=-1)
         return broken if broken >= 0 else self._up(trunk, J, floor)
 
     def down(self, P: Entries) -> None:
         """Fill P."""
-        tasks, trunk, _, _ = self.analysis.schedule
+        tasks, trunk, _, _ = self.symbolic.schedule
         self._down(trunk, P)
         in_threads(lambda task: self._down(task, P), tasks)
 
     def _up(self, chosen: Indices, J: Entries, floor: float) -> int:
-        fronts = self.analysis.fronts
+        fronts = self.symbolic.fronts
         work, stretches = self._prepare(chosen)
         for small, s in stretches:
             broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, self.factor, work)
@@ -47,7 +47,7 @@ class Sweep(NamedTuple):
         return -1
 
     def _down(self, chosen: Indices, P: Entries) -> None:
-        fronts = self.analysis.fronts
+        fronts = self.symbolic.fronts
         work, stretches = self._prepare(chosen)
         for small, s in reversed(stretches):
             if s is not None:
@@ -59,19 +59,19 @@ class Sweep(NamedTuple):
             tick(2 * self._operations(small))
 
     def _operations(self, chosen: Indices) -> float:
-        return large_fronts.operations(self.analysis.widths[chosen], self.analysis.sizes[chosen])
+        return large_fronts.operations(self.symbolic.widths[chosen], self.symbolic.sizes[chosen])
 
     def _prepare(self, chosen: Indices) -> tuple[Workspace, list[tuple[Indices, int | None]]]:
         """Room for these fronts; and each run of small ones, with the large one that follows."""
-        widths = self.analysis.widths[chosen]
-        sizes = self.analysis.sizes[chosen]
+        widths = self.symbolic.widths[chosen]
+        sizes = self.symbolic.sizes[chosen]
         large = large_fronts.is_large(widths, sizes)
         largest = int(sizes.max(initial=0))
         work = Workspace(
             stack=self.stack,
             front=np.empty(largest**2),
             scratch=np.empty((widths * (sizes - widths))[~large].max(initial=0)),
-            slot=np.empty(len(self.analysis.order), np.int32),
+            slot=np.empty(len(self.symbolic.order), np.int32),
             places=np.empty(largest, np.int32),
             info=np.zeros(1, np.int32),
         )

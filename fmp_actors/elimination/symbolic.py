@@ -15,7 +15,7 @@ from fmp_actors.kernels.multifrontal import Cliques, Fronts
 from fmp_actors.kernels.sparse import Graph
 
 
-class Analysis(NamedTuple):
+class SymbolicFactor(NamedTuple):
     """How to eliminate a graph's rows, keeping the columns beyond them as feedback nodes.
 
     Nodes are renumbered: the fringe, then the core, then the feedback nodes. `fronts` counts from
@@ -38,7 +38,7 @@ class Analysis(NamedTuple):
 
 def analyse(
     graph: Graph, columns: int, cliques: NodeSets = NO_CLIQUES, thorough: bool = False
-) -> Analysis:
+) -> SymbolicFactor:
     """`cliques` are dense blocks that will be added to the graph, whose weights are not read."""
     graph = graph.pattern
     n = graph.size
@@ -63,7 +63,7 @@ def analyse(
     relayed = NodeSets(fronts.shares.indptr, fronts.shares.nodes)
     relayed = relayed.only(relayed.smallest() >= len(core))
     shared = joined([borders.only(roots & (borders.sizes > 0)), relayed])
-    return Analysis(
+    return SymbolicFactor(
         order=np.concatenate([fringe, core[ordering.order], feedback]),
         size=n,
         edges=len(graph.indices),
@@ -80,7 +80,7 @@ def analyse(
 
 
 def _build_fronts(ordering: Ordering) -> tuple[Fronts, Schedule, Flags, Indices]:
-    """The fronts, their schedule, which of them are roots, and `Analysis.given_at`."""
+    """The fronts, their schedule, which of them are roots, and `SymbolicFactor.given_at`."""
     start = supernodes.group_into_fronts(ordering.parent, ordering.border_size)
     count = len(start) - 1
     widths = np.diff(start).astype(np.int64)

@@ -49,7 +49,7 @@ class _ShardParty(Party):
             case commands.Predict(assignment):
                 structure = (yield from self._block_for(assignment)).structure
                 assert structure is not None
-                return footprint(structure.analysis)
+                return footprint(structure.symbolic)
             case commands.TakeRole(assignment, roles):
                 self._role = None  # frees the last one's memory first
                 self._role = roles.member(self.post, (yield from self._block_for(assignment)))

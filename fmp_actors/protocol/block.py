@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.elimination.symbolic import Analysis
+from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
 from fmp_actors.protocol.tree import Links
@@ -20,7 +20,7 @@ SMALLEST_EIGENVALUE = 32 * float(np.finfo(float).eps)
 class Structure(NamedTuple):
     """How a party eliminates its rows together with its children's shares."""
 
-    analysis: Analysis
+    symbolic: SymbolicFactor
     links: Links
     border: int  # the nodes above in its share: those that it touches, then its children's others
     columns: list[Indices]  # by child: that one's border, among the own nodes and then this border

@@ -71,7 +71,7 @@ class LeftCliques:
 
 
 @dataclass(frozen=True)
-class CliqueShare:
+class SchurUpdate:
     """As `Share`, for all the nodes under a party: by its border, and by its `LeftCliques`."""
 
     potential: Floats

@@ -45,10 +45,10 @@ def find_structure(
         for child, places in zip(below, columns, strict=True)
     ]
     pattern = block._replace(graph=block.graph.pattern, coupling=block.coupling.pattern)
-    analysis = analyse(_whole_rows(pattern), len(known), joined(cliques), thorough)
+    symbolic = analyse(_whole_rows(pattern), len(known), joined(cliques), thorough)
     entries = [int(each.packed.sum()) for each in cliques]
-    structure = Structure(analysis, links, len(known) - n, columns, entries)
-    return structure, say.LeftCliques(known[n:].copy(), *analysis.shared)
+    structure = Structure(symbolic, links, len(known) - n, columns, entries)
+    return structure, say.LeftCliques(known[n:].copy(), *symbolic.shared)
 
 
 class NestedMember(Member):
@@ -62,29 +62,29 @@ class NestedMember(Member):
         broken = np.concatenate([block.nodes[:0], *(share.broken for share in shares)])
         if not len(broken):
             cliques = np.concatenate([_NOTHING, *(share.precision for share in shares)])
-            shares = [say.CliqueShare(share.potential) for share in shares]
-            analysis = self._structure.analysis
-            self._factor = Factor(analysis, _whole_rows(block), cliques, SMALLEST_EIGENVALUE)
+            shares = [say.SchurUpdate(share.potential) for share in shares]
+            symbolic = self._structure.symbolic
+            self._factor = Factor(symbolic, _whole_rows(block), cliques, SMALLEST_EIGENVALUE)
             broken = block.nodes[self._factor.broken]
             del cliques
         if len(broken):
-            self._send_up(say.CliqueShare(h[:0], broken=broken))
+            self._send_up(say.SchurUpdate(h[:0], broken=broken))
             yield from self._from_above(say.Breakdown(np.sort(broken)))
         return (yield from self._feed_back(h, shares))
 
     def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
         return (yield from self._feed_back(h, (yield from self._gather())))
 
-    def _feed_back(self, h: Floats, shares: list[say.CliqueShare]) -> Script[Floats]:
+    def _feed_back(self, h: Floats, shares: list[say.SchurUpdate]) -> Script[Floats]:
         n = len(h)
         h = self._with_border(h) if shares else h
         for columns, share in zip(self._structure.columns, shares, strict=True):
             h[columns] += share.potential  # ĥ_F = h_F - J_FT·μ^T
-        reduced = self._factor.reduce(h[:n])
+        reduced = self._factor.forward(h[:n])
         reduced[n : len(h)] += h[n:]
-        self._send_up(say.CliqueShare(reduced[n:].copy(), self._factor.take_share()))
+        self._send_up(say.SchurUpdate(reduced[n:].copy(), self._factor.take_share()))
         above = yield from self._from_above(say.FeedbackValues(h[:0]))
-        return self._pass_down(self._factor.expand(reduced, above.values), above.values)
+        return self._pass_down(self._factor.backward(reduced, above.values), above.values)
 
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
         n = len(h)
@@ -120,7 +120,7 @@ class NestedMember(Member):
 
     def _invert(self, graph: Graph | None) -> Script[Inverse]:
         above = yield from self._from_above(say.FeedbackCovariance(_NOTHING))
-        inverse = self._factor.invert(above.values, graph)
+        inverse = self._factor.selected_inverse(above.values, graph)
         by_child = np.split(inverse.cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
         self._scatter(map(say.FeedbackCovariance, by_child))
         return inverse

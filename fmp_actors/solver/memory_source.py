@@ -118,7 +118,7 @@ class MemorySource:
         for level in tree.levels:
             in_threads(find, level)
         structures = tuple(found[address][0] for address in tree.addresses)
-        footprints = [footprint(each.analysis) for each in structures]
+        footprints = [footprint(each.symbolic) for each in structures]
         return layout._replace(structures=structures), footprints
 
     def select(self, k: int, rule: str) -> MemoryLayout:

@@ -34,24 +34,26 @@ def triangles(sets):
 @given(graphs(), seeds, st.data())
 def test_one_analysis_serves_any_values_and_leaves_the_schur_complement(G, seed, data):
     n = data.draw(st.integers(1, len(G)))
-    analysis = analyse(rows_of(unit_diagonal(G, seed), n).pattern, len(G))
-    shared = triangles(analysis.shared)
+    symbolic = analyse(rows_of(unit_diagonal(G, seed), n).pattern, len(G))
+    shared = triangles(symbolic.shared)
     for J in (unit_diagonal(G, seed + 1), unit_diagonal(G, seed + 2)):
         P = np.linalg.inv(J)
-        factor = Factor(analysis, rows_of(J, n), NOTHING, floor=0.0)
+        factor = Factor(symbolic, rows_of(J, n), NOTHING, floor=0.0)
         share = np.zeros((len(G) - n,) * 2)
         np.add.at(share, shared, factor.take_share())
         expected = -J[n:, :n] @ np.linalg.solve(J[:n, :n], J[:n, n:])
         np.testing.assert_allclose(share, np.triu(expected), atol=1e-12)
         assert abs(factor.log_determinant() - np.linalg.slogdet(J[:n, :n])[1]) < 1e-10
 
-        variance, _, (rows, columns, values) = factor.invert(P[n:, n:][shared], rows_of(J, n))
+        variance, _, (rows, columns, values) = factor.selected_inverse(
+            P[n:, n:][shared], rows_of(J, n)
+        )
         assert_close(variance, P.diagonal()[:n])
         assert len(values) == np.count_nonzero(np.triu(J, 1)[:n])
         np.testing.assert_allclose(values, P[rows, columns], atol=1e-10)
 
         h = np.random.default_rng(seed).normal(size=(len(G), 2))
-        assert_close(factor.expand(factor.reduce(h[:n]), (P @ h)[n:]), (P @ h)[:n])
+        assert_close(factor.backward(factor.forward(h[:n]), (P @ h)[n:]), (P @ h)[:n])
 
 
 @given(graphs(), seeds)
@@ -66,7 +68,9 @@ def test_cliques_from_outside_are_added_and_get_their_covariances_back(G, seed):
         block = np.outer(*[random.normal(size=len(nodes))] * 2)
         J[np.ix_(nodes, nodes)] += block
         values += block[np.triu_indices(len(nodes))].tolist()
-    inverse = Factor(analyse(graph, len(G), cliques), graph, np.array(values), 0.0).invert(NOTHING)
+    inverse = Factor(
+        analyse(graph, len(G), cliques), graph, np.array(values), 0.0
+    ).selected_inverse(NOTHING)
     assert_close(inverse.variance, np.linalg.inv(J).diagonal())
     assert_close(inverse.cliques, np.linalg.inv(J)[triangles(cliques)])
 
@@ -86,15 +90,15 @@ def test_cliques_on_the_feedback_nodes_go_up_with_the_share(G, seed, data):
         added[np.ix_(nodes, nodes)] += block
         values += block[np.triu_indices(len(nodes))].tolist()
     J += added
-    analysis = analyse(graph, len(G), cliques)
-    factor = Factor(analysis, graph, np.array(values), 0.0)
-    shared = triangles(analysis.shared)
+    symbolic = analyse(graph, len(G), cliques)
+    factor = Factor(symbolic, graph, np.array(values), 0.0)
+    shared = triangles(symbolic.shared)
     share = np.zeros((len(G) - n,) * 2)
     np.add.at(share, shared, factor.take_share())
     expected = added[n:, n:] - J[n:, :n] @ np.linalg.solve(J[:n, :n], J[:n, n:])
     np.testing.assert_allclose(share, np.triu(expected), atol=1e-11)
     P = np.linalg.inv(J)
-    assert_close(factor.invert(P[n:, n:][shared]).cliques, P[triangles(cliques)])
+    assert_close(factor.selected_inverse(P[n:, n:][shared]).cliques, P[triangles(cliques)])
 
 
 def test_a_pivot_at_the_floor_is_reported_by_its_own_number():

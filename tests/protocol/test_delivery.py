@@ -129,5 +129,5 @@ def test_the_transcript_of_a_path_in_four_partitions():
     down = ["coordinator -> right", "coordinator -> left"]
     down += ["right -> 1", "right -> 3", "left -> 0", "left -> 2"]
     assert transcript == up + down + down
-    kinds = ["CliqueShare"] * 6 + ["FeedbackValues"] * 6 + ["FeedbackCovariance"] * 6
+    kinds = ["SchurUpdate"] * 6 + ["FeedbackValues"] * 6 + ["FeedbackCovariance"] * 6
     assert [type(e.body).__name__ for e in runtime.sent] == kinds

@@ -36,7 +36,7 @@ def clock(monkeypatch):
     def spend(seconds):
         now.seconds = cpu_time.thread_time() + seconds
 
-    for name, seconds in (("__init__", 1), ("invert", 2)):
+    for name, seconds in (("__init__", 1), ("selected_inverse", 2)):
         real = getattr(Factor, name)
         monkeypatch.setattr(Factor, name, lambda *a, f=real, s=seconds: spend(s) or f(*a))
     return spend

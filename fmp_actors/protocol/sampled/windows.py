@@ -30,8 +30,8 @@ class WindowBatch:
 
     def __init__(self, windows: Windows) -> None:
         self._windows = windows
-        self._analysis = analyse(windows.inside, windows.inside.size)
-        self.footprint = footprint(self._analysis)
+        self._symbolic = analyse(windows.inside, windows.inside.size)
+        self.footprint = footprint(self._symbolic)
         rows = len(windows.nodes)
         links = len(windows.inside.indices) + len(windows.outside.indices)
         self.bytes = self.footprint.kept + self.footprint.passing
@@ -40,7 +40,7 @@ class WindowBatch:
         )
         self.seconds_per_draw = cost_model.DRAW_SECONDS_PER_ROW * rows
         self.seconds_per_draw += (
-            cost_model.DRAW_SECONDS_PER_FACTOR_ENTRY * self._analysis.fronts.panel[-1]
+            cost_model.DRAW_SECONDS_PER_FACTOR_ENTRY * self._symbolic.fronts.panel[-1]
         )
 
     def terms(self, draws: list[Floats], witnesses: Indices) -> Terms:
@@ -50,7 +50,7 @@ class WindowBatch:
         watched = np.flatnonzero(np.isin(own, witnesses, kind="sort")).astype(np.int32)
         squares = np.zeros(len(own))
         by_draw = []
-        factor = Factor(self._analysis, inside, _NOTHING, SMALLEST_EIGENVALUE)
+        factor = Factor(self._symbolic, inside, _NOTHING, SMALLEST_EIGENVALUE)
         if len(factor.broken):
             shape = 0, sum(X.shape[1] for X in draws)
             return Terms(
@@ -59,8 +59,8 @@ class WindowBatch:
         for X in draws:
             h = np.zeros((len(nodes), X.shape[1]))
             subtract_product(outside, X, h)
-            terms = factor.expand(factor.reduce(h), h[:0])[in_cell]  # -J_T⁻¹J_TF·x_F
+            terms = factor.backward(factor.forward(h), h[:0])[in_cell]  # -J_T⁻¹J_TF·x_F
             squares += np.einsum("ic,ic->i", terms, terms)
             by_draw.append(terms[watched])
-        partial = factor.invert(_NOTHING).variance[in_cell]
+        partial = factor.selected_inverse(_NOTHING).variance[in_cell]
         return Terms(own, partial, squares, watched, np.hstack(by_draw), own[:0])
