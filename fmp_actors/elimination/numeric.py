@@ -11,7 +11,7 @@ from fmp_actors.elimination.sweeps import Sweep
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.kernels import forest, multifrontal, substitution, wide_substitution
-from fmp_actors.kernels.multifrontal import Entries, Fronts, Rows
+from fmp_actors.kernels.multifrontal import CoreRows, Fronts, PatternValues
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.heap import make_room
 from fmp_actors.system.threads import in_threads, thread_count
@@ -62,7 +62,7 @@ class Factor:
         forest.pass_precisions_up(self._fringe, 0, self._core, floor)
         broken = where(np.isinf(self._fringe.precision))
         if not len(broken):
-            J = Entries(self._fringe.precision[self._core :], graph.weights, shares)
+            J = PatternValues(self._fringe.precision[self._core :], graph.weights, shares)
             failed = sweep.up(J, floor)
             broken = np.array([self._core + failed] if failed >= 0 else [], np.int32)
         self.broken: Indices = self._nodes[broken]
@@ -114,7 +114,7 @@ class Factor:
         sweep = self._sweep(graph)
         sweep.stack[: self._left] = shared_covariance[: self._left]
         ordered = np.empty(symbolic.size)
-        P = Entries(
+        P = PatternValues(
             diagonal=ordered[self._core :],
             edges=np.empty(len(graph.indices)),
             shares=np.empty(symbolic.fronts.shares.offset[-1]),
@@ -140,7 +140,7 @@ class Factor:
         in_threads(partial(narrow, self._symbolic.fronts, self._values), groups)
         X[self._core :] = columns.T
 
-    def _edges(self, rows: Rows, by_entry: Floats, ordered_variance: Floats) -> Edges:
+    def _edges(self, rows: CoreRows, by_entry: Floats, ordered_variance: Floats) -> Edges:
         starts = rows.graph.rows
         ends = rows.graph.indices
         if not len(ends):
@@ -155,7 +155,7 @@ class Factor:
 
     def _sweep(self, graph: Graph) -> Sweep:
         symbolic = self._symbolic
-        rows = Rows(graph, self._nodes[self._core :], self._place - np.int32(self._core))
+        rows = CoreRows(graph, self._nodes[self._core :], self._place - np.int32(self._core))
         return Sweep(symbolic, rows, self._values, np.empty(symbolic.schedule.stack_size))
 
     def _reorder(self, given: Floats, rising: Floats, restore: bool) -> None:

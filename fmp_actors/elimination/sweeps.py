@@ -7,30 +7,30 @@ import numpy as np
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels import large_fronts, multifrontal
-from fmp_actors.kernels.multifrontal import Entries, Rows, Workspace
+from fmp_actors.kernels.multifrontal import CoreRows, PatternValues, Workspace
 from fmp_actors.system.threads import in_threads
 from fmp_actors.system.ticks import tick
 
 
 class Sweep(NamedTuple):
     symbolic: SymbolicFactor
-    rows: Rows
+    rows: CoreRows
     factor: Floats
     stack: Floats  # it starts with the shares that the roots leave, or are given
 
-    def up(self, J: Entries, floor: float) -> int:
+    def up(self, J: PatternValues, floor: float) -> int:
         """Fill `factor`. Returns a node whose pivot is not above `floor`, or -1."""
         tasks, trunk, _, _ = self.symbolic.schedule
         broken = max(in_threads(lambda task: self._up(task, J, floor), tasks), default=-1)
         return broken if broken >= 0 else self._up(trunk, J, floor)
 
-    def down(self, P: Entries) -> None:
+    def down(self, P: PatternValues) -> None:
         """Fill P."""
         tasks, trunk, _, _ = self.symbolic.schedule
         self._down(trunk, P)
         in_threads(lambda task: self._down(task, P), tasks)
 
-    def _up(self, chosen: Indices, J: Entries, floor: float) -> int:
+    def _up(self, chosen: Indices, J: PatternValues, floor: float) -> int:
         fronts = self.symbolic.fronts
         work, stretches = self._prepare(chosen)
         for small, s in stretches:
@@ -46,7 +46,7 @@ class Sweep(NamedTuple):
                 multifrontal.hand_up(fronts, s, width, size, self.factor, work)
         return -1
 
-    def _down(self, chosen: Indices, P: Entries) -> None:
+    def _down(self, chosen: Indices, P: PatternValues) -> None:
         fronts = self.symbolic.fronts
         work, stretches = self._prepare(chosen)
         for small, s in reversed(stretches):

@@ -10,7 +10,7 @@ from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import kernel
 
 
-class Search(NamedTuple):
+class BreadthFirst(NamedTuple):
     order: Indices  # the component of the start, and then the others
     levels: Indices  # where each level begins in `order`, and where the last one ends
 
@@ -20,8 +20,8 @@ class Search(NamedTuple):
         return int(self.order[-1])
 
 
-def breadth_first(graph: Graph, start: int = 0) -> Search:
-    return Search(*_search(graph, start))
+def breadth_first(graph: Graph, start: int = 0) -> BreadthFirst:
+    return BreadthFirst(*_search(graph, start))
 
 
 @kernel

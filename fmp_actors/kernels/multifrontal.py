@@ -34,7 +34,7 @@ class Fronts(NamedTuple):
     shares: Cliques  # the cliques from outside
 
 
-class Rows(NamedTuple):
+class CoreRows(NamedTuple):
     """The model's own rows, and where its nodes come in the order of elimination."""
 
     graph: Graph
@@ -51,7 +51,7 @@ class Workspace(NamedTuple):
     info: Indices  # one entry, for LAPACK
 
 
-class Entries(NamedTuple):
+class PatternValues(NamedTuple):
     """Of J on the way up, and of P on the way down."""
 
     diagonal: Floats  # by node of the fronts
@@ -63,8 +63,8 @@ class Entries(NamedTuple):
 def eliminate(
     fronts: Fronts,
     chosen: Indices,
-    rows: Rows,
-    J: Entries,
+    rows: CoreRows,
+    J: PatternValues,
     floor: float,
     factor: Floats,
     work: Workspace,
@@ -81,7 +81,9 @@ def eliminate(
 
 
 @bare_kernel
-def assemble(fronts: Fronts, s: int, rows: Rows, J: Entries, work: Workspace) -> tuple[int, int]:
+def assemble(
+    fronts: Fronts, s: int, rows: CoreRows, J: PatternValues, work: Workspace
+) -> tuple[int, int]:
     """Add up front s from its own rows and its children. Returns its width and size."""
     start, _, borders, shares = fronts
     stack, front, _, slot, places, _ = work
@@ -115,7 +117,12 @@ def hand_up(fronts: Fronts, s: int, width: int, size: int, factor: Floats, work:
 
 @bare_kernel
 def invert(
-    fronts: Fronts, chosen: Indices, rows: Rows, factor: Floats, P: Entries, work: Workspace
+    fronts: Fronts,
+    chosen: Indices,
+    rows: CoreRows,
+    factor: Floats,
+    P: PatternValues,
+    work: Workspace,
 ) -> None:
     """Fill P for these fronts, last first. `P.edges` may be empty, and is then left out."""
     for turn in range(len(chosen) - 1, -1, -1):
@@ -138,7 +145,7 @@ def take_down(fronts: Fronts, s: int, work: Workspace) -> tuple[int, int]:
 
 @bare_kernel
 def hand_down(
-    fronts: Fronts, s: int, width: int, size: int, rows: Rows, P: Entries, work: Workspace
+    fronts: Fronts, s: int, width: int, size: int, rows: CoreRows, P: PatternValues, work: Workspace
 ) -> None:
     """Read P from an inverted front, and put its children's P_BB on the stack."""
     start, _, borders, shares = fronts

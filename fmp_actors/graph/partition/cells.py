@@ -13,7 +13,7 @@ from fmp_actors.system.compiler import inlined, kernel
 GROWTH = 2.2
 
 
-class Cells(NamedTuple):
+class NodeCells(NamedTuple):
     """Cell c is nodes[indptr[c]:indptr[c + 1]]."""
 
     size: int  # what they have on average
@@ -35,7 +35,7 @@ class Windows(NamedTuple):
     layers: Indices  # by window: how many steps it grew from its cell; 0 if it could not fill up
 
 
-def find_cells(graph: Graph, size: int) -> Cells:
+def find_cells(graph: Graph, size: int) -> NodeCells:
     """Each node joins the nearest of some random seeds, unless that has twice its share."""
     n = graph.size
     seeds = np.sort(np.random.default_rng(0).choice(n, n // size, replace=False)).astype(np.int32)
@@ -43,10 +43,12 @@ def find_cells(graph: Graph, size: int) -> Cells:
     left = where(cell < 0)
     cell[left] = len(seeds) + np.arange(len(left)) // size
     indptr = np.cumsum(np.append(0, np.bincount(cell)))
-    return Cells(size, indptr, np.argsort(cell, stable=True).astype(np.int32))
+    return NodeCells(size, indptr, np.argsort(cell, stable=True).astype(np.int32))
 
 
-def grow_windows(graph: Graph, own: int, columns: int, cells: Cells, chosen: Indices) -> Windows:
+def grow_windows(
+    graph: Graph, own: int, columns: int, cells: NodeCells, chosen: Indices
+) -> Windows:
     """Rows from `own` on belong to other partitions. One that is absent or empty stays out.
 
     So does a hub, whose long row would be read again for every window.
@@ -84,7 +86,7 @@ def _nearest_seeds(graph: Graph, seeds: Indices, most: int) -> Indices:
 
 
 @inlined
-def _room(cells: Cells, c: int) -> int:
+def _room(cells: NodeCells, c: int) -> int:
     """How many nodes a window may have."""
     size = cells.indptr[c + 1] - cells.indptr[c]
     return size + int((GROWTH - 1) * max(size, cells.size // 2))
@@ -92,7 +94,7 @@ def _room(cells: Cells, c: int) -> int:
 
 @kernel
 def _grow(
-    graph: Graph, own: int, cells: Cells, chosen: Indices, slot: Indices
+    graph: Graph, own: int, cells: NodeCells, chosen: Indices, slot: Indices
 ) -> tuple[Indices, Offsets, Indices]:
     """Breadth first. `slot` is all zeros, before and after.
 

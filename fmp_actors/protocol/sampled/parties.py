@@ -7,7 +7,7 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.graph.partition.cells import Cells, find_cells, grow_windows
+from fmp_actors.graph.partition.cells import NodeCells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
@@ -59,7 +59,7 @@ class SampledPartition(Partition):
         super().__init__(post, block, settings, DescentRemainder)
         self._root: SquareRoot | None = None
         self._halo = Halo(block, post)
-        self._cells: Cells | None = None
+        self._cells: NodeCells | None = None
         self._pilot: Floats | None = None
         self._passes = self._draws = 0
         self._partial = np.ones(len(block.nodes))
@@ -129,7 +129,7 @@ class SampledPartition(Partition):
             bytes_per_draw=columns * self._pilot.itemsize,
         )
 
-    def _agree_on_depth(self, cells: Cells, chosen: Indices) -> Script[int]:
+    def _agree_on_depth(self, cells: NodeCells, chosen: Indices) -> Script[int]:
         """One more layer than windows take on average, or than they would on a plane."""
         if self.settings.partitions == 1:
             return 0
@@ -208,7 +208,7 @@ class SampledPartition(Partition):
                 remainder.convergence = Convergence("no square root", remainder.convergence.history)
         return self._root
 
-    def _cells_of(self, size: int) -> Cells:
+    def _cells_of(self, size: int) -> NodeCells:
         if self._cells is None or self._cells.size != size:
             self._cells = find_cells(self.block.graph, size)
         return self._cells
