@@ -13,12 +13,15 @@ class Footprint(NamedTuple):
     entries: int  # of its rows
     kept: int  # bytes, from the elimination on
     passing: int  # further bytes, while a sweep runs
+    ordering: str  # these three are as in `SymbolicFactor`
+    fill: int
+    largest_front: int
 
 
 def footprint(symbolic: SymbolicFactor) -> Footprint:
     fronts = symbolic.fronts
     entries = symbolic.size + symbolic.edges
-    largest = int(symbolic.sizes.max(initial=0))
+    largest = symbolic.largest_front
     messages = int(symbolic.shared.packed.sum()) + 2 * int(fronts.shares.offset[-1])
     doubles = symbolic.schedule.stack_size + largest**2 + scratch_size(largest) + messages
     structure = fronts.borders.nodes.nbytes
@@ -29,4 +32,7 @@ def footprint(symbolic: SymbolicFactor) -> Footprint:
         entries=entries,
         kept=8 * int(fronts.panel[-1]) + structure,
         passing=8 * doubles + cost_model.ANALYSIS_BYTES_PER_LINK * symbolic.edges,
+        ordering=symbolic.ordering,
+        fill=symbolic.fill,
+        largest_front=largest,
     )

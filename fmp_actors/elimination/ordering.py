@@ -50,7 +50,13 @@ class Ordering(NamedTuple):
     pattern: Graph  # on the groups of twins, with edges that stand in for the cliques
     first_node: Indices  # of each of its columns, and where the last one ends
     parent: Indices
-    border_size: Indices
+    border_size: Indices  # the column counts of the Cholesky factor, without its diagonal
+    heuristic: str  # the name of the one that found it
+
+    @property
+    def fill(self) -> int:
+        """The entries of the Cholesky factor, with its diagonal."""
+        return int(self.border_size.sum()) + len(self.order)
 
     @property
     def arithmetic(self) -> float:
@@ -61,47 +67,50 @@ class Ordering(NamedTuple):
     @property
     def seconds(self) -> float:
         """To eliminate, and to find the variances, which takes twice the operations."""
-        entries = int(self.border_size.sum()) + len(self.order)
         dense = 3 * self.arithmetic / cost_model.FLOPS_PER_SECOND
-        return dense + cost_model.SECONDS_PER_FACTOR_ENTRY * entries
+        return dense + cost_model.SECONDS_PER_FACTOR_ENTRY * self.fill
 
 
-class _Way(NamedTuple):
+class _Heuristic(NamedTuple):
+    name: str
     order: Callable[[Graph, Indices], Indices]  # given the graph, and the weight of each column
     seconds_per_entry: float
 
 
-_LEVELS = _Way(dissection.by_levels, cost_model.LEVELS_SECONDS_PER_ENTRY)
-_DEGREE = _Way(minimum_degree, cost_model.DEGREE_SECONDS_PER_ENTRY)
-_METIS = _Way(dissection.by_metis, cost_model.METIS_SECONDS_PER_ENTRY)
+_LEVELS = _Heuristic("level sets", dissection.by_levels, cost_model.LEVELS_SECONDS_PER_ENTRY)
+_DEGREE = _Heuristic("minimum degree", minimum_degree, cost_model.DEGREE_SECONDS_PER_ENTRY)
+_METIS = _Heuristic("METIS", dissection.by_metis, cost_model.METIS_SECONDS_PER_ENTRY)
 
 
 def find_ordering(graph: Graph, columns: int, cliques: NodeSets, thorough: bool) -> Ordering:
     """Columns beyond the last row keep their numbers. `thorough` tries every way."""
     if len(cliques.nodes):
-        return arrange(graph, columns, _dissect_cliques(graph, cliques, columns), cliques)
+        order, name = _dissect_cliques(graph, cliques, columns)
+        return _arrange_groups(singletons(graph, columns), order, cliques, name)
     groups = merge_twins(graph, columns)
     entries = groups.graph.size + len(groups.graph.indices)
 
-    def attempt(way: _Way) -> Ordering:
-        return _arrange_groups(groups, way.order(groups.graph, groups.weights), NO_CLIQUES)
+    def attempt(way: _Heuristic) -> Ordering:
+        return _arrange_groups(
+            groups, way.order(groups.graph, groups.weights), NO_CLIQUES, way.name
+        )
 
     lattice = _is_like_a_lattice(groups.graph, len(groups.weights))
     first, *others = (_LEVELS, _DEGREE, _METIS) if lattice else (_DEGREE, _METIS)
-    patience = _WORTH_TRYING_ON_A_LATTICE if lattice else _WORTH_TRYING
+    worth_trying = _WORTH_TRYING_ON_A_LATTICE if lattice else _WORTH_TRYING
     best = attempt(first)
     for way in others:
-        if thorough or best.seconds > patience * way.seconds_per_entry * entries:
+        if thorough or best.seconds > worth_trying * way.seconds_per_entry * entries:
             best = min(best, attempt(way), key=lambda ordering: ordering.seconds)
     return best
 
 
 def arrange(graph: Graph, columns: int, order: Indices, cliques: NodeSets = NO_CLIQUES) -> Ordering:
     """The postorder that takes the same arithmetic as that order."""
-    return _arrange_groups(singletons(graph, columns), order, cliques)
+    return _arrange_groups(singletons(graph, columns), order, cliques, "given")
 
 
-def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets) -> Ordering:
+def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets, name: str) -> Ordering:
     """The tree is found on the groups, each of which then becomes a chain of its nodes."""
     graph, weights, _ = groups
     columns = len(weights)
@@ -124,7 +133,7 @@ def _arrange_groups(groups: Groups, order: Indices, cliques: NodeSets) -> Orderi
         above = np.where(parent < 0, parent, first_node[parent])
         parent = nodes + 1
         parent[last] = above
-    return Ordering(groups.expand(order), cliques, pattern, first_node, parent, border_size)
+    return Ordering(groups.expand(order), cliques, pattern, first_node, parent, border_size, name)
 
 
 def _is_like_a_lattice(graph: Graph, columns: int) -> bool:
@@ -159,15 +168,16 @@ def _pattern(graph: Graph, cliques: NodeSets, columns: int) -> Graph:
     return from_adjacency(sp.csr_array(entries, (graph.size, columns)))
 
 
-def _dissect_cliques(graph: Graph, cliques: NodeSets, columns: int) -> Indices:
-    """Nodes that lie in the same cliques are ordered as one, so no clique is written out."""
+def _dissect_cliques(graph: Graph, cliques: NodeSets, columns: int) -> tuple[Indices, str]:
+    """The order and its name. Nodes in the same cliques go as one, so no clique is written out."""
     n = graph.size
     count = len(cliques.sizes)
     flags = np.ones(len(cliques.nodes), bool)
     member = sp.csr_array((flags, cliques.nodes, cliques.indptr), (count, columns))[:, :n]
     if n <= _FEW_NODES or np.diff(member.indptr).max() >= _NEARLY_ALL * n:
         # One front is best, and a node in many cliques at its start fills it in at once.
-        return np.argsort(-np.bincount(member.indices, minlength=n), stable=True).astype(np.int32)
+        memberships = np.bincount(member.indices, minlength=n)
+        return np.argsort(-memberships, stable=True).astype(np.int32), "one front"
     signature = member.T @ uniform_by_node(np.arange(count), seed=0)
     _, group = np.unique(np.where(signature > 0, signature, -np.arange(n)), return_inverse=True)
     merge = sp.csr_array((np.ones(n, bool), (np.arange(n), group)))
@@ -177,4 +187,4 @@ def _dissect_cliques(graph: Graph, cliques: NodeSets, columns: int) -> Indices:
     quotient = sp.csr_array(sp.triu(quotient, 1) + sp.tril(quotient, -1))
     group_order = dissection.by_metis(from_adjacency(quotient), np.bincount(group).astype(np.int32))
     place = positions_of(group_order, len(group_order))
-    return np.argsort(place[group], stable=True).astype(np.int32)
+    return np.argsort(place[group], stable=True).astype(np.int32), _METIS.name

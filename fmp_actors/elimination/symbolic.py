@@ -34,6 +34,13 @@ class SymbolicFactor(NamedTuple):
     shared: NodeSets  # the cliques that are left among the feedback nodes, which count from 0 here
     relayed: int  # entries that end both `shared` and the given cliques, as no row is in them
     seconds: float  # predicted, to eliminate and to find the variances
+    ordering: str  # the name of the heuristic that ordered the core
+    fill: int  # the entries of the Cholesky factor, with its diagonal and its feedback rows
+
+    @property
+    def largest_front(self) -> int:
+        """Its nodes, with its border. It is 0 if BP eliminates every node."""
+        return int(self.sizes.max(initial=0))
 
 
 def analyse(
@@ -51,8 +58,10 @@ def analyse(
     feedback = np.arange(n, columns, dtype=np.int32)
 
     renamed = positions_of(np.concatenate([core, feedback]), columns)
+    core_graph = take_rows(graph, core, renamed) if len(fringe) else graph
+    fringe_edges = (len(graph.indices) - len(core_graph.indices)) // 2
     ordering = find_ordering(
-        take_rows(graph, core, renamed) if len(fringe) else graph,
+        core_graph,
         columns - len(fringe),
         NodeSets(cliques.indptr, renamed[cliques.nodes]),
         thorough,
@@ -76,6 +85,8 @@ def analyse(
         shared=shared._replace(nodes=shared.nodes - np.int32(len(core))),
         relayed=int(relayed.packed.sum()),
         seconds=ordering.seconds,
+        ordering=ordering.heuristic,
+        fill=len(fringe) + fringe_edges + ordering.fill,
     )
 
 

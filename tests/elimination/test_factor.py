@@ -105,3 +105,13 @@ def test_a_pivot_at_the_floor_is_reported_by_its_own_number():
     J = sp.block_diag([unit_diagonal(nx.petersen_graph(), 0), np.eye(3) * 1.5 - 0.5]).toarray()
     graph = rows_of(J, 13)
     assert Factor(analyse(graph, 13), graph, NOTHING, floor=1e-12).broken[0] in (10, 11, 12)
+
+
+@given(graphs(), st.data())
+def test_the_fill_is_that_of_a_dense_cholesky_factor(G, data):
+    n = data.draw(st.integers(1, len(G)))
+    J = (nx.laplacian_matrix(G) + sp.eye_array(len(G))).toarray()  # no entry of its factor cancels
+    symbolic = analyse(rows_of(J, n), len(G))
+    counts = np.count_nonzero(np.linalg.cholesky(J[np.ix_(*[symbolic.order] * 2)])[:, :n], axis=0)
+    assert symbolic.fill == counts.sum()
+    assert counts[symbolic.fringe_size :].max(initial=0) <= symbolic.largest_front <= len(G)

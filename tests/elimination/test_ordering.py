@@ -108,3 +108,13 @@ def test_generated_models_take_little_more_arithmetic_than_they_must(build):
 @pytest.mark.parametrize("name", ["fem_bcsstk18", "power_pegase13659", "slam_garage"])
 def test_public_models_take_little_more_arithmetic_than_they_must(data, name):
     assert arithmetic_beside_peers(sp.load_npz(data / "models" / f"{name}.npz")) < 1.5
+
+
+def test_an_ordering_names_the_heuristic_that_won():
+    graph = pattern(nx.grid_graph([9, 9, 9]))
+    found = find_ordering(graph, graph.size, NO_CLIQUES, thorough=True)
+    ways = {"minimum degree": minimum_degree, "METIS": dissection.by_metis}
+    weights = np.ones(graph.size, np.int32)
+    each = {name: arrange(graph, graph.size, way(graph, weights)) for name, way in ways.items()}
+    assert found.heuristic == min(each, key=lambda name: each[name].seconds)
+    assert found.fill == each[found.heuristic].fill
