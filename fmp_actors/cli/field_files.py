@@ -16,7 +16,7 @@ from fmp_actors.formats.fields import read_field
 from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.rasters.georeference import RasterFile
 from fmp_actors.formats.rasters.loading import check_geotiff, is_raster, read_mask, read_raster
-from fmp_actors.formats.tables.node_names import look_alikes
+from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.positions import Positions, read_positions
 from fmp_actors.formats.tables.readings import read_placed_readings, read_readings

@@ -133,7 +133,7 @@ def wants_progress(flag: bool | None) -> bool:
 def feedback_indices(names: str | None, labels: "Labels") -> list[int] | None:
     if names is None:
         return None
-    from fmp_actors.formats.tables.node_names import NodeNames
+    from fmp_actors.formats.tables.cells.node_names import NodeNames
 
     wanted = [name.strip() for name in names.split(",") if name.strip()]
     nodes = NodeNames(labels).find(wanted).tolist()

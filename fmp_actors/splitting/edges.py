@@ -10,7 +10,7 @@ from fmp_actors.arrays import Numbers
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import NotPositiveDefiniteError, ResourceError
 from fmp_actors.formats.graphs import edge_lists
-from fmp_actors.formats.tables.key_columns import KeyFacts, facts_of, names_in
+from fmp_actors.formats.tables.cells.keys import KeyFacts, facts_of, names_in
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.model import neighbourhoods

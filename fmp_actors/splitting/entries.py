@@ -7,8 +7,8 @@ import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.matrices import matrix_tables
-from fmp_actors.formats.tables.key_columns import KeyFacts, facts_of, names_in
-from fmp_actors.formats.tables.roles import ColumnRoles
+from fmp_actors.formats.tables.cells.keys import KeyFacts, facts_of, names_in
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.model.checks import is_beyond_rounding
 from fmp_actors.splitting.assembly import write_shards
 from fmp_actors.splitting.exports import Block, Export

@@ -9,15 +9,15 @@ import numpy as np
 
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.large_tables import read_blocks, read_sample
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import File
+from fmp_actors.splitting.parts import Part, list_parts
 from fmp_actors.splitting.shuffle import Bucket, Spread, Written
 from fmp_actors.splitting.workshop import ByBucket, Workshop
 from fmp_actors.store.folder import Location
-from fmp_actors.store.parts import Part, list_parts
 
 _LINE_BITS = 40  # of a row's origin; the others number its part
 _MOST_NOTES = 3  # from the blocks of one table, which tend to say the same

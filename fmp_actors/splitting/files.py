@@ -11,7 +11,7 @@ from fmp_actors.formats.graphs.loading import could_be_a_table
 from fmp_actors.formats.matrices import matrix_market
 from fmp_actors.formats.matrices.loading import is_marked_matrix
 from fmp_actors.formats.numpy_files import is_local_array
-from fmp_actors.formats.tables.node_names import look_alikes
+from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import is_parquet, require_pyarrow
 from fmp_actors.formats.tables.vectors import read_vector
@@ -23,9 +23,9 @@ from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.splitting.matrix_market import stream_matrix_market
 from fmp_actors.splitting.models import regrouped, shard
+from fmp_actors.splitting.parts import has_parts
 from fmp_actors.store.folder import MANIFEST, Folder, Location
 from fmp_actors.store.loading import is_folder, read_model
-from fmp_actors.store.parts import has_parts
 from fmp_actors.store.shards import ShardedModel, shards_of
 
 if TYPE_CHECKING:  # they need pyarrow

@@ -13,8 +13,8 @@ import pyarrow as pa
 from fmp_actors.arrays import Numbers, Offsets
 from fmp_actors.formats.matrices.matrix_tables import is_slip
 from fmp_actors.formats.tables.blocks import TEXT
-from fmp_actors.formats.tables.key_columns import KeyFacts, KeyKind, as_integers, hashes_of
-from fmp_actors.formats.tables.node_names import look_alikes
+from fmp_actors.formats.tables.cells.keys import KeyFacts, KeyKind, as_integers, hashes_of
+from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.model.names import LazyLabels
 from fmp_actors.splitting.exports import Export
 from fmp_actors.splitting.rows import starts_of

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from fmp_actors.arrays import Floats, Numbers, Offsets
 from fmp_actors.errors import InputError
 from fmp_actors.formats.fields import has_an_order
-from fmp_actors.formats.tables import columns
+from fmp_actors.formats.tables import column_choice
 from fmp_actors.formats.tables.blocks import TEXT
-from fmp_actors.formats.tables.key_columns import KeyKind, find_keys, hashes_of, names_in
-from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables.cells.keys import KeyKind, find_keys, hashes_of, names_in
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.readings import noise_of_rows, refuse_another_count, refuse_infinite
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.vectors import refuse_unused_numbers
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import count_of, name_nodes
@@ -131,9 +131,11 @@ def _send_values(
 ) -> tuple[ColumnRoles, Spread, list[_Findings]]:
     """Each row goes to its node's bucket, as its key, value, noise and origin."""
     roles = ColumnRoles(export.sample)
-    columns.node_column(roles, columns.Naming(_StoredNames(workshop, keys, export)), True)
-    numbers = [columns.value_column(roles)]
-    if are_readings and (noise := columns.noise_column(roles)) is not None:
+    column_choice.node_column(
+        roles, column_choice.Naming(_StoredNames(workshop, keys, export)), True
+    )
+    numbers = [column_choice.value_column(roles)]
+    if are_readings and (noise := column_choice.noise_column(roles)) is not None:
         numbers.append(noise)
     if by_row := not roles.all(Role.NODE):
         _require_an_order(export, roles, keys, are_readings)

@@ -11,8 +11,8 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.graphs.loading import refuse_a_graph
 from fmp_actors.formats.matrices.loading import read_matrix
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions, as_keywords
+from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
 from fmp_actors.formats.tables.vectors import read_vector
-from fmp_actors.formats.tables.workbooks import sheet_of_each
 from fmp_actors.model.model import Model, with_potential
 from fmp_actors.store.shards import ShardedModel
 

@@ -8,9 +8,9 @@ import numpy as np
 from fmp_actors.errors import InputError
 from fmp_actors.formats.matrices.matrix_tables import dense_matrix, read_ends, refuse_stray_names
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns import end_columns, headed_axes, weight_column
+from fmp_actors.formats.tables.column_choice import end_columns, headed_axes, weight_column
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table, read_plain, read_table
 from fmp_actors.formats.text import open_text
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges, from_matrix

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.node_names import as_labels
+from fmp_actors.formats.tables.cells.node_names import as_labels
 from fmp_actors.formats.text import open_bytes, open_text, quoted, to_number
 from fmp_actors.model.checks import distinct_labels
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_edges

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fmp_actors.formats.graphs.neighbour_lists import read_header
-from fmp_actors.formats.tables.node_names import NodeNames, as_labels
+from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels
 from fmp_actors.formats.text import at_line, quoted, to_number, token_lines
 from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges

@@ -13,8 +13,8 @@ from fmp_actors.formats.graphs.metis import read_metis
 from fmp_actors.formats.graphs.neighbour_lists import read_neighbour_list
 from fmp_actors.formats.matrices.loading import read_marked_matrix
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions, as_keywords
+from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
 from fmp_actors.formats.tables.table import is_binary_table
-from fmp_actors.formats.tables.workbooks import sheet_of_each
 from fmp_actors.formats.text import is_text, open_text, suffix_of, token_lines, whole_number
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_matrix

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.node_names import NodeNames, as_labels
+from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels
 from fmp_actors.formats.text import at_line, quoted, token_lines, whole_number
 from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_edges

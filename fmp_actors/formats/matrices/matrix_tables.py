@@ -10,13 +10,13 @@ from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.numpy_files import Stored
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.column_kinds import holds_names, is_row_numbers
-from fmp_actors.formats.tables.columns import end_columns
-from fmp_actors.formats.tables.node_names import NodeNames, as_labels, is_whole, numbered
+from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels, is_whole, numbered
+from fmp_actors.formats.tables.cells.numerals import cell_number
+from fmp_actors.formats.tables.column_choice import end_columns
+from fmp_actors.formats.tables.column_choice.kinds import holds_names, is_row_numbers
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import require_names
-from fmp_actors.formats.tables.numerals import cell_number
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table, read_plain, read_table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels

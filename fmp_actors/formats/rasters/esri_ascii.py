@@ -15,7 +15,7 @@ import numpy as np
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.rasters.georeference import Georeference, RasterFile
-from fmp_actors.formats.tables.numerals import cell_number
+from fmp_actors.formats.tables.cells.numerals import cell_number
 from fmp_actors.formats.text import at_line, is_text, open_text, quoted
 from fmp_actors.model.nodata import NoData, blank_markers
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmp_actors.arrays import Floats
-from fmp_actors.formats.tables.numerals import MISSING, as_cell
+from fmp_actors.formats.tables.cells.numerals import MISSING, as_cell
 from fmp_actors.formats.tables.table import Table
 
 #: The one type of text in this package's Arrow arrays.

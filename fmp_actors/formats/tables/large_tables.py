@@ -19,9 +19,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.numpy_files import is_local_array, readable
 from fmp_actors.formats.tables.blocks import ArrowRows, Block, as_block_column
-from fmp_actors.formats.tables.delimited import LONGEST_CELL, cells_in
-from fmp_actors.formats.tables.headers import find_header
-from fmp_actors.formats.tables.numerals import as_cell
+from fmp_actors.formats.tables.cells.numerals import as_cell
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import (
     cells_of,
@@ -30,6 +28,9 @@ from fmp_actors.formats.tables.parquet import (
     open_parquet,
     with_index_first,
 )
+from fmp_actors.formats.tables.readers.delimited import LONGEST_CELL, cells_in
+from fmp_actors.formats.tables.readers.headers import find_header
+from fmp_actors.formats.tables.readers.workbooks import is_workbook
 from fmp_actors.formats.tables.table import (
     Table,
     folded_heading,
@@ -38,7 +39,6 @@ from fmp_actors.formats.tables.table import (
     with_rows,
     without_footnotes,
 )
-from fmp_actors.formats.tables.workbooks import is_workbook
 from fmp_actors.formats.text import File, open_text, quoted
 
 #: A judgement: enough to tell what a column holds.

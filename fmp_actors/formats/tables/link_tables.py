@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns import end_columns, value_column
-from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.column_choice import end_columns, value_column
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles
 from fmp_actors.formats.tables.table import read_table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels

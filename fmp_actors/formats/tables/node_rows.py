@@ -6,9 +6,9 @@ import numpy as np
 
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.column_kinds import holds_names
-from fmp_actors.formats.tables.node_names import NodeNames
-from fmp_actors.formats.tables.numerals import cell_number
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.cells.numerals import cell_number
+from fmp_actors.formats.tables.column_choice.kinds import holds_names
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels, name_nodes

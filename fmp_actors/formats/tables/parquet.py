@@ -11,7 +11,7 @@ import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
-from fmp_actors.formats.tables.numerals import as_cell
+from fmp_actors.formats.tables.cells.numerals import as_cell
 from fmp_actors.formats.text import File, first_bytes, open_seekable, suffix_of
 
 if TYPE_CHECKING:

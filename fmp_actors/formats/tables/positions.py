@@ -10,15 +10,16 @@ import numpy as np
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns import (
+from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels, is_whole
+from fmp_actors.formats.tables.column_choice import (
     Naming,
     coordinate_columns,
+    kinds,
     node_column,
     own_name_column,
 )
-from fmp_actors.formats.tables.node_names import NodeNames, as_labels, is_whole
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import (
     refuse_summaries,
     require_distinct,
@@ -26,7 +27,6 @@ from fmp_actors.formats.tables.node_rows import (
     row_of_each_node,
 )
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table, read_table
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.names import Labels, count_of

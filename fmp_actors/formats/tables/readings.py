@@ -7,9 +7,10 @@ import numpy as np
 from fmp_actors.arrays import Flags, Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
-from fmp_actors.formats.tables import columns, headings
-from fmp_actors.formats.tables.columns import Naming
-from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables import column_choice, headings
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.column_choice import Naming
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import refuse_summaries, require_names
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.positions import (
@@ -19,7 +20,6 @@ from fmp_actors.formats.tables.positions import (
     read_points,
     report_positions,
 )
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table, read_table
 from fmp_actors.formats.text import first_bytes, quoted
 from fmp_actors.model.amounts import require_amount
@@ -48,11 +48,11 @@ def read_readings(
         readings = readings_of(read_npy(path), _one_noise(options), labels, options.nodata)
         return readings._replace(noise_is_default=options.noise is None), labels
     roles = ColumnRoles(table := read_table(path, options, columns=options.node is not None))
-    naming = columns.best_naming(roles, namings)
+    naming = column_choice.best_naming(roles, namings)
     if positions is not None:
         report_positions(positions, naming)
     placed = None if positions is None else _by_position(roles, positions)
-    key = columns.node_column(roles, naming, has_values=True, placed=placed is not None)
+    key = column_choice.node_column(roles, naming, has_values=True, placed=placed is not None)
     if key is not None:
         values = _values(roles)
         nodes = _by_name(table, key, naming.names, values)
@@ -60,7 +60,7 @@ def read_readings(
         if not headings.NODE.fullmatch(namings[0].heading):
             labels = naming.names.labels
     elif placed is not None:
-        roles.give(Role.COORDINATE, *columns.headed_axes(roles))
+        roles.give(Role.COORDINATE, *column_choice.headed_axes(roles))
         values = _values(roles)
         nodes = placed
         matched = f"the positions in {roles.describe(Role.COORDINATE)}"
@@ -89,7 +89,7 @@ def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, 
             f"{path} has no header to tell its readings from its coordinates. Give the number of "
             f"their column in {options.flag('value')}."
         )
-    columns.coordinate_columns(roles, has_values=True)
+    column_choice.coordinate_columns(roles, has_values=True)
     positions, nodes = own_positions(roles, has_values=True)
     where = f", at {describe_positions(roles, positions)}"
     return positions, _gather(roles, nodes, _values(roles), positions.labels, where)
@@ -101,7 +101,7 @@ def _one_noise(options: TableOptions) -> float:
 
 def _values(roles: ColumnRoles) -> Floats:
     table = roles.table
-    column = columns.value_column(roles)
+    column = column_choice.value_column(roles)
     name = f"In {table.path}, the column {table.name(column)}"
     values = without_markers(table.numbers(column), table.options.nodata, name, table.where)
     refuse_infinite(table, values)
@@ -120,7 +120,7 @@ def _gather(
     table = roles.table
     used = (nodes >= 0) & ~np.isnan(values)
     read = f"{count_of(used.sum(), 'reading')} from {roles.describe(Role.VALUE)}{how}"
-    noise = noise_of_rows(table, column := columns.noise_column(roles), used)
+    noise = noise_of_rows(table, column := column_choice.noise_column(roles), used)
     if column is not None:
         read += f", with the noise in {table.name(column)}"
     roles.report(read)
@@ -133,7 +133,7 @@ def _gather(
 def _by_position(roles: ColumnRoles, positions: Positions) -> Numbers | None:
     """Each row's node, if the table has coordinates and each row's are those of one node."""
     table = roles.table
-    axes = columns.headed_axes(roles)
+    axes = column_choice.headed_axes(roles)
     if not axes or table.options.by_row or table.options.shift is not None:
         return None
     try:
@@ -156,7 +156,7 @@ def _by_row(roles: ColumnRoles, labels: Labels, ordered: bool, from_positions: b
             f"No column of {table.path} names the graph's nodes, such as {labels[0]}, and a list "
             "of edges has no order to match its rows by. Add a column of names."
         )
-    if from_positions and not options.by_row and (axes := columns.headed_axes(roles)):
+    if from_positions and not options.by_row and (axes := column_choice.headed_axes(roles)):
         raise InputError(
             f"In {table.path}, the columns {table.names(axes)} are not the nodes' positions, and "
             f"no column names the nodes. If the rows are in their order, give "

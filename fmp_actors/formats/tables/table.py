@@ -13,9 +13,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.rasters.esri_ascii import is_esri_ascii
 from fmp_actors.formats.rasters.geotiff import is_tiff
-from fmp_actors.formats.tables.delimited import SAMPLE, Cells, Row, plain_numbers, read_cells
-from fmp_actors.formats.tables.headers import count_footnotes, find_header, is_numeric
-from fmp_actors.formats.tables.numerals import (
+from fmp_actors.formats.tables.cells.numerals import (
     MARKS,
     StoredNumber,
     cell_number,
@@ -25,7 +23,15 @@ from fmp_actors.formats.tables.numerals import (
 )
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import is_parquet, read_parquet
-from fmp_actors.formats.tables.workbooks import is_workbook, read_sheet
+from fmp_actors.formats.tables.readers.delimited import (
+    SAMPLE,
+    Cells,
+    Row,
+    plain_numbers,
+    read_cells,
+)
+from fmp_actors.formats.tables.readers.headers import count_footnotes, find_header, is_numeric
+from fmp_actors.formats.tables.readers.workbooks import is_workbook, read_sheet
 from fmp_actors.formats.text import File, quoted
 
 _HUNDREDS = re.compile(r"[+−-]?[1-9]\d\d?\d?")

@@ -11,12 +11,12 @@ from fmp_actors.formats.matrices import matlab
 from fmp_actors.formats.matrices.matrix_market import is_matrix_market, read_matrix_market
 from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.column_kinds import holds_whole_numbers
-from fmp_actors.formats.tables.columns import Naming, node_column, value_column
-from fmp_actors.formats.tables.node_names import NodeNames
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.column_choice import Naming, node_column, value_column
+from fmp_actors.formats.tables.column_choice.kinds import holds_whole_numbers
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import refuse_summaries, row_of_each_node
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table, read_plain, read_table
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.checks import real_array

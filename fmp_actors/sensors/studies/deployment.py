@@ -9,8 +9,8 @@ import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
+from fmp_actors.formats.tables.cells.node_names import NodeNames
 from fmp_actors.formats.tables.link_tables import read_link_table
-from fmp_actors.formats.tables.node_names import NodeNames
 from fmp_actors.formats.tables.options import TableOptions, as_keywords
 from fmp_actors.formats.tables.positions import Positions, read_positions
 from fmp_actors.formats.tables.readings import read_readings

@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable
 
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.delimited import SAMPLE, Cells, Row
-from fmp_actors.formats.tables.numerals import cell_number, count_spoilt
+from fmp_actors.formats.tables.cells.numerals import cell_number, count_spoilt
+from fmp_actors.formats.tables.readers.delimited import SAMPLE, Cells, Row
 
 #: Lines. A judgement: about a printed page's worth.
 _LONGEST_TITLE = 50

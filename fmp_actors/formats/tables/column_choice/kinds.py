@@ -3,9 +3,9 @@
 import itertools
 import re
 
-from fmp_actors.formats.tables.delimited import SAMPLE
-from fmp_actors.formats.tables.node_names import NodeNames, is_whole
-from fmp_actors.formats.tables.numerals import cell_number, count_spoilt, is_missing
+from fmp_actors.formats.tables.cells.node_names import NodeNames, is_whole
+from fmp_actors.formats.tables.cells.numerals import cell_number, count_spoilt, is_missing
+from fmp_actors.formats.tables.readers.delimited import SAMPLE
 from fmp_actors.formats.tables.table import Table
 
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.]\d\d?){1,2}(\d\d)?([ T].*)?|\d\d?:\d\d.*")

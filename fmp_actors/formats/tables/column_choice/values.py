@@ -3,9 +3,9 @@
 import re
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns.evidence import (
+from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice.evidence import (
     could_be_values,
     dirty_cell,
     doubt_error,
@@ -13,7 +13,7 @@ from fmp_actors.formats.tables.columns.evidence import (
     is_time,
     names_rows,
 )
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 
 
 def value_column(roles: ColumnRoles, heading: re.Pattern[str] = headings.VALUE) -> int:

@@ -15,7 +15,7 @@ from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.matrices.matrix_tables import stray_name
 from fmp_actors.formats.tables.blocks import TEXT, array_of
-from fmp_actors.formats.tables.node_names import WHOLE, NodeNames, plainest
+from fmp_actors.formats.tables.cells.node_names import WHOLE, NodeNames, plainest
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.kernels.noise import split_mix

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
-from fmp_actors.formats.tables.delimited import Cells, Row
-from fmp_actors.formats.tables.numerals import as_cell, cell_number
+from fmp_actors.formats.tables.cells.numerals import as_cell, cell_number
 from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.readers.delimited import Cells, Row
 from fmp_actors.formats.text import first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
 

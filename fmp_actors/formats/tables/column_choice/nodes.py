@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns.coordinates import headed_axes
-from fmp_actors.formats.tables.columns.evidence import could_be_values, doubt_error, is_time
-from fmp_actors.formats.tables.node_names import NodeNames
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice.coordinates import headed_axes
+from fmp_actors.formats.tables.column_choice.evidence import could_be_values, doubt_error, is_time
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.roles import ColumnRoles
+from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 

@@ -1,10 +1,10 @@
 """Which columns hold the coordinates."""
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns.evidence import could_be_values
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice.evidence import could_be_values
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 
 
 def coordinate_columns(roles: ColumnRoles, has_values: bool = False) -> list[int]:

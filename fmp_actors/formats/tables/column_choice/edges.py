@@ -5,15 +5,15 @@ import re
 from collections.abc import Sequence
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables import column_kinds as kinds
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.columns.evidence import (
+from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice.evidence import (
     could_be_values,
     dirty_cell,
     doubt_error,
     names_rows,
 )
-from fmp_actors.formats.tables.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table
 
 

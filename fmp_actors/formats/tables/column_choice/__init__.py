@@ -10,15 +10,15 @@ for nodes only if nothing else could name those and the numbers have no other us
 column with dirty cells stays a candidate. Each function gives one role, and returns its columns.
 """
 
-from fmp_actors.formats.tables.columns.coordinates import coordinate_columns, headed_axes
-from fmp_actors.formats.tables.columns.edges import end_columns, weight_column
-from fmp_actors.formats.tables.columns.nodes import (
+from fmp_actors.formats.tables.column_choice.coordinates import coordinate_columns, headed_axes
+from fmp_actors.formats.tables.column_choice.edges import end_columns, weight_column
+from fmp_actors.formats.tables.column_choice.nodes import (
     Naming,
     best_naming,
     node_column,
     own_name_column,
 )
-from fmp_actors.formats.tables.columns.values import noise_column, value_column
+from fmp_actors.formats.tables.column_choice.values import noise_column, value_column
 
 __all__ = [
     "Naming",

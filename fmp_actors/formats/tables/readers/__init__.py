@@ -1,0 +1,1 @@
+"""From files to batches of columns: text, workbooks and Parquet."""
