@@ -3,7 +3,7 @@
 A model in memory is split by METIS (`models`), and a Matrix Market file by ranges of rows
 (`matrix_market`). Large tables and existing shards are split with no process holding all the edges.
 Their nodes are dealt into buckets, each small enough for one task. The work goes in steps, in which
-each bucket's task reads what the others sent it in the step before (`shuffle`, `workshop`).
+each bucket's task reads what the others sent it in the step before (`shuffle`, `executor`).
 
     keys        give each key an id, and each node the number that a small table would give it
     edges       read the edges of `fmp smooth`, and `values` its readings or a potential

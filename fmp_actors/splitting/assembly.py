@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from fmp_actors.model.shard import Shard
 from fmp_actors.splitting.division import Refuse, divide
-from fmp_actors.splitting.rows import SpreadModel, added_up, starts_of
-from fmp_actors.splitting.shuffle import Bucket, Column, Rows, Written
-from fmp_actors.splitting.workshop import Workshop
+from fmp_actors.splitting.executor import ShuffleExecutor
+from fmp_actors.splitting.rows import BucketedModel, added_up, starts_of
+from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput
 from fmp_actors.store.folder import Draft, Record
 from fmp_actors.store.shards import ShardedModel, publish, write_one
 
@@ -22,47 +22,49 @@ _AT_ONCE = 100_000  # labels that pass through Python's strings; a judgement
 
 
 def write_shards(
-    workshop: Workshop, model: SpreadModel, count: int, refuse: Refuse | None = None
+    executor: ShuffleExecutor, model: BucketedModel, count: int, refuse: Refuse | None = None
 ) -> ShardedModel:
     """With neighbours together."""
     n = int(model.degrees.counts.sum())
     buckets = len(model.degrees.counts)
     count = min(count, n)
     size = _BYTES_PER_ENTRY * (n + int(model.values.counts.sum())) + _BYTES_PER_NODE * n
-    _require_room(workshop, size / count, count)
-    shards = divide(workshop, model, count, refuse)
-    with workshop.phase("assemble", 2 * buckets + count):
-        (columns,) = workshop.step(_tell_numbers, buckets, model.names, model.neighbours)
+    _require_room(executor, size / count, count)
+    shards = divide(executor, model, count, refuse)
+    with executor.phase("assemble", 2 * buckets + count):
+        (columns,) = executor.step(_tell_numbers, buckets, model.names, model.neighbours)
         rows = model.degrees, model.values, columns, model.nodes, model.names
-        nodes, entries, longest = workshop.step(_send_rows, buckets, *rows, shards, count)
+        nodes, entries, longest = executor.step(_send_rows, buckets, *rows, shards, count)
         per_node = _BYTES_PER_NODE + _BYTES_PER_CHARACTER * max(longest)
         largest = max(_BYTES_PER_ENTRY * entries.counts + per_node * nodes.counts)
-        peak = _require_room(workshop, largest, count)
-        (records,) = workshop.step(_write, count, nodes, entries, workshop.draft, peak=peak)
-        return publish(workshop.draft, records, model.first_label)
+        peak = _require_room(executor, largest, count)
+        (records,) = executor.step(_write, count, nodes, entries, executor.draft, peak=peak)
+        return publish(executor.draft, records, model.first_label)
 
 
-def _require_room(workshop: Workshop, size: float, count: int) -> int:
+def _require_room(executor: ShuffleExecutor, size: float, count: int) -> int:
     peak = round(size)
-    enough = math.ceil(1.1 * count * peak / workshop.room)
-    workshop.require_room(peak, f"Writing one of {count:,} shards", f"Use {enough:,} partitions")
+    enough = math.ceil(1.1 * count * peak / executor.room)
+    executor.require_room(peak, f"Writing one of {count:,} shards", f"Use {enough:,} partitions")
     return peak
 
 
-def _tell_numbers(bucket: Bucket, names: Rows, neighbours: Rows) -> tuple[Written]:
+def _tell_numbers(
+    bucket: Bucket, names: ShuffleInput, neighbours: ShuffleInput
+) -> tuple[ShuffleFile]:
     return (bucket.tell(neighbours, names.read()[0]),)
 
 
 def _send_rows(
     bucket: Bucket,
-    degrees: Rows,
-    values: Rows,
-    columns: Rows,
-    nodes: Rows,
-    names: Rows,
-    shards: Rows,
+    degrees: ShuffleInput,
+    values: ShuffleInput,
+    columns: ShuffleInput,
+    nodes: ShuffleInput,
+    names: ShuffleInput,
+    shards: ShuffleInput,
     count: int,
-) -> tuple[Written, Written, int]:
+) -> tuple[ShuffleFile, ShuffleFile, int]:
     (to,) = shards.read()
     numbers, *labels = names.read()
     diagonal, h, _ = nodes.read()
@@ -82,11 +84,13 @@ def _send_rows(
     )
 
 
-def _write(bucket: Bucket, nodes: Rows, entries: Rows, draft: Draft) -> tuple[Record]:
+def _write(
+    bucket: Bucket, nodes: ShuffleInput, entries: ShuffleInput, draft: Draft
+) -> tuple[Record]:
     return (write_one(draft, bucket.number, _assembled(nodes, entries)),)
 
 
-def _assembled(nodes: Rows, entries: Rows) -> Shard:
+def _assembled(nodes: ShuffleInput, entries: ShuffleInput) -> Shard:
     """With the nodes rising. Each sender's entries go straight to their places."""
     numbers, lengths, h, *labels = nodes.read()
     order = np.argsort(numbers)

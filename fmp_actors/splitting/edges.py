@@ -18,12 +18,12 @@ from fmp_actors.model.names import name_nodes
 from fmp_actors.model.neighbourhoods import Clash, weight_problem
 from fmp_actors.model.smoothing import Prior, unreached
 from fmp_actors.splitting.assembly import write_shards
-from fmp_actors.splitting.exports import Block, Export
+from fmp_actors.splitting.executor import ShuffleExecutor
+from fmp_actors.splitting.exports import Export, PartBatch
 from fmp_actors.splitting.keys import Keys, as_column, number_keys, refuse_slips
-from fmp_actors.splitting.rows import SpreadModel, added_up, keep_links, split_off_diagonal
-from fmp_actors.splitting.shuffle import Bucket, Rows, Spread, Written
+from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
 from fmp_actors.splitting.values import read_readings
-from fmp_actors.splitting.workshop import Workshop
 from fmp_actors.store.shards import ShardedModel
 
 #: Terms of L² for each link, on a mesh, for which the buckets are sized. A judgement.
@@ -32,7 +32,7 @@ _BYTES_PER_TERM = 80  # as a product's entry, and on its way to its bucket
 _NAMED = 10  # nodes, as in any other message
 
 
-class Smoothing(NamedTuple):
+class EdgeTables(NamedTuple):
     """Making one reads only the samples, so that a doubt about a column is raised at once."""
 
     edges: Export
@@ -50,7 +50,7 @@ class Smoothing(NamedTuple):
         weights: str | None,
         readings: Export,
         prior: Prior,
-    ) -> "Smoothing":
+    ) -> "EdgeTables":
         sure = sure or edges.sample.options.ends is not None
         roles = edge_lists.edge_roles(edges.sample, weights)
         ends = edge_lists.edge_ends(roles, sure)
@@ -62,38 +62,38 @@ class Smoothing(NamedTuple):
     def exports(self) -> list[Export]:
         return [self.edges, self.readings]
 
-    def shard(self, workshop: Workshop, count: int) -> ShardedModel:
-        keys, links = self._read_links(workshop)
-        with workshop.phase("build", 4 * keys.buckets + len(self.readings.parts)):
-            prior, clashes = workshop.step(
-                _prior, keys.buckets, links, keys.by_id, self.prior, workshop.room
+    def shard(self, executor: ShuffleExecutor, count: int) -> ShardedModel:
+        keys, links = self._read_links(executor)
+        with executor.phase("build", 4 * keys.buckets + len(self.readings.parts)):
+            prior, clashes = executor.step(
+                _prior, keys.buckets, links, keys.by_id, self.prior, executor.room
             )
             del links
             if clashes:
                 origin, ends, weight, clash = min(clashes)
                 problem = weight_problem(keys.of_ids(ends), np.arange(2), weight, clash.problem())
                 raise self.edges.fault(origin, problem)
-            information = read_readings(workshop, self.readings, keys)
-            spreads = workshop.step(_rows, keys.buckets, prior, information)
+            information = read_readings(executor, self.readings, keys)
+            outputs = executor.step(_rows, keys.buckets, prior, information)
             del prior
-        model = SpreadModel._make([*spreads, keys.names, keys.first_label])
-        return write_shards(workshop, model, count, partial(_refuse_adrift, keys))
+        model = BucketedModel._make([*outputs, keys.names, keys.first_label])
+        return write_shards(executor, model, count, partial(_refuse_adrift, keys))
 
-    def _read_links(self, workshop: Workshop) -> tuple[Keys, Spread]:
+    def _read_links(self, executor: ShuffleExecutor) -> tuple[Keys, ShuffleOutput]:
         """Each edge goes to the buckets of both its ends."""
-        with workshop.phase("read", len(self.edges.parts)):
-            pairs, facts = self.edges.read(workshop, _keep_block, self.ends, self.weight)
+        with executor.phase("read", len(self.edges.parts)):
+            pairs, facts = self.edges.read(executor, _keep_block, self.ends, self.weight)
         if not self.sure:
             refuse_slips(self.edges, self.ends, facts)
         rows = int(pairs.counts.sum())
         terms = 2 * rows * (_TERMS_PER_LINK if self.prior.curvature else 1)
-        buckets = workshop.buckets_for(terms, max(2 * pairs.sizes.sum(), 4 * self.readings.size))
-        keys, ids = number_keys(workshop, self.edges, pairs, facts, buckets)
+        buckets = executor.buckets_for(terms, max(2 * pairs.sizes.sum(), 4 * self.readings.size))
+        keys, ids = number_keys(executor, self.edges, pairs, facts, buckets)
         if not self.sure:
             edge_lists.refuse_sizes(self.edges.sample, rows, len(keys))
             _refuse_lists_of_neighbours(self.edges.sample, rows, len(keys))
-        with workshop.phase("build", len(pairs.counts)):
-            return keys, workshop.step(_send_links, len(pairs.counts), pairs, ids, buckets)[0]
+        with executor.phase("build", len(pairs.counts)):
+            return keys, executor.step(_send_links, len(pairs.counts), pairs, ids, buckets)[0]
 
 
 def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
@@ -106,7 +106,7 @@ def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
         )
 
 
-def _keep_block(bucket: Bucket, block: Block) -> tuple[Written, tuple[KeyFacts, ...]]:
+def _keep_block(bucket: Bucket, block: PartBatch) -> tuple[ShuffleFile, tuple[KeyFacts, ...]]:
     table, (*ends,), origins, _ = block
     weights = table.finite_numbers(ends.pop()) if len(ends) == 3 else np.ones(len(origins))
     names = [names_in(table, end) for end in ends]
@@ -118,7 +118,9 @@ def _keep_block(bucket: Bucket, block: Block) -> tuple[Written, tuple[KeyFacts, 
     return bucket.keep(*map(as_column, names), weights, origins), facts
 
 
-def _send_links(bucket: Bucket, pairs: Rows, ids: Rows, buckets: int) -> tuple[Written]:
+def _send_links(
+    bucket: Bucket, pairs: ShuffleInput, ids: ShuffleInput, buckets: int
+) -> tuple[ShuffleFile]:
     *_, weights, origins = pairs.read()
     ends = ids.read()[0].reshape(-1, 2)
     edges = ends[:, 0] != ends[:, 1]
@@ -128,8 +130,8 @@ def _send_links(bucket: Bucket, pairs: Rows, ids: Rows, buckets: int) -> tuple[W
 
 
 def _prior(
-    bucket: Bucket, links: Rows, keys: Rows, prior: Prior, room: int
-) -> tuple[Written, list[tuple[int, list[int], float, Clash]]]:
+    bucket: Bucket, links: ShuffleInput, keys: ShuffleInput, prior: Prior, room: int
+) -> tuple[ShuffleFile, list[tuple[int, list[int], float, Clash]]]:
     """This bucket's terms of Q. Those of L² are lₖlₖᵀ, for each row lₖ of L."""
     rows, columns, weights, origins = links.read()
     span = columns.max(initial=0) + 1
@@ -164,7 +166,9 @@ def _require_room_for_terms(terms: int, room: int) -> None:
         )
 
 
-def _rows(bucket: Bucket, prior: Rows, information: Rows) -> tuple[Written, ...]:
+def _rows(
+    bucket: Bucket, prior: ShuffleInput, information: ShuffleInput
+) -> tuple[ShuffleFile, ...]:
     """J = Q + diag(Σ 1 / noise²)."""
     precision, h = information.read()
     rows, columns, values = prior.read()

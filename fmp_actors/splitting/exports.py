@@ -14,16 +14,16 @@ from fmp_actors.formats.tables.large_tables import read_blocks, read_sample
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import File
+from fmp_actors.splitting.executor import ByBucket, ShuffleExecutor
 from fmp_actors.splitting.parts import Part, list_parts
-from fmp_actors.splitting.shuffle import Bucket, Spread, Written
-from fmp_actors.splitting.workshop import ByBucket, Workshop
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 from fmp_actors.store.folder import Location
 
 _LINE_BITS = 40  # of a row's origin; the others number its part
 _MOST_NOTES = 3  # from the blocks of one table, which tend to say the same
 
 
-class Block(NamedTuple):
+class PartBatch(NamedTuple):
     table: Table
     columns: list[int]  # those that were asked for, as this part has them
     origins: Numbers  # of the rows, for `Export.fault`
@@ -31,7 +31,7 @@ class Block(NamedTuple):
 
 
 #: Hands a block's rows on, and tells what the driver should know of them.
-BlockReader: TypeAlias = Callable[[Bucket, Block], tuple[Written, Any]]
+BatchReader: TypeAlias = Callable[[Bucket, PartBatch], tuple[ShuffleFile, Any]]
 
 
 class Export(NamedTuple):
@@ -63,17 +63,21 @@ class Export(NamedTuple):
         return sum(part.size for part in self.parts)
 
     def read(
-        self, workshop: Workshop, reader: BlockReader, keys: Sequence[int], numbers: Sequence[int]
-    ) -> tuple[Spread, list[Any]]:
+        self,
+        executor: ShuffleExecutor,
+        reader: BatchReader,
+        keys: Sequence[int],
+        numbers: Sequence[int],
+    ) -> tuple[ShuffleOutput, list[Any]]:
         """The files and the findings of all blocks, in order, for those columns of the sample."""
         sample = _noting_in([], self.sample)  # its own notes may go where no task can follow
         if sample.place in ("line", "row"):  # and not a workbook, whose sample is all of it
             sample = replace(sample, rows=sample.rows[:1], lines=sample.lines[:1])
         files = ByBucket(part.file for part in self.parts)
-        rows = workshop.usual_rows // 2
+        rows = executor.usual_rows // 2
         arguments = files, sample, keys, numbers, rows, reader
-        written, findings, marks, notes = workshop.step(
-            _read_part, len(files), *arguments, peak=workshop.usual_peak
+        written, findings, marks, notes = executor.step(
+            _read_part, len(files), *arguments, peak=executor.usual_peak
         )
         for note in notes[:_MOST_NOTES]:
             self.sample.options.note(note)
@@ -108,8 +112,8 @@ def _read_part(
     keys: Sequence[int],
     numbers: Sequence[int],
     rows: int,
-    reader: BlockReader,
-) -> tuple[list[Written], list[Any], list[tuple[int, str, int]], list[str]]:
+    reader: BatchReader,
+) -> tuple[list[ShuffleFile], list[Any], list[tuple[int, str, int]], list[str]]:
     notes: list[str] = []
     sample = _noting_in(notes, sample)
     written = []
@@ -118,7 +122,7 @@ def _read_part(
     done = 0
     for table, columns in read_blocks(file, sample, [*keys, *numbers], rows):
         origins = (bucket.number << _LINE_BITS) + _as_array(table.lines)
-        result = reader(bucket, Block(table, columns, origins, done))
+        result = reader(bucket, PartBatch(table, columns, origins, done))
         written.append(result[0])
         findings.append(result[1])
         for column, own in zip(numbers, columns[len(keys) :], strict=True):

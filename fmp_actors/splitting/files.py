@@ -29,8 +29,8 @@ from fmp_actors.store.loading import is_folder, read_model
 from fmp_actors.store.shards import ShardedModel, shards_of
 
 if TYPE_CHECKING:  # they need pyarrow
-    from fmp_actors.splitting.edges import Smoothing
-    from fmp_actors.splitting.entries import Entries
+    from fmp_actors.splitting.edges import EdgeTables
+    from fmp_actors.splitting.entries import EntryTables
     from fmp_actors.splitting.exports import Export
 
 #: To load an entry of a Matrix Market file and have METIS split it. A judgement.
@@ -85,11 +85,11 @@ def shard_matrix(matrix: TableFile, potential: TableFile | None, to: Destination
 
     def in_buckets(
         forced: bool, entries: TableFile, potential: TableFile | None = None
-    ) -> "Entries":
-        from fmp_actors.splitting.entries import Entries
+    ) -> "EntryTables":
+        from fmp_actors.splitting.entries import EntryTables
         from fmp_actors.splitting.exports import Export
 
-        return Entries.of(
+        return EntryTables.of(
             _pairs(entries, in_doubt=not forced), potential and Export.of_values(*potential)
         )
 
@@ -110,15 +110,15 @@ def shard_smoothing(
     """The model of `fmp smooth`."""
     path = None if has_parts(graph.location) else Path(graph.location)
 
-    def in_buckets(forced: bool, graph: TableFile, readings: TableFile) -> "Smoothing":
-        from fmp_actors.splitting.edges import Smoothing
+    def in_buckets(forced: bool, graph: TableFile, readings: TableFile) -> "EdgeTables":
+        from fmp_actors.splitting.edges import EdgeTables
         from fmp_actors.splitting.exports import Export
 
         if format not in (None, "edges") or (path and not format and not could_be_a_table(path)):
             raise _no_table(graph.location)
         edges = _pairs(graph, in_doubt=not (format or forced))
         values = Export.of_values(*readings)
-        return Smoothing.of(edges, format is not None, weights, values, prior)
+        return EdgeTables.of(edges, format is not None, weights, values, prior)
 
     # Only in buckets does text stay text where it is all digits, as a join needs.
     typed = path is not None and is_parquet(path)
@@ -161,7 +161,7 @@ def _pairs(table: TableFile, in_doubt: bool) -> "Export":
 
 def _unless_small(
     tables: Sequence[TableFile],
-    in_buckets: Callable[..., "Entries | Smoothing"],
+    in_buckets: Callable[..., "EntryTables | EdgeTables"],
     to: Destination,
     even_so: bool = False,
 ) -> ShardedModel | None:
@@ -189,13 +189,13 @@ def _unless_small(
         if too_large:
             tables[0].options.note(f"the input was read whole, whatever memory that took. {error}")
         return None
-    from fmp_actors.splitting.workshop import open_workshop, shard_count
+    from fmp_actors.splitting.executor import open_executor, shard_count
 
     _refuse_output_among_parts(tables, to.folder)
     count = shard_count(to.options)
     size = sum(export.size for export in recipe.exports)
-    with open_workshop(to.folder, to.options, size) as workshop:
-        sharded = recipe.shard(workshop, count)
+    with open_executor(to.folder, to.options, size) as executor:
+        sharded = recipe.shard(executor, count)
     for note in notes:
         tables[0].options.note(note)
     return sharded

@@ -16,10 +16,10 @@ from fmp_actors.formats.tables.blocks import TEXT
 from fmp_actors.formats.tables.cells.keys import KeyFacts, KeyKind, as_integers, hashes_of
 from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.model.names import LazyLabels
+from fmp_actors.splitting.executor import ByBucket, ShuffleExecutor
 from fmp_actors.splitting.exports import Export
 from fmp_actors.splitting.rows import starts_of
-from fmp_actors.splitting.shuffle import Bucket, Column, Rows, Spread, Written
-from fmp_actors.splitting.workshop import ByBucket, Workshop
+from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput, ShuffleOutput
 
 #: From each bucket, to cut the order into even stretches. They then differ by about a tenth.
 _SAMPLED_KEYS = 256
@@ -28,11 +28,13 @@ _SAMPLED_KEYS = 256
 class Keys(LazyLabels):
     """The labels of the nodes, which stay in their files."""
 
-    def __init__(self, kind: KeyKind, by_id: Spread, by_number: Spread, names: Spread) -> None:
+    def __init__(
+        self, kind: KeyKind, by_id: ShuffleOutput, by_number: ShuffleOutput, names: ShuffleOutput
+    ) -> None:
         self.kind = kind
         self.by_id = by_id  #: each bucket's keys
         self.by_number = by_number  #: a stretch of all keys, in order, in each bucket
-        self.names = names  #: for a `SpreadModel`
+        self.names = names  #: for a `BucketedModel`
         self.starts = starts_of(by_number.counts)
         self.buckets = len(by_id.counts)
         self.first_label: int | None = None
@@ -64,27 +66,31 @@ def refuse_slips(export: Export, ends: Sequence[int], facts: list[Sequence[KeyFa
 
 
 def number_keys(
-    workshop: Workshop, export: Export, pairs: Spread, facts: list[Sequence[KeyFacts]], buckets: int
-) -> tuple[Keys, Spread]:
+    executor: ShuffleExecutor,
+    export: Export,
+    pairs: ShuffleOutput,
+    facts: list[Sequence[KeyFacts]],
+    buckets: int,
+) -> tuple[Keys, ShuffleOutput]:
     """For blocks whose first two columns are names. Also each block's ids: two for each row."""
     kind = KeyKind.of([end for block in facts for end in block])
     blocks = len(pairs.counts)
-    with workshop.phase("number", blocks + 4 * buckets):
+    with executor.phase("number", blocks + 4 * buckets):
         firsts = ByBucket(2 * starts_of(pairs.counts))
-        (asked,) = workshop.step(_ask_for_ids, blocks, pairs, firsts, kind, buckets)
-        by_id, ids, orders, samples, notes = workshop.step(_give_ids, buckets, asked, kind)
+        (asked,) = executor.step(_ask_for_ids, blocks, pairs, firsts, kind, buckets)
+        by_id, ids, orders, samples, notes = executor.step(_give_ids, buckets, asked, kind)
         del asked
         sample = np.sort(np.concatenate(samples))
         bounds = sample[len(sample) * np.arange(1, buckets) // buckets]
-        (asked,) = workshop.step(_ask_for_numbers, buckets, by_id, orders, bounds)
-        by_number, numbers = workshop.step(
+        (asked,) = executor.step(_ask_for_numbers, buckets, by_id, orders, bounds)
+        by_number, numbers = executor.step(
             _give_numbers, buckets, asked, ByBucket(starts_of(asked.counts))
         )
         keys = Keys(kind, by_id, by_number, numbers)
         if kind.type == pa.int64() and keys[-1] - keys[0] == len(keys) - 1:
             keys.first_label = keys[0]
         else:
-            (keys.names,) = workshop.step(_with_labels, buckets, numbers, by_id)
+            (keys.names,) = executor.step(_with_labels, buckets, numbers, by_id)
     for note in notes[:1]:
         export.sample.options.note(note)
     return keys, ids
@@ -98,17 +104,17 @@ def as_arrow(keys: Column) -> pa.Array:
     return keys if isinstance(keys, pa.Array) else pa.array(keys)
 
 
-def _looked_up(spread: Spread, buckets: Numbers, places: Numbers) -> list[Any]:
+def _looked_up(output: ShuffleOutput, buckets: Numbers, places: Numbers) -> list[Any]:
     found = np.empty(len(places), object)
     for bucket in np.unique(buckets).tolist():
         here = buckets == bucket
-        found[here] = spread[bucket].read()[0].take(places[here]).tolist()
+        found[here] = output[bucket].read()[0].take(places[here]).tolist()
     return found.tolist()
 
 
 def _ask_for_ids(
-    bucket: Bucket, pairs: Rows, first: int, kind: KeyKind, buckets: int
-) -> tuple[Written]:
+    bucket: Bucket, pairs: ShuffleInput, first: int, kind: KeyKind, buckets: int
+) -> tuple[ShuffleFile]:
     ends = [kind.keys(as_arrow(end)) for end in pairs.read()[:2]]
     row_by_row = np.arange(2 * len(ends[0])).reshape(2, -1).T.ravel()
     keys = pa.concat_arrays(ends).take(row_by_row)
@@ -117,8 +123,8 @@ def _ask_for_ids(
 
 
 def _give_ids(
-    bucket: Bucket, asked: Rows, kind: KeyKind
-) -> tuple[Written, Written, Written, Numbers, list[str]]:
+    bucket: Bucket, asked: ShuffleInput, kind: KeyKind
+) -> tuple[ShuffleFile, ShuffleFile, ShuffleFile, Numbers, list[str]]:
     names, turns, asked_at = asked.read()
     encoded = as_arrow(names).dictionary_encode()
     keys = encoded.dictionary
@@ -146,13 +152,17 @@ def _note_look_alikes(keys: pa.Array) -> list[str]:
     return look_alikes(keys.filter(counts[same] > 1).to_pylist())
 
 
-def _ask_for_numbers(bucket: Bucket, keys: Rows, orders: Rows, bounds: Numbers) -> tuple[Written]:
+def _ask_for_numbers(
+    bucket: Bucket, keys: ShuffleInput, orders: ShuffleInput, bounds: Numbers
+) -> tuple[ShuffleFile]:
     order, first_named = orders.read()
     to = np.asarray(np.searchsorted(bounds, order))
     return (bucket.ask(to, bucket.buckets, *keys.read(), order, first_named),)
 
 
-def _give_numbers(bucket: Bucket, asked: Rows, first: int) -> tuple[Written, Written]:
+def _give_numbers(
+    bucket: Bucket, asked: ShuffleInput, first: int
+) -> tuple[ShuffleFile, ShuffleFile]:
     keys, order, first_named, asked_at = asked.read()
     rising = np.lexsort((first_named, order))
     numbers: Offsets = np.empty(len(rising), np.int64)
@@ -160,5 +170,5 @@ def _give_numbers(bucket: Bucket, asked: Rows, first: int) -> tuple[Written, Wri
     return bucket.keep(keys.take(rising)), bucket.answer(asked, asked_at, numbers)
 
 
-def _with_labels(bucket: Bucket, numbers: Rows, keys: Rows) -> tuple[Written]:
+def _with_labels(bucket: Bucket, numbers: ShuffleInput, keys: ShuffleInput) -> tuple[ShuffleFile]:
     return (bucket.keep(*numbers.read(), *keys.read()),)

@@ -8,9 +8,9 @@ from fmp_actors.formats.tables.blocks import TEXT
 from fmp_actors.model.names import name_nodes
 from fmp_actors.solver.options import Options
 from fmp_actors.splitting.assembly import write_shards
-from fmp_actors.splitting.rows import SpreadModel, added_up, keep_links, split_off_diagonal
-from fmp_actors.splitting.shuffle import Bucket, Column, Rows, Written
-from fmp_actors.splitting.workshop import Workshop, open_workshop, shard_count
+from fmp_actors.splitting.executor import ShuffleExecutor, open_executor, shard_count
+from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
+from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, StoredShards, shards_of
 
@@ -22,33 +22,33 @@ def regroup(model: ShardedModel, folder: Location, options: Options) -> ShardedM
     count = shard_count(options)
     old = shards_of(model)
     sizes = [record.get("bytes", _BYTES_PER_ENTRY * record["entries"]) for record in old.records]
-    with open_workshop(folder, options, sum(sizes)) as workshop:
-        return write_shards(workshop, _spread(workshop, old, sizes), count)
+    with open_executor(folder, options, sum(sizes)) as executor:
+        return write_shards(executor, _into_buckets(executor, old, sizes), count)
 
 
-def _spread(workshop: Workshop, old: StoredShards, sizes: list[int]) -> SpreadModel:
-    buckets = workshop.buckets_for(old.entries, sum(sizes))
+def _into_buckets(executor: ShuffleExecutor, old: StoredShards, sizes: list[int]) -> BucketedModel:
+    buckets = executor.buckets_for(old.entries, sum(sizes))
     peak = round(_COPIES * max(sizes))
-    workshop.require_room(peak, "Reading the largest of the old shards")
-    with workshop.phase("read", old.partitions + buckets):
-        at_once = workshop.usual_rows
-        nodes, entries, kinds = workshop.step(
+    executor.require_room(peak, "Reading the largest of the old shards")
+    with executor.phase("read", old.partitions + buckets):
+        at_once = executor.usual_rows
+        nodes, entries, kinds = executor.step(
             _read, old.partitions, old, buckets, at_once, peak=peak
         )
         if len(set(kinds) - {None}) > 1:
             raise InputError(f"The shards beside {old.place_of(0)} have labels of different types.")
-        *spreads, repeated = workshop.step(_gather, buckets, nodes, entries, old.n)
+        *outputs, repeated = executor.step(_gather, buckets, nodes, entries, old.n)
     if repeated:
         raise InputError(
             f"Several of the shards beside {old.place_of(0)} hold "
             f"{name_nodes(old.labels, sorted(repeated))}. Each node belongs in one shard."
         )
-    return SpreadModel._make([*spreads, old.first_label])
+    return BucketedModel._make([*outputs, old.first_label])
 
 
 def _read(
     bucket: Bucket, old: StoredShards, buckets: int, at_once: int
-) -> tuple[list[Written], list[Written], str | None]:
+) -> tuple[list[ShuffleFile], list[ShuffleFile], str | None]:
     numbers, indptr, columns, values, h, labels = old.read(bucket.number)
     nodes = []
     for start in range(0, len(numbers), at_once):
@@ -70,8 +70,8 @@ def _as_column(labels: np.ndarray) -> Column:
 
 
 def _gather(
-    bucket: Bucket, nodes: Rows, entries: Rows, n: int
-) -> tuple[Written, Written, Written, Written, Written, list[int]]:
+    bucket: Bucket, nodes: ShuffleInput, entries: ShuffleInput, n: int
+) -> tuple[ShuffleFile, ShuffleFile, ShuffleFile, ShuffleFile, ShuffleFile, list[int]]:
     count = len(range(bucket.number, n, bucket.buckets))
     places, h, *labels = nodes.read()
     order = np.argsort(places)

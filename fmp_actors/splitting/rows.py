@@ -6,17 +6,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
-from fmp_actors.splitting.shuffle import Bucket, Spread, Written
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 
 
-class SpreadModel(NamedTuple):
+class BucketedModel(NamedTuple):
     """A link is an entry of J off its diagonal. Those of each node in turn lie side by side."""
 
-    degrees: Spread  # how many links each node has
-    values: Spread  # of the links
-    neighbours: Spread  # a question to the node at the far end of each link
-    nodes: Spread  # the diagonal, h, and whether a reading or the model itself fixes the level
-    names: Spread  # each node's number, and its label unless they are a plain count
+    degrees: ShuffleOutput  # how many links each node has
+    values: ShuffleOutput  # of the links
+    neighbours: ShuffleOutput  # a question to the node at the far end of each link
+    nodes: (
+        ShuffleOutput  # the diagonal, h, and whether a reading or the model itself fixes the level
+    )
+    names: ShuffleOutput  # each node's number, and its label unless they are a plain count
     first_label: int | None
 
 
@@ -40,8 +42,8 @@ def split_off_diagonal(
 
 def keep_links(
     bucket: Bucket, degrees: Offsets, columns: Numbers, values: Floats
-) -> tuple[Written, Written, Written]:
-    """For the first three fields of a `SpreadModel`."""
+) -> tuple[ShuffleFile, ShuffleFile, ShuffleFile]:
+    """For the first three fields of a `BucketedModel`."""
     return (
         bucket.keep(degrees.astype(np.int64)),
         bucket.keep(values),

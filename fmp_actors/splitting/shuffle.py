@@ -15,7 +15,7 @@ from fmp_actors.store.scratch import Scratch, Stretch
 Column: TypeAlias = Any  # numbers in a numpy array, or text in an Arrow one
 
 
-class Written(NamedTuple):
+class ShuffleFile(NamedTuple):
     """One task's file. It has a batch for each recipient, or a single one for its own bucket."""
 
     name: str
@@ -26,8 +26,8 @@ class Written(NamedTuple):
     is_answer: bool = False
 
 
-class Rows(NamedTuple):
-    """What one bucket gets of a `Spread`: a batch from each sender, in their order."""
+class ShuffleInput(NamedTuple):
+    """What one bucket gets of a `ShuffleOutput`: a batch from each sender, in their order."""
 
     scratch: Scratch
     schema: pa.Schema
@@ -56,10 +56,10 @@ class Rows(NamedTuple):
         return list(map(_in_one_piece, table.columns))
 
 
-class Spread:
+class ShuffleOutput:
     """The files that the tasks of a step wrote for one purpose. They last as long as this does."""
 
-    def __init__(self, scratch: Scratch, files: Sequence[Written]) -> None:
+    def __init__(self, scratch: Scratch, files: Sequence[ShuffleFile]) -> None:
         self._scratch = scratch
         self._files = files
         self._starts = np.array([file.starts for file in files])
@@ -77,7 +77,7 @@ class Spread:
         """Of their bytes, likewise."""
         return np.diff(self._starts).sum(axis=int(self._is_kept))
 
-    def __getitem__(self, bucket: int) -> Rows:
+    def __getitem__(self, bucket: int) -> ShuffleInput:
         senders = slice(bucket, bucket + 1) if self._is_kept else slice(None)
         batch = 0 if self._is_kept else bucket
         files = self._files[senders]
@@ -86,7 +86,7 @@ class Spread:
         stretches = [
             Stretch(files[each].name, *ends[each]) for each in np.flatnonzero(counts).tolist()
         ]
-        return Rows(self._scratch, files[0].schema, stretches, counts, files[0].is_answer)
+        return ShuffleInput(self._scratch, files[0].schema, stretches, counts, files[0].is_answer)
 
 
 class Bucket(NamedTuple):
@@ -99,47 +99,47 @@ class Bucket(NamedTuple):
     def ids(self, places: Numbers) -> Numbers:
         return places.astype(np.int64) * self.buckets + self.number
 
-    def keep(self, *columns: Column) -> Written:
+    def keep(self, *columns: Column) -> ShuffleFile:
         """For this bucket's task in a later step."""
         return self._write(_batch(columns), np.array([0, len(columns[0])]))._replace(is_kept=True)
 
-    def send(self, to: np.ndarray, buckets: int, *columns: Column) -> Written:
+    def send(self, to: np.ndarray, buckets: int, *columns: Column) -> ShuffleFile:
         """Each row to its bucket, of that many. Rows keep their order."""
         order, starts = sort_by_key(to, buckets)
         return self._write(_batch([column.take(order) for column in columns]), starts)
 
-    def ask(self, to: np.ndarray, buckets: int, *columns: Column) -> Written:
+    def ask(self, to: np.ndarray, buckets: int, *columns: Column) -> ShuffleFile:
         """`send`, with a last column that the recipient hands to `answer`."""
         order, starts = sort_by_key(to, buckets)
         return self._write(_batch([*(column.take(order) for column in columns), order]), starts)
 
-    def ask_about(self, ids: Numbers, buckets: int, *columns: Column) -> Written:
+    def ask_about(self, ids: Numbers, buckets: int, *columns: Column) -> ShuffleFile:
         """`ask` the buckets of those nodes. The first column gives their places there."""
         places, to = place_and_bucket(ids, buckets)
         return self.ask(to, buckets, places, *columns)
 
-    def send_to(self, ids: Numbers, buckets: int, *columns: Column) -> Written:
+    def send_to(self, ids: Numbers, buckets: int, *columns: Column) -> ShuffleFile:
         """`send`, likewise."""
         places, to = place_and_bucket(ids, buckets)
         return self.send(to, buckets, places, *columns)
 
-    def answer(self, questions: Rows, asked_at: Column, *columns: Column) -> Written:
+    def answer(self, questions: ShuffleInput, asked_at: Column, *columns: Column) -> ShuffleFile:
         """A row for each question, back to the task that asked it."""
         starts = np.concatenate([[0], np.cumsum(questions.counts)])
         return self._write(_batch([*columns, asked_at]), starts)._replace(is_answer=True)
 
-    def tell(self, questions: Rows, values: np.ndarray) -> Written:
+    def tell(self, questions: ShuffleInput, values: np.ndarray) -> ShuffleFile:
         """Answer an `ask_about` with the values of those nodes."""
         places, asked_at = questions.read()
         return self.answer(questions, asked_at, values.take(places))
 
-    def _write(self, batch: pa.RecordBatch, starts: Offsets) -> Written:
+    def _write(self, batch: pa.RecordBatch, starts: Offsets) -> ShuffleFile:
         counts = np.diff(starts)
         name, ends = self.scratch.add(
             batch.slice(start, count).serialize() if count else b""
             for start, count in zip(starts.tolist(), counts.tolist(), strict=False)
         )
-        return Written(name, batch.schema, np.array(ends), counts)
+        return ShuffleFile(name, batch.schema, np.array(ends), counts)
 
 
 def place_and_bucket(ids: Numbers, buckets: int) -> tuple[np.ndarray, np.ndarray]:

@@ -22,22 +22,22 @@ from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import count_of, name_nodes
 from fmp_actors.model.nodata import blank_markers, refuse_stray_markers, telling_values
 from fmp_actors.model.readings import Readings
-from fmp_actors.splitting.exports import Block, Export
+from fmp_actors.splitting.executor import ByBucket, ShuffleExecutor
+from fmp_actors.splitting.exports import Export, PartBatch
 from fmp_actors.splitting.keys import Keys, as_arrow, as_column
-from fmp_actors.splitting.shuffle import Bucket, Rows, Spread, Written
-from fmp_actors.splitting.workshop import ByBucket, Workshop
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
 
 
-class _Strangers(NamedTuple):
+class _UnknownRows(NamedTuple):
     """Some rows whose names are no nodes."""
 
     rows: int
     first: tuple[int, str]  # its origin and its name
 
     @staticmethod
-    def among(names: pa.Array, origins: Numbers, unknown: np.ndarray) -> "list[_Strangers]":
+    def among(names: pa.Array, origins: Numbers, unknown: np.ndarray) -> "list[_UnknownRows]":
         rows = np.flatnonzero(unknown)
-        return [_Strangers(len(rows), (origins[row], str(names[row]))) for row in rows[:1]]
+        return [_UnknownRows(len(rows), (origins[row], str(names[row]))) for row in rows[:1]]
 
 
 class _Findings(NamedTuple):
@@ -46,29 +46,29 @@ class _Findings(NamedTuple):
     rows: int
     empty: int
     telling: list[tuple[float, int]]  # values that show stray markers, with their origins
-    strangers: list[_Strangers]
+    strangers: list[_UnknownRows]
     extremes: list[str]  # of the names, if they are numbers
 
 
 class _StoredNames(NodeNames):
     """It knows the cells of a sample, which were looked up in the buckets."""
 
-    def __init__(self, workshop: Workshop, keys: Keys, export: Export) -> None:
+    def __init__(self, executor: ShuffleExecutor, keys: Keys, export: Export) -> None:
         super().__init__(keys)
         cells = sorted({str(cell) for row in export.sample.rows for cell in row})
         self._found = {}
         for shift in {0, export.sample.options.shift or 0}:
             wanted = keys.kind.keys(pa.array(cells, TEXT), shift)
-            (ids,) = workshop.step(_look_up, keys.buckets, keys.by_id, wanted)
+            (ids,) = executor.step(_look_up, keys.buckets, keys.by_id, wanted)
             self._found[shift] = dict(zip(cells, np.max(ids, axis=0).tolist(), strict=True))
 
     def find(self, names: Sequence[str], shift: int = 0) -> Numbers:
         return np.array([self._found[shift][name] for name in names], np.int64)
 
 
-def read_readings(workshop: Workshop, export: Export, keys: Keys) -> Spread:
+def read_readings(executor: ShuffleExecutor, export: Export, keys: Keys) -> ShuffleOutput:
     """For each node, Σ 1 / noise² and Σ value / noise²."""
-    roles, sent, findings = _send_values(workshop, export, keys, are_readings=True)
+    roles, sent, findings = _send_values(executor, export, keys, are_readings=True)
     sample = export.sample
     options = sample.options
     telling = dict(reversed([each for block in findings for each in block.telling]))
@@ -78,7 +78,7 @@ def read_readings(workshop: Workshop, export: Export, keys: Keys) -> Spread:
         np.array(list(telling)), options.nodata, name, lambda at: export.where(origins[at])
     )
 
-    information, strangers, used = workshop.step(_add_up_readings, keys.buckets, sent, keys.by_id)
+    information, strangers, used = executor.step(_add_up_readings, keys.buckets, sent, keys.by_id)
     if strangers := strangers + [each for block in findings for each in block.strangers]:
         extremes = [name for block in findings for name in block.extremes]
         shift = NodeNames([keys[0], keys[-1]]).shift_that_fits(extremes)
@@ -101,10 +101,10 @@ def read_readings(workshop: Workshop, export: Export, keys: Keys) -> Spread:
     return information
 
 
-def read_potential(workshop: Workshop, export: Export, keys: Keys) -> Spread:
+def read_potential(executor: ShuffleExecutor, export: Export, keys: Keys) -> ShuffleOutput:
     """It must list each node once."""
-    roles, sent, findings = _send_values(workshop, export, keys, are_readings=False)
-    h, strangers, repeats, missing = workshop.step(_place_potential, keys.buckets, sent, keys.by_id)
+    roles, sent, findings = _send_values(executor, export, keys, are_readings=False)
+    h, strangers, repeats, missing = executor.step(_place_potential, keys.buckets, sent, keys.by_id)
     if strangers := strangers + [each for block in findings for each in block.strangers]:
         origin, first = min(each.first for each in strangers)
         span = f"they go from {keys[0]} to {keys[-1]}"
@@ -127,12 +127,12 @@ def _describe(roles: ColumnRoles) -> str:
 
 
 def _send_values(
-    workshop: Workshop, export: Export, keys: Keys, are_readings: bool
-) -> tuple[ColumnRoles, Spread, list[_Findings]]:
+    executor: ShuffleExecutor, export: Export, keys: Keys, are_readings: bool
+) -> tuple[ColumnRoles, ShuffleOutput, list[_Findings]]:
     """Each row goes to its node's bucket, as its key, value, noise and origin."""
     roles = ColumnRoles(export.sample)
     column_choice.node_column(
-        roles, column_choice.Naming(_StoredNames(workshop, keys, export)), True
+        roles, column_choice.Naming(_StoredNames(executor, keys, export)), True
     )
     numbers = [column_choice.value_column(roles)]
     if are_readings and (noise := column_choice.noise_column(roles)) is not None:
@@ -140,7 +140,7 @@ def _send_values(
     if by_row := not roles.all(Role.NODE):
         _require_an_order(export, roles, keys, are_readings)
     reader = partial(_send_block, are_readings, None if by_row else keys.kind, keys.starts)
-    sent, findings = export.read(workshop, reader, roles.all(Role.NODE), numbers)
+    sent, findings = export.read(executor, reader, roles.all(Role.NODE), numbers)
     if by_row:
         if (rows := sum(block.rows for block in findings)) != len(keys):
             raise InputError(
@@ -148,7 +148,7 @@ def _send_values(
                 f"nodes, which go from {keys[0]} to {keys[-1]}. Name one with "
                 f"{export.sample.options.flag('node')}, or give a row for each node."
             )
-        (sent,) = workshop.step(
+        (sent,) = executor.step(
             _name_rows, keys.buckets, sent, keys.by_number, ByBucket(keys.starts)
         )
     return roles, sent, findings
@@ -168,8 +168,8 @@ def _require_an_order(export: Export, roles: ColumnRoles, keys: Keys, are_readin
 
 
 def _send_block(
-    are_readings: bool, kind: KeyKind | None, starts: Offsets, bucket: Bucket, block: Block
-) -> tuple[Written, _Findings]:
+    are_readings: bool, kind: KeyKind | None, starts: Offsets, bucket: Bucket, block: PartBatch
+) -> tuple[ShuffleFile, _Findings]:
     """With no `kind` of keys, the rows are in the nodes' order, and go by their numbers."""
     table, places, origins, first_row = block
     value, *noise_column = places[kind is not None :]
@@ -190,7 +190,7 @@ def _send_block(
     names = names_in(table, places[0])
     keys = kind.keys(names, table.options.shift or 0)
     known = np.array(keys.is_valid())
-    findings.strangers.extend(_Strangers.among(names, origins, ~known))
+    findings.strangers.extend(_UnknownRows.among(names, origins, ~known))
     keys = keys.filter(known)
     if keys.type != TEXT and len(keys):
         findings.extremes.extend(map(str, pc.min_max(keys).as_py().values()))
@@ -198,35 +198,39 @@ def _send_block(
     return bucket.send(hashes_of(keys) % buckets, buckets, *rows), findings
 
 
-def _name_rows(bucket: Bucket, sent: Rows, in_order: Rows, first: int) -> tuple[Written]:
+def _name_rows(
+    bucket: Bucket, sent: ShuffleInput, in_order: ShuffleInput, first: int
+) -> tuple[ShuffleFile]:
     numbers, *rest = sent.read()
     keys = in_order.read()[0].take(numbers - first)
     return (bucket.send(hashes_of(as_arrow(keys)) % bucket.buckets, bucket.buckets, keys, *rest),)
 
 
-def _look_up(bucket: Bucket, keys: Rows, wanted: pa.Array) -> tuple[Numbers]:
+def _look_up(bucket: Bucket, keys: ShuffleInput, wanted: pa.Array) -> tuple[Numbers]:
     places = find_keys(as_arrow(*keys.read()), wanted)
     return (np.where(places < 0, -1, bucket.ids(places)),)
 
 
-def _matched(sent: Rows, keys: pa.Array) -> tuple[Numbers, Floats, Floats, Numbers, pa.Array]:
+def _matched(
+    sent: ShuffleInput, keys: pa.Array
+) -> tuple[Numbers, Floats, Floats, Numbers, pa.Array]:
     names, values, noise, origins = sent.read()
     return find_keys(keys, as_arrow(names)), values, noise, origins, as_arrow(names)
 
 
 def _add_up_readings(
-    bucket: Bucket, sent: Rows, by_id: Rows
-) -> tuple[Written, list[_Strangers], int]:
+    bucket: Bucket, sent: ShuffleInput, by_id: ShuffleInput
+) -> tuple[ShuffleFile, list[_UnknownRows], int]:
     keys = as_arrow(*by_id.read())
     nodes, values, noise, origins, names = _matched(sent, keys)
     used = (nodes >= 0) & ~np.isnan(values)
     information = Readings(nodes[used], values[used], noise[used]).information(keys)
-    return bucket.keep(*information), _Strangers.among(names, origins, nodes < 0), int(used.sum())
+    return bucket.keep(*information), _UnknownRows.among(names, origins, nodes < 0), int(used.sum())
 
 
 def _place_potential(
-    bucket: Bucket, sent: Rows, by_id: Rows
-) -> tuple[Written, list[_Strangers], list[_Strangers], list[int]]:
+    bucket: Bucket, sent: ShuffleInput, by_id: ShuffleInput
+) -> tuple[ShuffleFile, list[_UnknownRows], list[_UnknownRows], list[int]]:
     keys = as_arrow(*by_id.read())
     nodes, values, _, origins, names = _matched(sent, keys)
     again = np.ones(len(nodes), bool)
@@ -235,7 +239,7 @@ def _place_potential(
     h[nodes[nodes >= 0]] = values[nodes >= 0]
     return (
         bucket.keep(h),
-        _Strangers.among(names, origins, nodes < 0),
-        _Strangers.among(names, origins, again),
+        _UnknownRows.among(names, origins, nodes < 0),
+        _UnknownRows.among(names, origins, again),
         bucket.ids(np.flatnonzero(np.isnan(h))[:1]).tolist(),
     )

@@ -118,7 +118,7 @@ def test_progress_is_told_phase_by_phase(tmp_path):
 
 
 def test_tasks_on_three_nodes_write_the_same_shards(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr("fmp_actors.splitting.workshop._USUAL_ROWS", 1000)
+    monkeypatch.setattr("fmp_actors.splitting.executor._USUAL_ROWS", 1000)
     monkeypatch.setattr("fmp_actors.splitting.division._COARSEST_ENTRIES", 1000)
     J, entries = grid_export(tmp_path / "J", 20)
     here = fmp.shards.from_entries(entries, tmp_path / "here", 3)

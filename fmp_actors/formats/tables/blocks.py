@@ -37,7 +37,7 @@ class ArrowRows(Sequence[list[str]]):
 
 
 @dataclass(frozen=True)
-class Block(Table):
+class ArrowTable(Table):
     """Plain numbers are converted at once. Anything else goes the slow way of a small table."""
 
     rows: ArrowRows
@@ -81,7 +81,7 @@ class Block(Table):
 
 
 def array_of(table: Table, column: int) -> pa.Array:
-    if isinstance(table, Block):
+    if isinstance(table, ArrowTable):
         return table.rows.arrays[column]
     return pa.array(map(str, table.column(column)), TEXT)
 

@@ -18,7 +18,7 @@ from pyarrow import csv
 from fmp_actors.errors import InputError
 from fmp_actors.formats.foreign import refuse_foreign
 from fmp_actors.formats.numpy_files import is_local_array, readable
-from fmp_actors.formats.tables.blocks import ArrowRows, Block, as_block_column
+from fmp_actors.formats.tables.blocks import ArrowRows, ArrowTable, as_block_column
 from fmp_actors.formats.tables.cells.numerals import as_cell
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import (
@@ -82,7 +82,7 @@ def read_blocks(
         for start in range(0, len(vector), rows):
             cells = ArrowRows({0: pa.array(vector[start : start + rows].astype(float))}, 1)
             lines = range(start + 1, start + len(cells) + 1)
-            block = Block(part, ["value"], cells, lines, sample.options, place="row")
+            block = ArrowTable(part, ["value"], cells, lines, sample.options, place="row")
             yield block, _places(part, block.header, sample, columns)
     elif sample.place == "line":
         yield from _blocks_of_text(part, sample, columns, rows * _CHARACTERS_PER_ROW)
@@ -137,7 +137,7 @@ def _blocks_of_parquet(
             places = _places(part, header, sample, columns)
             cells = ArrowRows({c: as_block_column(table[c]) for c in places}, len(header))
             lines = range(start + 1, start + len(table) + 1)
-            yield Block(part, header, cells, lines, sample.options, place="row"), places
+            yield ArrowTable(part, header, cells, lines, sample.options, place="row"), places
             start += len(table)
 
 
@@ -154,7 +154,10 @@ def _blocks_of_text(
         while text := _with_quotes_closed(file.read(characters) + file.readline(), file):
             lines = range(line, line + text.count("\n") + (not text.endswith("\n")))
             if cells := _plain_cells(text, like.delimiter, places, width, len(lines)):
-                yield Block(part, like.header, cells, lines, like.options, like.delimiter), places
+                yield (
+                    ArrowTable(part, like.header, cells, lines, like.options, like.delimiter),
+                    places,
+                )
             else:
                 delimiter = like.delimiter or "\x1f"  # which parts no cells
                 found = cells_in(part, _lines_of(text), like.options, True, delimiter, line)

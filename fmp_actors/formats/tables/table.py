@@ -25,8 +25,8 @@ from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import is_parquet, read_parquet
 from fmp_actors.formats.tables.readers.delimited import (
     SAMPLE,
-    Cells,
-    Row,
+    Line,
+    SplitLines,
     plain_numbers,
     read_cells,
 )
@@ -231,7 +231,7 @@ def read_table(path: Path, options: TableOptions, columns: bool = False) -> Tabl
     return table_of(path, read_cells(path, options, columns), options, "line")
 
 
-def table_of(path: File, cells: Cells, options: TableOptions, place: str) -> Table:
+def table_of(path: File, cells: SplitLines, options: TableOptions, place: str) -> Table:
     cells = without_footnotes(path, cells, options, place)
     width = _width([row.cells for row in cells.rows[-SAMPLE:]], cells.rows)
     header, start = find_header(cells, width, {name.casefold() for name in options.named_columns})
@@ -241,14 +241,16 @@ def table_of(path: File, cells: Cells, options: TableOptions, place: str) -> Tab
     return with_rows(table, cells.rows[start:], width)
 
 
-def without_footnotes(path: File, cells: Cells, options: TableOptions, place: str) -> Cells:
+def without_footnotes(
+    path: File, cells: SplitLines, options: TableOptions, place: str
+) -> SplitLines:
     if footnotes := count_footnotes(cells.rows):
         options.note(f"{path.name} has only notes from {place} {cells.rows[-footnotes].line} on")
         cells = cells._replace(rows=cells.rows[:-footnotes])
     return cells
 
 
-def with_rows(table: Table, body: list[Row], width: int) -> Table:
+def with_rows(table: Table, body: list[Line], width: int) -> Table:
     """That table with these rows, which must all be so wide."""
     table = replace(table, rows=[row[:width] for _, row in body], lines=[line for line, _ in body])
     for index, (_, row) in enumerate(body):
@@ -257,7 +259,7 @@ def with_rows(table: Table, body: list[Row], width: int) -> Table:
     return table
 
 
-def _width(sample: list[list[str]], rows: list[Row]) -> int:
+def _width(sample: list[list[str]], rows: list[Line]) -> int:
     """The usual number of cells, less columns at the end that are empty throughout."""
     widths = [len(cells) for cells in reversed(sample)]
     width = max(widths, key=widths.count, default=1)

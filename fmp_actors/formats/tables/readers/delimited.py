@@ -22,19 +22,19 @@ _DECIMAL_COMMA = re.compile(r"[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-class Row(NamedTuple):
+class Line(NamedTuple):
     line: int
     cells: list[str]
 
 
-class Cells(NamedTuple):
-    rows: list[Row]  # without blank lines and comments
+class SplitLines(NamedTuple):
+    rows: list[Line]  # without blank lines and comments
     comment: list[str]  # the last one before the rows, which may name the columns
     delimiter: str | None  # None for a single column
     quoted: bool
 
 
-def read_cells(path: File, options: TableOptions, columns: bool = False) -> Cells:
+def read_cells(path: File, options: TableOptions, columns: bool = False) -> SplitLines:
     """`columns` tells that there must be several, so that a comma on every line parts them."""
     with open_text(path) as file:
         return cells_in(path, file, options, columns)
@@ -47,7 +47,7 @@ def cells_in(
     columns: bool = False,
     declared: str | None = None,
     first: int = 1,
-) -> Cells:
+) -> SplitLines:
     """For the file's lines from the one numbered `first`. A delimiter may be `declared`."""
     numbered: list[tuple[int, str]] = []
     comment = ""
@@ -62,9 +62,9 @@ def cells_in(
     in_doubt = delimiter == "," and not (columns or declared) and options.decimal_mark != "."
     if in_doubt and _has_decimal_commas(path, numbered, options):
         delimiter = None
-    rows = [Row(number, _split(path, number, line, delimiter)) for number, line in numbered]
+    rows = [Line(number, _split(path, number, line, delimiter)) for number, line in numbered]
     has_quotes = bool(numbered) and '"' in numbered[-1][1]
-    return Cells(rows, _split(path, 1, comment, delimiter), delimiter, has_quotes)
+    return SplitLines(rows, _split(path, 1, comment, delimiter), delimiter, has_quotes)
 
 
 def plain_numbers(path: File, kind: type, options: TableOptions) -> np.ndarray | None:

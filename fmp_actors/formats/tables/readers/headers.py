@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.numerals import cell_number, count_spoilt
-from fmp_actors.formats.tables.readers.delimited import SAMPLE, Cells, Row
+from fmp_actors.formats.tables.readers.delimited import SAMPLE, Line, SplitLines
 
 #: Lines. A judgement: about a printed page's worth.
 _LONGEST_TITLE = 50
@@ -24,7 +24,7 @@ def is_numeric(cells: Iterable[str]) -> bool:
     return 0 < len(kinds) <= 2 * kinds.count("number")
 
 
-def find_header(table: Cells, width: int, expected: set[str]) -> tuple[list[str], int]:
+def find_header(table: SplitLines, width: int, expected: set[str]) -> tuple[list[str], int]:
     """The headings, which are none if it has no header, and the first row of data."""
     full = [cells for _, cells in table.rows[-SAMPLE:] if _fits(cells, width)]
     numeric = [c for c in range(width) if is_numeric(cells[c] for cells in full)]
@@ -34,7 +34,7 @@ def find_header(table: Cells, width: int, expected: set[str]) -> tuple[list[str]
     return header, title + start
 
 
-def count_footnotes(rows: list[Row]) -> int:
+def count_footnotes(rows: list[Line]) -> int:
     """The last rows, if a blank row sets them off and each is a sentence in the first cell."""
     found = 0
     for count, (row, above) in enumerate(itertools.pairwise(reversed(rows)), 1):
@@ -46,7 +46,7 @@ def count_footnotes(rows: list[Row]) -> int:
 
 
 def _header(
-    table: Cells, rows: list[list[str]], width: int, numeric: list[int], expected: set[str]
+    table: SplitLines, rows: list[list[str]], width: int, numeric: list[int], expected: set[str]
 ) -> tuple[list[str], int]:
     def could_be_data(cells: list[str]) -> bool:
         if not _fits(cells, width):
@@ -84,7 +84,7 @@ def _header(
     return [], start
 
 
-def _end_of_title(rows: list[Row], width: int, numeric: list[int], expected: set[str]) -> int:
+def _end_of_title(rows: list[Line], width: int, numeric: list[int], expected: set[str]) -> int:
     """Past details such as `Year,2020`, which look like data until a sure header follows a gap."""
     for r, (line, cells) in enumerate(rows[: min(_LONGEST_TITLE, len(rows) - 1)]):
         after_gap = r > 0 and line > rows[r - 1].line + 1

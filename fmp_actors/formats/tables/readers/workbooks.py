@@ -13,7 +13,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
 from fmp_actors.formats.tables.cells.numerals import as_cell, cell_number
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.readers.delimited import Cells, Row
+from fmp_actors.formats.tables.readers.delimited import Line, SplitLines
 from fmp_actors.formats.text import first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
 
@@ -62,7 +62,7 @@ def sheet_of_each(paths: Sequence[Path | None], sheets: Sequence[str]) -> list[s
     return chosen
 
 
-def read_sheet(path: Path, options: TableOptions) -> tuple[Cells, str]:
+def read_sheet(path: Path, options: TableOptions) -> tuple[SplitLines, str]:
     """The cells of `options.sheet`, or else of the only sheet with a table, and the sheet's name.
 
     Raises InputError if there is no such sheet, or several, or if the file is damaged.
@@ -73,7 +73,7 @@ def read_sheet(path: Path, options: TableOptions) -> tuple[Cells, str]:
         rows = _rows(sheet)
         if len(book.sheetnames) > 1:
             options.note(f"{path.name} was read from its sheet {quoted(sheet.title)}")
-        return Cells(rows, comment=[], delimiter="\t", quoted=False), sheet.title
+        return SplitLines(rows, comment=[], delimiter="\t", quoted=False), sheet.title
 
 
 def _has_sheet(path: Path, name: str) -> bool:
@@ -157,7 +157,7 @@ def _awaits_calculation(path: Path) -> bool:
         return bool(_AWAITS_CALCULATION.search(zipfile.ZipFile(file).read(_INDEX)))
 
 
-def _rows(sheet: "Worksheet") -> list[Row]:
+def _rows(sheet: "Worksheet") -> list[Line]:
     """Without blank rows, and from the first column that the table uses."""
     grid = [list(map(as_cell, values)) for values in sheet.iter_rows(values_only=True)]
     for merged in sheet.merged_cells.ranges:
@@ -165,12 +165,12 @@ def _rows(sheet: "Worksheet") -> list[Row]:
             column = merged.min_col - 1
             for cells in grid[merged.min_row : merged.max_row]:
                 cells[column] = grid[merged.min_row - 1][column]
-    rows = [Row(line, cells) for line, cells in enumerate(grid, 1) if any(cells)]
+    rows = [Line(line, cells) for line, cells in enumerate(grid, 1) if any(cells)]
     rows = [row for row in rows if any(row.cells[1:]) or not _COMMENT.match(row.cells[0])]
     wide = [row for row in rows if sum(map(bool, row.cells)) > 1] or rows
     margin = min((_first_filled(row.cells) for row in wide), default=0)
     # A title or a footnote may stand in the margin.
-    return [Row(line, _from_column(cells, margin)) for line, cells in rows]
+    return [Line(line, _from_column(cells, margin)) for line, cells in rows]
 
 
 def _from_column(cells: list[str], margin: int) -> list[str]:

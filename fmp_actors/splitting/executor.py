@@ -19,7 +19,7 @@ from fmp_actors.runtime.ray.on_ray import RayRuntime, ray_is_ambient
 from fmp_actors.solver.backends import open_ray
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.progress import Phases
-from fmp_actors.splitting.shuffle import Bucket, Spread, Written
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 from fmp_actors.store.folder import Draft, Location
 from fmp_actors.store.scratch import Scratch
 from fmp_actors.store.shards import new_draft
@@ -47,7 +47,7 @@ class ByBucket(list[Any]):
     """An argument of a step, of which each task gets its own item."""
 
 
-class Workshop:
+class ShuffleExecutor:
     """It runs each step's tasks one after another in this process, or on Ray."""
 
     def __init__(
@@ -83,13 +83,14 @@ class Workshop:
     def step(
         self, task: Callable[..., Any], buckets: int, *arguments: Any, peak: int | None = None
     ) -> Any:
-        """Call `task(bucket, *arguments)` for each, with its own rows in the place of a `Spread`.
+        """Call `task(bucket, *arguments)` for each, with its own rows for any `ShuffleOutput`.
 
-        It returns a tuple, and this returns a tuple of the same length: a `Spread` where the tasks
-        gave files, or lists of them, and otherwise a list. `peak` is the memory of one task's data.
+        It returns a tuple, and this returns one of the same length: a `ShuffleOutput` where the
+        tasks gave files, or lists of them, and otherwise a list. `peak` is the memory of one task's
+        data.
         """
         if peak is None:
-            sizes = [each.sizes.max() for each in arguments if isinstance(each, Spread)]
+            sizes = [each.sizes.max() for each in arguments if isinstance(each, ShuffleOutput)]
             self.require_room(peak := _EXPANSION * int(sum(sizes)))
         jobs = [
             partial(
@@ -97,7 +98,7 @@ class Workshop:
                 task,
                 Bucket(self._scratch, number, buckets),
                 *(
-                    each[number] if isinstance(each, Spread | ByBucket) else each
+                    each[number] if isinstance(each, ShuffleOutput | ByBucket) else each
                     for each in arguments
                 ),
             )
@@ -123,13 +124,19 @@ class Workshop:
                 + (f"{remedy}, or allow more memory." if remedy else "Allow more memory.")
             )
 
-    def _collected(self, items: tuple[Any, ...]) -> Spread | list[Any]:
+    def _collected(self, items: tuple[Any, ...]) -> ShuffleOutput | list[Any]:
         flat = [each for item in items for each in (item if type(item) is list else [item])]
-        return Spread(self._scratch, flat) if flat and isinstance(flat[0], Written) else flat
+        return (
+            ShuffleOutput(self._scratch, flat)
+            if flat and isinstance(flat[0], ShuffleFile)
+            else flat
+        )
 
 
 @contextmanager
-def open_workshop(folder: Location, options: Options, input_bytes: int) -> Iterator[Workshop]:
+def open_executor(
+    folder: Location, options: Options, input_bytes: int
+) -> Iterator[ShuffleExecutor]:
     """Whatever happens, its files are gone afterwards, but for shards that were published."""
     phases = Phases(options.progress, options.tol)
     with phases.shown(), ExitStack() as stack:
@@ -149,8 +156,8 @@ def open_workshop(folder: Location, options: Options, input_bytes: int) -> Itera
             each = IDLE_BYTES + _EXPANSION * _BYTES_PER_ROW * _USUAL_ROWS
             needs = Needs(cpus, cpus * each, is_long=input_bytes > _BYTES_FOR_RAY)
             ray = stack.enter_context(closing(open_ray(options.address, needs))) if on_ray else None
-            workshop = Workshop(draft, scratch, ray, options, phases)
-        yield workshop
+            executor = ShuffleExecutor(draft, scratch, ray, options, phases)
+        yield executor
 
 
 def shard_count(options: Options) -> int:
