@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -123,8 +125,23 @@ class PrecisionWarning(UserWarning):
     """
 
 
+_withheld: ContextVar[tuple[type[Warning], ...]] = ContextVar("withheld", default=())
+
+
+@contextmanager
+def withholding(category: type[Warning]) -> Iterator[None]:
+    """Have `warn` keep quiet about that in this thread. The filters are the caller's."""
+    token = _withheld.set((*_withheld.get(), category))
+    try:
+        yield
+    finally:
+        _withheld.reset(token)
+
+
 def warn(category: type[Warning], message: str) -> None:
     """From the line that called this package."""
+    if category in _withheld.get():
+        return
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("fmp_actors."):

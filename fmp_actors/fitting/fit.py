@@ -2,13 +2,12 @@
 
 import math
 import time
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
-from fmp_actors.errors import InputError, PrecisionWarning
+from fmp_actors.errors import InputError, PrecisionWarning, withholding
 from fmp_actors.fitting.field import Field, FieldDetails
 from fmp_actors.fitting.grid import Grid
 from fmp_actors.fitting.likelihood import Likelihood, Parameters, centred
@@ -63,7 +62,7 @@ def fit(
     began = time.perf_counter()
     with ExitStack() as solvers, phases.shown():
         likelihood = Likelihood(domain, readings, given, options, solvers)
-        with phases.phase("fit"), _unconcerned_by_rounding():
+        with phases.phase("fit"), withholding(PrecisionWarning):  # on values that are only tried
             outcome = Search(likelihood, domain, given, phases.stepped).run()
         log_likelihood, found = outcome.best
         notes += outcome.notes
@@ -75,7 +74,7 @@ def fit(
             solver, _ = likelihood.eliminate(about_zero, prior)
             result = solver.marginals()
             covariance = solver.edge_covariance() if domain.stations else None
-            with _unconcerned_by_rounding():
+            with withholding(PrecisionWarning):
                 validation = leave_one_out(solver, domain, readings, prior, covariance)
     if given.unknown and likelihood.contrasts < _FEW_CONTRASTS:
         notes.append(f"{count_of(len(readings.values), 'reading')} fit the error bars only roughly")
@@ -119,7 +118,7 @@ def solve_as_given(
         result = solver.marginals()
         validation = Validation.none(readings)
         if result.exact:
-            with _unconcerned_by_rounding():
+            with withholding(PrecisionWarning):
                 validation = leave_one_out(solver, domain, readings, prior)
     return Field(
         model=model,
@@ -131,11 +130,6 @@ def solve_as_given(
         notes=grid.notes() if grid else [],
         _details=FieldDetails(domain, readings, validation, grid),
     )
-
-
-def _unconcerned_by_rounding() -> warnings.catch_warnings:
-    """For values that are only tried on the way."""
-    return warnings.catch_warnings(action="ignore", category=PrecisionWarning)
 
 
 def _without_copies(domain: Domain, readings: Readings) -> tuple[Readings, list[str]]:

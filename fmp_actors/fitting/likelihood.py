@@ -18,7 +18,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats
+from fmp_actors.errors import NotPositiveDefiniteError
 from fmp_actors.model.model import Model, smoothing_model
+from fmp_actors.model.names import name_nodes
 from fmp_actors.model.readings import Readings
 from fmp_actors.model.smoothing import MEMBRANE, Domain, Prior
 from fmp_actors.solver.options import Options
@@ -133,8 +135,23 @@ class Likelihood:
         """With a coupling of 1. L² + tension·L is L·(L + tension·I)."""
         shifts = [0.0] if self._given.prior == "membrane" else [0.0, tension or 0.0]
         for shift in set(shifts) - set(self._log_determinants):
-            self._log_determinants[shift] = self._shifted_log_determinant(shift)
+            try:
+                self._log_determinants[shift] = self._shifted_log_determinant(shift)
+            except NotPositiveDefiniteError:  # which speaks of constraints that are our own
+                raise self._too_weakly_joined() from None
         return sum(self._log_determinants[shift] for shift in shifts)
+
+    def _too_weakly_joined(self) -> NotPositiveDefiniteError:
+        edges = sp.triu(-self._domain.laplacian, 1, "coo")
+        weakest = np.argmin(np.where(edges.data > 0, edges.data, np.inf))
+        ends = [edges.row[weakest], edges.col[weakest]]
+        return NotPositiveDefiniteError(
+            "The graph is too weakly joined for a fit in 64-bit floats: its weights reach from "
+            f"{edges.data.max():g} down to {edges.data[weakest]:g}, between "
+            f"{name_nodes(self._domain.labels, ends)}. Leave out the edges that are all but "
+            "absent, or give them more weight.",
+            ends,
+        )
 
     def _shifted_log_determinant(self, shift: float) -> float:
         raster = self._domain.raster

@@ -1,3 +1,6 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -235,3 +238,29 @@ def test_readings_that_cannot_be_fitted_are_refused(G, readings, given, cause):
 def test_a_fit_that_does_not_fit_in_memory_says_why_no_estimate_will_do():
     with pytest.raises(fmp.ResourceError, match="A fit needs an exact method"):
         fmp.smooth_raster(np.eye(40), memory="100kB")
+
+
+def test_an_edge_that_is_all_but_absent_is_named_and_no_constraint_is_blamed():
+    G = nx.path_graph(30)
+    G.edges[14, 15]["weight"] = 1e-18
+    with pytest.raises(fmp.NotPositiveDefiniteError, match=r"too weakly joined.* 1e-18") as caught:
+        fmp.smooth_graph(G, np.sin(np.arange(30)))
+    assert caught.value.nodes == [14, 15] and "constraint" not in str(caught.value)
+
+
+def test_fits_in_threads_leave_the_warning_filters_alone():
+    before = list(warnings.filters)
+    seen = []
+
+    def fit(seed):
+        values = np.random.default_rng(seed).normal(size=12).cumsum()
+        note = lambda _: seen.append(warnings.filters == before)  # noqa: E731
+        return fmp.smooth_graph(nx.path_graph(12), values, progress=note).mean
+
+    alone = fit(0)
+    before = list(warnings.filters)  # with any that a library has added on its import
+    seen.clear()
+    with ThreadPoolExecutor(4) as pool:
+        means = list(pool.map(fit, [0] * 4))
+    assert seen and all(seen) and warnings.filters == before
+    np.testing.assert_array_equal(means, [alone] * 4)
