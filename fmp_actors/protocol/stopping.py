@@ -13,6 +13,10 @@ from fmp_actors.protocol.post import Post
 #: judgement.
 PROBE_RESIDUAL = 0.01
 _DIVERGED = 1e17  # ‖x‖ / ‖b‖ beyond that of any system that doubles can solve
+_EPSILON = float(np.finfo(float).eps)
+#: Below this relative residual, the recurrences of conjugate gradients go on until they underflow.
+_FLOOR = _EPSILON**2
+_ROUNDING = 100 * _EPSILON  # what a computed residual may keep; a judgement
 
 
 class Stopping:
@@ -66,13 +70,16 @@ class Stopping:
         change = float(totals.maxima[0])
         residuals = np.where(r == 0, 0.0, r / (self._b + x))
         self._history[-1] = max(change, float(residuals.max(initial=0.0)))
-        self.settled = (residuals <= self._tol) & (r <= self._caps)
+        self.settled = (residuals <= max(self._tol, _FLOOR)) & (r <= self._caps)
         self.precisions_settled = change <= self._tol
+        at_the_limit = len(self._history) >= self._max_iter
         if not np.isfinite(change):
             self.outcome = "negative precision"
         elif not np.all(x <= _DIVERGED * np.maximum(self._b, 1.0)):
             self.outcome = "diverged"
-        elif self.precisions_settled and self.settled.all():
+        elif self._history[-1] <= self._tol and self.settled.all():
             self.outcome = "converged"
+        elif self._tol < self._history[-1] < _ROUNDING and (at_the_limit or self._tol < _FLOOR):
+            self.outcome = "rounding"
         else:
-            self.outcome = "iteration limit" if len(self._history) >= self._max_iter else None
+            self.outcome = "iteration limit" if at_the_limit else None

@@ -148,8 +148,9 @@ def _corrected(variance: Floats, change: Floats) -> Floats:
 
 def _left_free(labels: Labels, nodes: Numbers) -> NotPositiveDefiniteError:
     return NotPositiveDefiniteError(
-        f"The constraints leave a direction free: {name_nodes(labels, nodes)} can move, perhaps "
-        "with others, in a way that neither J nor the equations resist beyond rounding. Add an "
-        "equation that fixes it, such as a sum to zero on each island, or a reading there.",
+        "J is too ill-conditioned for 64-bit floats even under the constraints, or they leave a "
+        f"direction free: {name_nodes(labels, nodes)} can move, perhaps with others, in a way that "
+        "neither J nor the equations resist beyond rounding. Add a reading or a stronger prior "
+        "there, or an equation that fixes it, such as a sum to zero on each island.",
         nodes,
     )

@@ -101,6 +101,12 @@ def why_no_answer(
                 f"the residual is {convergence.history[-1]:.2g}, and the condition number of J is "
                 f"at least {max(condition, 1):.0e}. Raise max_iter. {method.if_it_diverges}."
             )
+        case "rounding":
+            return (
+                f"{method.name} cannot meet tol: {after} the residual is "
+                f"{convergence.history[-1]:.2g}, which is near the rounding of 64-bit floats. "
+                "Raise tol."
+            )
         case "no square root":
             return (
                 f"{method.name} could not bound the eigenvalues of J, so its draws would be "

@@ -313,3 +313,11 @@ def test_a_public_map_that_sums_to_zero_on_each_island_has_the_pseudoinverse(dat
     result = fmp.solve(fmp.Model(L, constraints=(sums(graph), 0)), partitions=4)
     expected = np.linalg.pinv(L.toarray(), rcond=1e-10, hermitian=True).diagonal()
     np.testing.assert_allclose(result.variance, expected, rtol=1e-10, atol=1e-14)
+
+
+def test_a_stiff_model_is_not_said_for_certain_to_have_a_free_direction():
+    """A second-order walk this long has eigenvalues of a few dozen ε beside its two zeros."""
+    n = 10_000
+    D = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    with pytest.raises(fmp.NotPositiveDefiniteError, match=r"^J is too ill-conditioned"):
+        fmp.solve(fmp.Model(D.T @ D, constraints=([np.ones(n), np.arange(n)], 0)))

@@ -116,3 +116,10 @@ def test_progress_is_reported_for_each_iteration():
     result = fmp.solve(fmp.gallery.grid(8), method="lbp", check=0, progress=seen.append)
     assert [state.residual for state in seen if state.iteration] == result.history.tolist()
     assert {state.phase for state in seen} == set(result.timings)
+
+
+@pytest.mark.parametrize("method", ["approx", "lbp", "sampled"])
+@pytest.mark.parametrize("tol", [1e-25, 1e-200])
+def test_a_tolerance_below_rounding_is_blamed_and_not_the_model(method, tol):
+    with pytest.raises(fmp.ConvergenceError, match=r"cannot meet tol.* rounding.* Raise tol"):
+        fmp.solve(fmp.gallery.grid(12), method=method, tol=tol, max_iter=1000)
