@@ -30,6 +30,7 @@ DRAW_SECONDS_PER_FACTOR_ENTRY = 3e-10
 
 # Bytes.
 
+BYTES_PER_PARTITION = 30_000  # the objects of its party and of a branch, however few its nodes
 MODEL_BYTES_PER_LINK = 24  # in the scaled graph, and in its block
 MODEL_BYTES_PER_NODE = 190  # its place in those, its means, variances and probe, and their copies
 ANALYSIS_BYTES_PER_LINK = 16  # the copies of the graph that the ordering and the sweeps make

@@ -1,7 +1,8 @@
 """Giving commands to the parties, collecting their reports, and recovering from their loss."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from fmp_actors.errors import ClusterError
 from fmp_actors.protocol import messages as say
@@ -51,6 +52,7 @@ class Driver:
         self.convergence = Convergence()  #: of the last loopy solve
         self.restarts = 0
         self._placement: Tree | None = None  # None until parties are installed
+        self._astray = False  # the parties may hold something other than the log says
         self.watcher: Callable[[say.Snapshot], None] | None = None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
@@ -58,6 +60,17 @@ class Driver:
         self.tree = self._placement = tree
         self._log: dict[State, _Orders[object]] = {}  # what gave the parties their state
         self._begin()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """After an error, the next command finds the parties as they were before this."""
+        before = self._make_parties, self.tree, self._placement, self._log, self.timeline
+        try:
+            yield
+        except BaseException:
+            self._astray |= self._log is not before[3]
+            self._make_parties, self.tree, self._placement, self._log, self.timeline = before
+            raise
 
     def place(self, tree: Tree) -> None:
         """Move the actors as suits that tree. Parties that this lets go are restored."""
@@ -90,13 +103,16 @@ class Driver:
         self, commands: Sequence[Command[Answer]], tree: Tree | None = None
     ) -> list[Answer]:
         orders = dict(zip((tree or self.tree).addresses, commands, strict=True))
-        if (state := commands[0].leaves) is not None:
-            self._log = {held: logged for held, logged in self._log.items() if held < state}
+        state = commands[0].leaves
+        log = {held: kept for held, kept in self._log.items() if state is None or held < state}
+        if self._astray:
+            self._begin()
         most = self.restarts + _MOST_RESTARTS
         while True:
             try:
+                self._astray = True  # unless the command ends
                 if not self._commands:  # the parties are new
-                    for earlier in self._log.values():
+                    for earlier in log.values():
                         self._exchange(earlier)
                 answers = self._exchange(orders)
                 break
@@ -108,8 +124,9 @@ class Driver:
                     ) from None
                 self.restarts += 1
                 self._begin()
+        self._astray = False
         if state is not None:
-            self._log[state] = dict(orders)
+            self._log = log | {state: dict(orders)}
         return answers
 
     def _begin(self) -> None:
@@ -117,8 +134,10 @@ class Driver:
         self._sent: dict[int, tuple[Traffic, dict[int, int]]] = {}  # by party, as last reported
         self._earlier = self.traffic
         self._earlier_flows = self.flows
+        self._astray = True  # unless they are all installed
         self.runtime.place(self._placement or self.tree)
         self.runtime.install(self._make_parties())
+        self._astray = False
 
     def _exchange(self, orders: _Orders[Answer]) -> list[Answer]:
         hops = self.traffic.rounds

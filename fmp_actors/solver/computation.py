@@ -1,8 +1,10 @@
 """One model, eliminated on its parties. Nothing can be asked of it unless it has passed here."""
 
-from contextlib import AbstractContextManager, suppress
+import copy
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -100,6 +102,7 @@ class Computation:
                     failure = str(error)
             if not failure and (not fallbacks or self._is_surely_accurate()):
                 return None
+            grows &= self._convergence.outcome != "rounding"
             if failure and grows and (larger := planner.with_more_feedback_nodes(problem, plan)):
                 return self.choice._replace(plan=larger)
             choice = planner.first_of(fallbacks, problem, self._options, why_approximate)
@@ -141,13 +144,22 @@ class Computation:
         layout = self.plan.layout
         assert isinstance(source, MemorySource) and isinstance(layout, MemoryLayout)
         with self.phases.phase("start"):
-            source.load(layout, scaled)
+            self.source = source.load(layout, scaled)
+        self._problem = self._problem._replace(source=self.source)
         self._eliminate()
 
-    def forget_times(self) -> None:
-        """So that the next result tells of the work from here on."""
-        self.phases.timings.clear()
-        self._driver.timeline = Timeline(self._driver.timeline.end)
+    @contextmanager
+    def trial(self) -> Iterator[Self]:
+        """A copy to change, with times that start now. If that fails, this one is as it was."""
+        timings = self.phases.timings
+        try:
+            with self._driver.transaction():
+                self.phases.timings = {}
+                self._driver.timeline = Timeline(self._driver.timeline.end)
+                yield copy.copy(self)
+        except BaseException:
+            self.phases.timings = timings
+            raise
 
     def plan_again(self, scaled: Scaled) -> None:
         """For a wider pattern. If no exact method fits that, nothing has changed."""
@@ -250,7 +262,8 @@ class Computation:
             raise verdicts.singular(self.source.labels, spectrum.peak_nodes)
 
     def _no_convergence(self, failure: str) -> ConvergenceError:
-        if self.choice.why_approximate and self.plan.method.propagates:
+        by_rounding = self._convergence.outcome == "rounding"
+        if self.choice.why_approximate and self.plan.method.propagates and not by_rounding:
             failure = (
                 f"approx did not converge either, with as many as {self.plan.prediction.k:,} "
                 f"feedback nodes ({self._convergence.outcome}). Allow more memory, and check that "
@@ -287,7 +300,8 @@ class Computation:
         """After loopy BP, the parties must have found their variances."""
         method = self.plan.method
         if self._measured is None and method.draws:
-            self._measured = self._sampling.run()
+            with self._driver.transaction():
+                self._measured = self._sampling.run()
         elif self._measured is None:
             estimate = None if method.factors else self._estimate_error()
             accuracy = None if method.factors else self._options.accuracy
@@ -295,7 +309,7 @@ class Computation:
         return self._measured
 
     def _estimate_error(self) -> ErrorEstimate | None:
-        size = int(self._options.check)
+        size = self._options.checked(self.source.size.nodes)
         seed = int(self._options.seed)
         if not size:
             return None

@@ -7,9 +7,18 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
+from fmp_actors.arrays import Matrix
 from fmp_actors.elimination.numeric import Edges
-from fmp_actors.errors import ClusterError, FmpError, InputError, ResourceError
+from fmp_actors.errors import (
+    ClusterError,
+    FmpError,
+    InputError,
+    PrecisionWarning,
+    ResourceError,
+    warn,
+)
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
@@ -18,7 +27,7 @@ from fmp_actors.solver.constrained import WHY_EXACT, ConstrainedComputation
 from fmp_actors.solver.methods import NESTED
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.progress import Phases
-from fmp_actors.solver.result import Result
+from fmp_actors.solver.result import Result, describe_digits
 from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_draft
 from fmp_actors.store.shards import ShardedModel, shards_of
@@ -38,7 +47,7 @@ class Engine:
         patience: float = math.inf,
     ) -> None:
         self.model = model
-        self.values = Values(model) if isinstance(model, Model) else None
+        self.values = Values(model, model) if isinstance(model, Model) else None
         self.result: Result | None = None
         constrained = isinstance(model, Model) and model.constraints is not None
         self._options = options = options.only_exact(WHY_EXACT) if constrained else options
@@ -68,6 +77,18 @@ class Engine:
             self.result = self.result or computation.marginals(self._output)
         return self.result
 
+    def update(self, J: Matrix, h: ArrayLike | None) -> None:
+        with self.asking("An update") as computation:
+            if self.values is None:
+                raise InputError(
+                    "An update needs a model in memory: from shards, no process holds J. Write new "
+                    "shards, and make a new Solver."
+                )
+            with computation.trial() as trial:
+                values = self.values.updated(trial, J, h)
+                warn_of_rounding(trial)
+        self._computation, self.values, self.result = trial, values, None
+
     def edges_by_second_elimination(
         self, backend: str, also: sp.csr_array | None = None, patience: float = math.inf
     ) -> Edges:
@@ -87,9 +108,7 @@ class Engine:
         self._release()
 
     @contextmanager
-    def asking(
-        self, needs_factor: str | None = None, restore: bool = True
-    ) -> Iterator[Computation]:
+    def asking(self, needs_factor: str | None = None) -> Iterator[Computation]:
         if self._computation is None:
             raise InputError("This Solver is closed. Make a new one.")
         method = self._computation.plan.method
@@ -99,8 +118,6 @@ class Engine:
                 "Use the method nested or exact."
             )
         with self._phases.shown(), self.closed_on(ClusterError), serial_blas():
-            if restore and self.values:
-                self.values.restore(self._computation)
             yield self._computation
 
     @contextmanager
@@ -110,12 +127,21 @@ class Engine:
 
     @contextmanager
     def closed_on(self, fatal: type[BaseException]) -> Iterator[None]:
-        """Also closes on anything but our own errors, as the parties may be in mid-command."""
+        """Also closes on an interrupt or a foreign error, which may leave Ray in mid-call."""
         try:
             yield
         except BaseException as error:
-            if isinstance(error, fatal) or not isinstance(error, FmpError):
+            if isinstance(error, fatal) or not isinstance(error, FmpError | Warning):
                 self.close()
             if isinstance(error, MemoryError):
                 raise ResourceError("The run ran out of memory. Set `memory` lower.") from error
             raise
+
+
+def warn_of_rounding(computation: Computation) -> None:
+    if (digits := computation.digits) is not None:
+        warn(
+            PrecisionWarning,
+            f"J is ill-conditioned: its condition number is at least {computation.condition:.0e}. "
+            f"So {describe_digits(digits)}. A stronger prior or more readings would help.",
+        )

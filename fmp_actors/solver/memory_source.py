@@ -1,10 +1,12 @@
 """A model in memory: the driver searches the whole graph, and cuts it into blocks."""
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 
+from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.elimination.footprint import Footprint, footprint
 from fmp_actors.graph.feedback_set import (
@@ -36,6 +38,7 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store.checkpoints import digest
+from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import in_threads, thread_count
 
 _NODES_PER_ACTOR = 100_000  # with fewer, an actor does not repay its start
@@ -67,6 +70,8 @@ class MemorySource:
         else:
             self._division = Division(assignment or 1)
         self.partitions = self._division.parts
+        size = cost_model.BYTES_PER_PARTITION * self.partitions
+        require_memory(size, f"{self.partitions:,} partitions", "Use fewer")
         self._free_to_divide = assignment is None and driver.runtime.name != "ray"
 
     def fewest_feedback_nodes(self) -> int:
@@ -136,10 +141,12 @@ class MemorySource:
         make_parties = partial(_make_parties, self.scaled.system, layout, roles)
         self._driver.install(make_parties, layout.tree)
 
-    def load(self, layout: MemoryLayout, scaled: Scaled) -> None:
-        """Give the installed parties new values, on the same pattern."""
-        self.scaled = scaled
+    def load(self, layout: MemoryLayout, scaled: Scaled) -> "MemorySource":
+        """Give the installed parties new values on the same pattern, and return their source."""
         self._driver.ask_each([commands.Load(block) for block in cut_blocks(scaled.system, layout)])
+        source = copy.copy(self)
+        source.scaled = scaled
+        return source
 
     def refine(self, layout: MemoryLayout) -> list[commands.Refined]:
         equations = unscaled(self.scaled.J, self.scaled.model.h, self.labels)

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
@@ -20,11 +21,14 @@ from fmp_actors.solver.choices import CHOICES
 from fmp_actors.solver.methods import APPROX, METHODS
 from fmp_actors.solver.plan import Method
 from fmp_actors.solver.progress import Progress
+from fmp_actors.system.memory import require_memory
 
 #: A count, or each node's partition number.
 Partitions: TypeAlias = int | ArrayLike | Mapping[Hashable, int] | None
 
 _USUAL_ACCURACY = 0.01
+_FINEST_ACCURACY = 1e-16
+_BYTES_PER_LISTED_NUMBER = 56  # as Python's, in a list, and twice in an array
 _GIVEN_TO_APPROX = ("k", "feedback", "checkpoint")
 _CHOSEN_FOR_APPROX = ("selection", "damping", "schedule", "correction", "inner")
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
@@ -78,6 +82,8 @@ class Options:
         accuracy = self.accuracy
         valid = accuracy is None or (isinstance(accuracy, Real) and 0 < accuracy < 1)
         _require("accuracy", accuracy, valid, "above 0 and below 1, as 0.01 is for 1%")
+        valid = accuracy is None or accuracy >= _FINEST_ACCURACY
+        _require("accuracy", accuracy, valid, f"at least {_FINEST_ACCURACY}, as floats round there")
         valid = progress is None or isinstance(progress, bool) or callable(progress)
         _require("progress", progress, valid, "True, False or a function")
         _require("address", self.address, isinstance(self.address, str | None), "text")
@@ -156,9 +162,13 @@ class Options:
             )
             if match:
                 size = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
-        valid = isinstance(size, Real) and 1 <= float(size) < math.inf
+        valid = isinstance(size, Real) and size >= 1 and size <= sys.float_info.max
         _require("memory", self.memory, valid, "a number of bytes, or a size such as 8GB")
         return int(size)
+
+    def checked(self, n: int) -> int:
+        """How many of n nodes are solved exactly."""
+        return min(int(self.check), n)
 
     def first_k(self, n: int) -> int:
         if not self._method.has_feedback_nodes:
@@ -224,6 +234,9 @@ def node_indices(name: str, nodes: Any, n: int) -> Numbers:
 
 
 def _whole_numbers(name: str, values: Any) -> np.ndarray:
+    if isinstance(values, range):  # which takes no memory until it is listed
+        count = (values.stop - values.start) // values.step
+        require_memory(_BYTES_PER_LISTED_NUMBER * count, f"Listing {name}", "Give fewer")
     try:
         array = real_array(values if hasattr(values, "shape") else list(values), name).copy()
     except (TypeError, ValueError):

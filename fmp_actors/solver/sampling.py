@@ -28,6 +28,7 @@ from fmp_actors.solver.plan import Problem
 from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.queries import Queries
 from fmp_actors.solver.sampling_error import MEAN_DEVIATION, Witnesses
+from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import thread_count
 
 _FEWEST_DRAWS = 32  # a judgement: with fewer, the errors are themselves too uncertain
@@ -38,6 +39,8 @@ _BRIEF = 0.3  # seconds, which is about what a further trial takes
 _TRIED_NODES = 16_000  # in a trial, or else four cells. A judgement
 _TRIED_SHARE = 0.1  # of the model, beyond which a trial has fewer than four. A judgement
 _WITNESSES = 256  # fewer would add to the uncertainty of the error
+_BYTES_PER_PAIR = 16  # of witnesses: their correlation, and a power of it
+_BYTES_PER_TERM = 32  # of one witness in one draw, with its copies
 
 
 class _Option(NamedTuple):
@@ -71,6 +74,13 @@ class Sampling:
         self._queries = queries
         self._phases = phases
         self._n = problem.source.size.nodes
+        self._checked = options.checked(self._n)
+        self._witnesses = min(self._n, max(_WITNESSES, self._checked))
+        problem.budget.require_room(
+            _BYTES_PER_PAIR * self._witnesses**2 * (self._checked > _WITNESSES),
+            f"A check of {self._checked:,} nodes",
+            "Lower check",
+        )
         self._room = room_for_work(problem)
         workers = max(thread_count(), problem.budget.workers or problem.source.partitions)
         self._window_room = int(WINDOWS_SHARE * self._room / workers)
@@ -82,7 +92,7 @@ class Sampling:
         """
         size = self._source.size
         # The check stops after half the iterations, and the fewest draws cost a few more columns.
-        columns = (self._options.check + GROUP) * iterations / 2
+        columns = (self._checked + GROUP) * iterations / 2
         least = columns * cost_model.DESCENT_SECONDS_PER_NODE * size.nodes
         least += columns * cost_model.DESCENT_SECONDS_PER_LINK * size.links
         yield least
@@ -92,7 +102,7 @@ class Sampling:
     def run(self) -> Measured:
         option = self._best
         random = np.random.default_rng(self._options.seed)
-        count = min(self._n, max(_WITNESSES, self._options.check))
+        count = self._witnesses
         cells = min(BATCH_NODES / option.size, self._window_room / option.trial.bytes_per_cell)
         design = Design(
             size=option.size,
@@ -108,6 +118,8 @@ class Sampling:
         needed = option.draws
         wanted = needed if needed <= self._most_draws else min(_DRAWS_IN_VAIN, self._most_draws)
         while sum(passes) < wanted <= self._most_draws:
+            size = _BYTES_PER_TERM * self._witnesses * wanted
+            require_memory(size, f"Judging {wanted:,} draws", "Ask for less accuracy")
             more = _split(wanted - sum(passes), option.held)
             passes += more
             work = (
@@ -182,7 +194,7 @@ class Sampling:
         self, design: Design, witnesses: Witnesses, tolerance: float, measured: Measured
     ) -> Measured:
         """Hold the first few witnesses against variances that are solved for, one by one."""
-        nodes = design.witnesses[: self._options.check]
+        nodes = design.witnesses[: self._checked]
         if not len(nodes):
             return measured
         try:

@@ -11,19 +11,18 @@ from fmp_actors.arrays import Floats, Matrix
 from fmp_actors.errors import (
     ApproximationWarning,
     InputError,
-    PrecisionWarning,
     warn,
 )
 from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import combinations, potentials
 from fmp_actors.model.model import Model
 from fmp_actors.solver.combinations import variances_of
-from fmp_actors.solver.computation import Computation, require_room_to_gather
-from fmp_actors.solver.engine import Engine
+from fmp_actors.solver.computation import require_room_to_gather
+from fmp_actors.solver.engine import Engine, warn_of_rounding
 from fmp_actors.solver.options import Options, Partitions, node_indices
 from fmp_actors.solver.progress import Progress
 from fmp_actors.solver.queries import symmetric_matrix
-from fmp_actors.solver.result import Result, describe_digits, independent_copy
+from fmp_actors.solver.result import Result, independent_copy
 from fmp_actors.store.shards import ShardedModel
 from fmp_actors.system.threads import serial_blas
 
@@ -178,7 +177,7 @@ class Solver:
                     f"{why} The means are exact, but the variances are estimates: see the result's "
                     "error. More memory would make them exact.",
                 )
-            _warn_of_rounding(computation)
+            warn_of_rounding(computation)
 
     def marginals(self) -> Result:
         """Every mean and variance, for the model's own h.
@@ -311,7 +310,8 @@ class Solver:
     def update(self, J: Matrix, h: ArrayLike | None = None) -> None:
         """Eliminate new values without planning again. Later questions are about those.
 
-        If this raises an error, the Solver goes on as it was before the call.
+        If this raises an error, the Solver goes on as it was before the call. Only an interrupt,
+        or an error that is not this package's, closes it.
 
         Args:
             J: On the pattern of the Solver's first J, or on a part of it. The zeros which that J
@@ -332,15 +332,7 @@ class Solver:
             ...     solver.marginals().mean
             array([0.25, 0.5 ])
         """
-        with self._engine.asking("An update", restore=False) as computation:
-            if self._engine.values is None:
-                raise InputError(
-                    "An update needs a model in memory: from shards, no process holds J. Write new "
-                    "shards, and make a new Solver."
-                )
-            self._engine.values.update(computation, J, h)
-            self._engine.result = None
-        _warn_of_rounding(computation)
+        self._engine.update(J, h)
 
     def close(self) -> None:
         """Free the eliminated model and its actors. Later questions raise InputError.
@@ -364,12 +356,3 @@ def solver_with(model: Model, options: Options) -> Solver:
     solver._labels = model.labels
     solver._engine = Engine(model, options)
     return solver
-
-
-def _warn_of_rounding(computation: Computation) -> None:
-    if (digits := computation.digits) is not None:
-        warn(
-            PrecisionWarning,
-            f"J is ill-conditioned: its condition number is at least {computation.condition:.0e}. "
-            f"So {describe_digits(digits)}. A stronger prior or more readings would help.",
-        )

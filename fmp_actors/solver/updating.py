@@ -16,25 +16,20 @@ from fmp_actors.system.compiler import kernel
 class Values:
     """The values that a `Solver` answers for, and the pattern that they must keep to."""
 
-    def __init__(self, first: Model) -> None:
+    def __init__(self, first: Model, accepted: Model) -> None:
         self._first = first
-        self._accepted = first
-        self._outdated = False  # the parties may hold values that were refused
+        self._accepted = accepted
 
-    def update(self, computation: Computation, J: Matrix, h: ArrayLike | None) -> None:
+    def updated(self, computation: Computation, J: Matrix, h: ArrayLike | None) -> "Values":
+        """Those new values, once the computation has eliminated them."""
         n = self._first.n
         if (shape := tuple(getattr(J, "shape", (n, n)))) != (n, n):
             raise InputError(f"J has the shape {shape}, but this Solver's model has {n:,} nodes.")
-        computation.forget_times()
         with computation.phases.phase("start"):
             model = with_precision(self._first, J)
             model = with_potential(model, self._accepted.h if h is None else h)
         self._eliminate(computation, model)
-
-    def restore(self, computation: Computation) -> None:
-        """An optimiser's next call is another update, so this waits for a question."""
-        if self._outdated:
-            self._eliminate(computation, self._accepted)
+        return Values(self._first, model)
 
     def on_the_whole_pattern(self, also: sp.csr_array | None) -> Model:
         """The present J, with zeros wherever only the first J or `also` has an entry."""
@@ -51,13 +46,10 @@ class Values:
             omits_zeros = isinstance(narrow, sp.csr_array)
             J = narrow if omits_zeros else self._on_whole_pattern(model.J)
             scaled = scale_on_pattern(model, J, omits_zeros)
-        self._outdated = True
         if omitted and not omits_zeros:
             computation.plan_again(scaled)
         else:
             computation.load(scaled)
-        self._accepted = model
-        self._outdated = False
 
     def _on_whole_pattern(self, J: sp.csr_array) -> sp.csr_array:
         first = self._first

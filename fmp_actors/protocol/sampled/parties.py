@@ -68,6 +68,8 @@ class SampledPartition(Partition):
 
     def answer(self, command: Command[object]) -> Script[object]:
         answer: object
+        if isinstance(command, TryWindows | Sample | commands.Samples):
+            self._remainder.convergence = Convergence()  # whatever became of an earlier question
         match command:
             case TryWindows():
                 answer = yield from self._try_windows(command)
@@ -200,12 +202,13 @@ class SampledPartition(Partition):
         return (yield from root.times(Z, tolerance))
 
     def _square_root(self) -> Script[SquareRoot]:
+        remainder = self._remainder
         if self._root is None:
-            remainder = self._remainder
             solve = partial(_solve_shifted, remainder)
             self._root = SquareRoot(self.block.graph, remainder.boundary, solve, remainder.steps)
-            if not (yield from self._root.verify(self._probe_means)):
-                remainder.convergence = Convergence("no square root", remainder.convergence.history)
+            self._verified = yield from self._root.verify(self._probe_means)
+        if not self._verified:
+            remainder.convergence = Convergence("no square root")
         return self._root
 
     def _cells_of(self, size: int) -> NodeCells:
