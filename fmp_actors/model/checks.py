@@ -15,11 +15,13 @@ from fmp_actors.model.alignment import IndexedLabels, order_if_related, order_of
 from fmp_actors.model.labelled import Labelled, index_of, labelled, require_real
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.system.compiler import inlined, kernel
+from fmp_actors.system.memory import require_memory
 
 MOST_NODES = 2**31 - 1  # the largest int32, which is the type of a node's index
 _SYMMETRIC = 1e-5  # relative: a hundred roundings of float32
 #: Relative to √(J_ii J_jj). A judgement of what a computed inverse or product may be left with.
 _ASYMMETRY = 1e-10
+_BYTES_PER_ROW = 24  # the least: its start in the matrix, and two numbers
 
 
 def real_array(values: Any, name: str) -> np.ndarray:
@@ -111,6 +113,8 @@ def real_matrix(A: Any, name: str) -> sp.csr_array:
     require_real(A.dtype, name)
     if len(A.shape) != 2:
         raise InputError(f"{name} must be a matrix, but its shape is {A.shape}.")
+    rows = A.shape[0]  # a sparse matrix can claim any number of them at no cost
+    require_memory(_BYTES_PER_ROW * rows, f"{name}, with {rows:,} rows,", "Check its shape")
     try:
         matrix = sp.csr_array(_in_doubles(A))
     except ValueError as error:

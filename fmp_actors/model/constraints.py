@@ -14,6 +14,7 @@ from fmp_actors.model import checks
 from fmp_actors.model.labelled import labelled
 from fmp_actors.model.measurements import one_for_each_row
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.system.memory import require_memory
 
 _EPSILON = float(np.finfo(float).eps)
 #: The squared sine of a row's angle to the others, below which their part is taken out of it. A
@@ -22,7 +23,9 @@ _PARALLEL = 1e-4
 #: What is left of a row is rounding, below this share of the rows that were taken from it.
 _ROUNDING = 500 * _EPSILON
 _AGREEMENT = 1e-9  # of the values of equations that repeat each other; a judgement
+_FEW = 100  # equations, whose square fits anywhere
 _MOST_LINKED = 20_000  # equations that share nodes, whose dense square then takes 3 GB
+_BYTES_PER_PAIR = 48  # of those: sparse, dense and factored, with the indices between
 
 
 class Constraints(NamedTuple):
@@ -116,7 +119,7 @@ def _orthogonalise(A: sp.csr_array, scale: Floats, rounding: float) -> _Basis:
             matrix.data /= np.repeat(lengths[kept], np.diff(matrix.indptr))
         scaled = A.copy()
         scaled.data *= scale[scaled.indices]
-        parts, log_determinant = _parts_along_others(scaled @ scaled.T)
+        parts, log_determinant = _parts_along_others(scaled)
         if parts is None:
             return _Basis(A, origin, sp.vstack(repeats, "csr"), log_volume + log_determinant)
         A = A - parts @ A
@@ -124,19 +127,28 @@ def _orthogonalise(A: sp.csr_array, scale: Floats, rounding: float) -> _Basis:
         lengths = _lengths(A, scale)
 
 
-def _parts_along_others(gram: sp.csr_array) -> tuple[sp.csr_array | None, float]:
+def _require_few_linked(A: sp.csr_array) -> None:
+    """Rows that shared nodes link to each other are compared as a dense block."""
+    graph = sp.block_array([[None, A], [sp.csr_array(A.shape[::-1]), None]])
+    sizes = np.bincount(connected_components(graph, directed=False)[1][: A.shape[0]])
+    what = f"{sizes.max(initial=0):,} of the constraints are linked by the nodes that they share"
+    remedy = "Substitute them into the model instead"
+    if sizes.max(initial=0) > _MOST_LINKED:
+        raise InputError(f"{what}, and at most {_MOST_LINKED:,} may be. {remedy}.")
+    require_memory(_BYTES_PER_PAIR * int(sizes @ sizes), f"{what}. Comparing them", remedy)
+
+
+def _parts_along_others(A: sp.csr_array) -> tuple[sp.csr_array | None, float]:
     """For each row that is nearly parallel to others, its projection on them, in their terms.
 
-    If there is no such row, the log-determinant of `gram` is right.
+    If there is no such row, the log-determinant of AAᵀ is right.
     """
+    if A.shape[0] > _FEW:
+        _require_few_linked(A)
+    gram = A @ A.T
     parts = []
     log_determinant = 0.0
     for linked in alike(connected_components(gram, directed=False)[1]):
-        if linked.shape[1] > _MOST_LINKED:
-            raise InputError(
-                f"{linked.shape[1]:,} of the constraints are linked by the nodes that they share, "
-                f"and at most {_MOST_LINKED:,} may be. Substitute them into the model instead."
-            )
         if linked.shape[1] == 1:
             continue
         for rows, block in zip(linked, blocks_of(gram, linked), strict=True):

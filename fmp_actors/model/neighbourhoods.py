@@ -14,10 +14,12 @@ from fmp_actors.model import checks
 from fmp_actors.model.alignment import with_index
 from fmp_actors.model.amounts import plain, require_amount, require_count
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.system.memory import require_memory
 
 #: A row of coordinates for each node, or a mapping from nodes to coordinates.
 Points: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
+_BYTES_PER_PAIR = 100  # its distance and its ends, and the copies that make a matrix of them
 _MOST_PAIRS = 500_000_000  # a judgement: their indices alone take several gigabytes
 _PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well
 BAD_WEIGHT = ". Weights must be finite, and not negative."
@@ -119,6 +121,7 @@ def from_points(points: Floats, labels: Labels, neighbours: Any, radius: Any) ->
     pairs = tree.count_neighbors(tree, reach) if neighbours is None else n * min(neighbours, n)
     if pairs > _MOST_PAIRS:
         raise InputError(f"That would join {pairs:,} pairs. Ask for fewer neighbours.")
+    require_memory(_BYTES_PER_PAIR * pairs, f"Joining {pairs:,} pairs", "Ask for fewer neighbours")
     if neighbours is None:
         return from_edges(labels, tree.query_pairs(reach, output_type="ndarray").T)
     distances, found = tree.query(points, k=np.arange(min(neighbours + 1, n)) + 1)

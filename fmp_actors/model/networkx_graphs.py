@@ -12,10 +12,12 @@ from fmp_actors.model import neighbourhoods
 from fmp_actors.model.alignment import IndexedLabels, with_index
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.model.neighbourhoods import Neighbourhood, Points
+from fmp_actors.system.memory import require_memory
 
 if TYPE_CHECKING:
     import networkx as nx
 
+_BYTES_PER_EDGE = 400  # its attributes, and its entries at both ends
 _INDEX = "frame_index"
 
 
@@ -49,6 +51,8 @@ def to_networkx(graph: Neighbourhood) -> Any:
     G = nx.Graph()
     labels = graph.labels
     edges = sp.triu(graph.weights, format="coo")
+    size = _BYTES_PER_EDGE * edges.nnz
+    require_memory(size, f"A networkx graph of {edges.nnz:,} edges", "Use fewer")
     G.add_nodes_from(labels)
     if isinstance(labels, IndexedLabels):
         nx.set_node_attributes(G, dict(zip(labels, labels.frame_index, strict=True)), _INDEX)

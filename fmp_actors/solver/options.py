@@ -162,7 +162,7 @@ class Options:
             )
             if match:
                 size = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
-        valid = isinstance(size, Real) and size >= 1 and size <= sys.float_info.max
+        valid = isinstance(size, int | float | Real) and not size < 1 and size <= sys.float_info.max
         _require("memory", self.memory, valid, "a number of bytes, or a size such as 8GB")
         return int(size)
 
