@@ -14,7 +14,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.protocol.messages import Envelope, Span, host_of
 from fmp_actors.protocol.party import Party
 from fmp_actors.protocol.post import Clock
-from fmp_actors.system.cpu_time import cpu_seconds
+from fmp_actors.system.cpu_time import cpu_seconds, without_collections
 
 _MOST_SPANS = 200  # of one party in one phase; a judgement of what a picture can show
 
@@ -38,7 +38,8 @@ class Stopwatch(Clock):
         party.post.clock = self
         self._address = party.address
         self._reading = cpu_seconds()
-        sent = party.deliver(envelope)
+        with without_collections():
+            sent = party.deliver(envelope)
         self.now()
         return sent
 

@@ -1,16 +1,19 @@
 """The CPU time of a piece of work: with the threads that help it, and without compiling.
 
-Collecting garbage is left out too. It walks all that the process holds, whoever set it off.
+Collecting garbage can be left out too. It walks all that the process holds, whoever set it off.
 """
 
 import gc
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import thread_time
 
 
 class _Account(threading.local):
     credit = 0.0
     pauses = 0
+    collecting_since: float | None = None
 
 
 _account = _Account()
@@ -39,8 +42,18 @@ def resume() -> None:
         credit(-thread_time())
 
 
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Not for longer than needed: Python drops an interrupt that arrives in such a callback."""
+    gc.callbacks.append(_around_a_collection)
+    try:
+        yield
+    finally:
+        gc.callbacks.remove(_around_a_collection)
+
+
 def _around_a_collection(phase: str, _: object) -> None:
-    (pause if phase == "start" else resume)()
-
-
-gc.callbacks.append(_around_a_collection)
+    """Each thread that measures has added it, so a collection may call it several times."""
+    if phase == "stop" and _account.collecting_since is not None and not _account.pauses:
+        credit(_account.collecting_since - thread_time())
+    _account.collecting_since = thread_time() if phase == "start" else None

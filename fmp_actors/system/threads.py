@@ -7,13 +7,13 @@ they wait, which ruins a machine that is shared, and those of OpenBLAS crash on 
 import contextvars
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from fmp_actors.system.cpu_time import cpu_seconds, credit
 from fmp_actors.system.cpus import cpu_count
@@ -22,7 +22,7 @@ from fmp_actors.system.ticks import tick
 Item = TypeVar("Item")
 T = TypeVar("T")
 
-_PATIENCE = 0.25  # seconds; a judgement of how often a progress bar should move
+_SECONDS_PER_TICK = 0.25  # a judgement of how often a progress bar should move
 _ROWS_PER_PIECE = 2**15  # fixed, so that sums over pieces do not depend on the number of threads
 
 
@@ -32,7 +32,6 @@ class _Team:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._release = ExitStack()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -45,16 +44,19 @@ class _Team:
         finally:
             with self._lock:
                 self._holders -= 1
-                if not self._holders:
-                    self._release.close()
+                pool, last = self.pool, not self._holders
+                if last:
+                    _set_blas_threads(self._allowed)
+            if last:
+                pool.shutdown()  # outside the lock, which a helper that still works will want
 
     def _assemble(self) -> None:
         cpus = cpu_count()
+        self._allowed = [library.num_threads for library in _blas()]
         # The most that any may use, since some package may have loaded a BLAS without threads.
-        allowed = max((each.num_threads for each in _blas().lib_controllers), default=cpus)
-        self.size = min(cpus, allowed)
-        self._release.enter_context(_blas().limit(limits=1))
-        self.pool = self._release.enter_context(ThreadPoolExecutor(self.size))
+        self.size = min(cpus, max(self._allowed, default=cpus))
+        _set_blas_threads([1] * len(_blas()))
+        self.pool = ThreadPoolExecutor(self.size)
         self._idle = self.size - 1  # the caller has a core of its own
 
     def claim(self, wanted: int) -> int:
@@ -86,7 +88,7 @@ serial_blas = _TEAM.held
 
 def allow_threads(count: int) -> None:
     """From now on, and within the CPUs that this process may use."""
-    _blas().limit(limits=min(count, cpu_count()))
+    _set_blas_threads([min(count, cpu_count())] * len(_blas()))
 
 
 def thread_count() -> int:
@@ -127,11 +129,18 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
             _TEAM.give_back(len(helpers) - len(started))
             if started:
                 with _TEAM.lending():
-                    while wait(started, _PATIENCE).not_done:
-                        tick(0)  # a listener may speak only in this thread
+                    _wait_for(started)
         for helper in started:
             credit(helper.result())
         return [results[index] for index in range(len(items))]
+
+
+def _wait_for(helpers: list[Future[float]]) -> None:
+    try:
+        while wait(helpers, _SECONDS_PER_TICK).not_done:
+            tick(0)  # a listener may speak only in this thread
+    finally:
+        wait(helpers)  # after an interrupt too, or they would go on writing to the caller's arrays
 
 
 def over_rows(kernel: Callable[..., T], rows: int, *arguments: object) -> list[T]:
@@ -140,6 +149,15 @@ def over_rows(kernel: Callable[..., T], rows: int, *arguments: object) -> list[T
     return in_threads(lambda at: kernel(at, min(at + _ROWS_PER_PIECE, rows), *arguments), starts)
 
 
+def _set_blas_threads(counts: list[int]) -> None:
+    """From any thread. Newer threadpoolctl silently obeys only the one that controls OpenBLAS."""
+    for library, count in zip(_blas(), counts, strict=True):
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
+        library.set_num_threads(count)
+        release(force=True)
+
+
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -75,7 +75,8 @@ def test_compiling_and_collecting_garbage_do_not_count(clock):
     garbage = Garbage()
     garbage.itself = garbage
     del garbage
-    gc.collect()
+    with cpu_time.without_collections(), cpu_time.without_collections():
+        gc.collect()
     scope = {}
     exec("def one(): return 1", scope)  # with no source file, it is always compiled
     one = kernel(scope["one"])
