@@ -9,14 +9,12 @@ from tests.oracle import assert_exact
 from tests.runtime.test_work import assert_plausible
 
 MODEL = fmp.gallery.grid(14)
-# Not by METIS, which shares the C library's random numbers with any thread that draws them.
-QUARTERS = np.kron([[0, 1], [2, 3]], np.ones((7, 7), int)).ravel()
 
 
 @pytest.mark.parametrize("method", ["exact", "nested", "approx", "lbp"])
 def test_ray_sends_the_same_messages_and_gives_the_same_answer(kept_actors, method):
     inline, *on_ray = (
-        fmp.solve(MODEL, method=method, partitions=QUARTERS, backend=backend, check=2, tol=1e-6)
+        fmp.solve(MODEL, method=method, partitions=4, backend=backend, check=2, tol=1e-6)
         for backend in ("inline", "ray", "ray")
     )
     assert on_ray[0].traffic == inline.traffic

@@ -5,9 +5,9 @@ rows. Columns beyond the last row are feedback nodes.
 """
 
 import numpy as np
-import pymetis
 
 from fmp_actors.arrays import Indices
+from fmp_actors.graph import metis
 from fmp_actors.graph.subgraphs import induced
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import bare_kernel, kernel
@@ -23,11 +23,7 @@ def by_metis(graph: Graph, weights: Indices) -> Indices:
     graph = _own_columns(graph, weights)
     if not len(graph.indices):
         return np.arange(graph.size, dtype=np.int32)
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64))
-    order, _ = pymetis.nested_dissection(
-        adjacency, vweights=weights[: graph.size].astype(np.int64), options=pymetis.Options(seed=0)
-    )
-    return np.asarray(order, np.int32)
+    return metis.nested_dissection(graph, weights[: graph.size])
 
 
 def by_levels(graph: Graph, weights: Indices) -> Indices:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
 
 from fmp_actors.arrays import Indices, Offsets
+from fmp_actors.graph import metis
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import kernel
 
@@ -15,29 +15,18 @@ _CLUSTER = 48  # nodes; a judgement, which makes METIS's time small beside that 
 class Coarse(NamedTuple):
     cluster: Indices  # by node
     sizes: Offsets
-    indptr: Offsets
-    indices: Offsets
-    edge_counts: Offsets
+    graph: Graph  # of the clusters; a weight counts the edges between two
 
     def halve(self, share: float) -> Indices:
         """Each node's side, 0 or 1. About `share` of the nodes are on side 0."""
-        if len(self.sizes) < 4 or not len(self.indices):
+        if len(self.sizes) < 4 or not len(self.graph.indices):
             return (self.cluster >= share * len(self.sizes)).astype(np.int32)
-        parts = pymetis.part_graph(
-            2,
-            pymetis.CSRAdjacency(self.indptr, self.indices),
-            vweights=self.sizes,
-            eweights=self.edge_counts,
-            tpwgts=[share, 1 - share],
-            recursive=True,
-            options=pymetis.Options(seed=0),
-        )
-        return np.asarray(parts.vertex_part, np.int32)[self.cluster]
+        return metis.cut_weighted(self.graph, [share, 1 - share], self.sizes)[self.cluster]
 
 
 def coarsen(graph: Graph) -> Coarse:
     cluster, members, starts = _grow_clusters(graph, _CLUSTER)
-    return Coarse(cluster, np.diff(starts), *_join_clusters(graph, cluster, members, starts))
+    return Coarse(cluster, np.diff(starts), _join_clusters(graph, cluster, members, starts))
 
 
 @kernel
@@ -69,15 +58,13 @@ def _grow_clusters(graph: Graph, most: int) -> tuple[Indices, Indices, Offsets]:
 
 
 @kernel
-def _join_clusters(
-    graph: Graph, cluster: Indices, members: Indices, starts: Offsets
-) -> tuple[Offsets, Offsets, Offsets]:
+def _join_clusters(graph: Graph, cluster: Indices, members: Indices, starts: Offsets) -> Graph:
     indptr, indices, _ = graph
     count = len(starts) - 1
     rows = np.zeros(count + 1, np.int64)
     slot = np.full(count, -1, np.int64)
-    others = np.empty(len(indices), np.int64)
-    edges = np.empty(len(indices), np.int64)
+    others = np.empty(len(indices), np.int32)
+    edges = np.empty(len(indices))
     end = 0
     for c in range(count):
         for place in range(starts[c], starts[c + 1]):
@@ -91,4 +78,4 @@ def _join_clusters(
                         end += 1
                     edges[slot[other]] += 1
         rows[c + 1] = end
-    return rows, others[:end], edges[:end]
+    return Graph(rows, others[:end], edges[:end])

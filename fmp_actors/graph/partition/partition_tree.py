@@ -9,10 +9,10 @@ import itertools
 from functools import cache
 
 import numpy as np
-import pymetis
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags, Indices, Numbers
+from fmp_actors.graph import metis
 from fmp_actors.graph.subgraphs import from_scipy, induced, to_scipy
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import kernel
@@ -81,14 +81,7 @@ def _halve(graph: Graph) -> Flags:
         return sides[np.argmin((sides[:, graph.rows] != sides[:, graph.indices]) @ graph.weights)]
     if not len(graph.indices):
         return np.arange(count) >= count // 2
-    parts = pymetis.part_graph(
-        2,
-        pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64)),
-        eweights=graph.weights.astype(np.int64),
-        recursive=True,
-        options=pymetis.Options(seed=0, ncuts=_TRIES),
-    )
-    side = np.asarray(parts.vertex_part, bool)
+    side = metis.cut_weighted(graph, 2, tries=_TRIES).astype(bool)
     while abs(excess := 2 * int(side.sum()) - count) > 1:  # METIS only comes near to even sides
         larger = side == (excess > 0)
         ties = to_scipy(graph) @ np.where(larger, 1.0, -1.0)

@@ -1,10 +1,9 @@
 """Dividing a graph with cycles among partitions."""
 
 import numpy as np
-import pymetis
 
 from fmp_actors.arrays import Indices, Offsets
-from fmp_actors.graph import trees
+from fmp_actors.graph import metis, trees
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.fringes import core_of
 from fmp_actors.graph.lattices import is_regular
@@ -37,9 +36,7 @@ def partition(graph: Graph, count: int) -> Indices:
         owner = grow_regions(graph, count)
         if cut_fraction(graph, owner) > _TANGLED:
             return owner
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64))
-    parts = pymetis.part_graph(count, adjacency, options=pymetis.Options(seed=0))
-    return np.asarray(parts.vertex_part, np.int32)
+    return metis.cut(graph, count)
 
 
 def _halve(graph: Graph, count: int) -> Indices | None:
@@ -87,15 +84,7 @@ def divide_evenly(graph: Graph, sizes: Offsets, count: int) -> Indices:
     """For nodes that stand for `sizes` nodes each, with weights that count their edges."""
     order = breadth_first(graph.pattern).order
     if graph.size >= _FEWEST_NODES_FOR_METIS * count and len(graph.indices) and count > 1:
-        parts = pymetis.part_graph(
-            count,
-            pymetis.CSRAdjacency(graph.indptr, graph.indices.astype(np.int64)),
-            vweights=sizes,
-            eweights=graph.weights.astype(np.int64),
-            recursive=True,  # the other way limits only the largest part
-            options=pymetis.Options(seed=0, ncuts=_TRIES),
-        )
-        owner = np.asarray(parts.vertex_part, np.int32)
+        owner = metis.cut_weighted(graph, count, sizes, _TRIES)
         if _is_even(np.bincount(owner, sizes, count), _MOST_UNEVEN / 2):
             return owner
         order = order[np.argsort(owner[order], stable=True)]
