@@ -2,14 +2,19 @@
 
 import io
 import os
+import re
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from fmp_actors.errors import InputError
+
+_DRAFT = re.compile(r"(?P<folder>.*/)?\.(?P<name>[^/]+)\.fmp-[0-9a-f]{12}\.part", re.DOTALL)
+_LONGEST_NAME = 56  # characters of up to 4 bytes, so that a draft's name stays within 255
 
 
 def writable_path(
@@ -28,24 +33,63 @@ def writable_path(
     return path
 
 
+def final_name(name: str) -> str:
+    """That of the file which this one is a draft of. If it is no draft, its own."""
+    return _DRAFT.sub(r"\g<folder>\g<name>", name) if _DRAFT.fullmatch(name) else name
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yields a new file, which takes the place of `path` only if all goes well."""
+def replacing(path: Path, sidecars: Sequence[Path] = ()) -> Iterator[BinaryIO]:
+    """Yields a new file, which takes the place of `path` only if all goes well.
+
+    `sidecars` describe the earlier file, and go with it.
+    """
     try:
-        target = path.resolve()  # through a link, as an ordinary write would go
-        draft = target.with_name(f".fmp-{secrets.token_hex(6)}.part")
-        try:
+        target = Path(os.path.realpath(path))  # through a link, as an ordinary write would go
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is a folder, a pipe or a device.")
+        name = target.name[:_LONGEST_NAME]
+        older = _drafts_of(name, target.parent)
+        draft = target.with_name(f".{name}.fmp-{secrets.token_hex(6)}.part")
+        with ExitStack() as stack:
             with draft.open("xb") as file:
+                stack.callback(draft.unlink, missing_ok=True)
+                _lock(file, stack)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
+            for sidecar in sidecars:
+                sidecar.unlink(missing_ok=True)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+        which = f" ({error.filename})" if error.filename in map(str, sidecars) else ""
+        raise InputError(f"Cannot write {path}: {error.strerror or error}{which}.") from error
+    for each in older:  # one that is gone by now, or is another user's, is not ours to remove
+        with suppress(OSError), each.open("r+b") as file, ExitStack() as stack:
+            if _lock(file, stack):  # so its writer was killed
+                each.unlink()
+
+
+def _drafts_of(name: str, folder: Path) -> list[Path]:
+    names = os.listdir(folder) if os.access(folder, os.R_OK) else []  # noqa: PTH208  (quicker)
+    drafts = (each for each in names if each.startswith(f".{name}."))
+    return [folder / each for each in drafts if final_name(each) == name]
+
+
+def _lock(file: BinaryIO, stack: ExitStack) -> bool:
+    """Until the stack closes. False if another holds it, or the file system has no locks."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    stack.callback(os.close, held := os.dup(file.fileno()))
+    try:
+        fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager

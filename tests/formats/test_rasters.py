@@ -148,3 +148,31 @@ def test_a_public_elevation_model_is_read(data):
     raster = read_raster(data / "fields/elev.tif")
     assert raster.values.shape == (90, 95)
     assert (np.nanmin(raster.values), np.nanmax(raster.values)) == (141, 547)  # as terra prints
+
+
+def test_the_sidecars_of_an_earlier_result_go_with_it(tiff, tmp_path):
+    raster = read_raster(tiff(STORED))
+    write_geotiff(path := tmp_path / "r[1].tif", CELLS * 0 + 7, CELLS, raster)
+    outside = {"TIFF_USE_OVR": True, "GDAL_TIFF_INTERNAL_MASK": False}
+    with rasterio.Env(**outside), rasterio.open(path, "r+") as file:
+        file.write_mask(np.zeros((2, 3), np.uint8))
+        file.build_overviews([2])
+    with rasterio.open(path) as file:
+        file.stats()
+        assert {"r[1].tif.ovr", "r[1].tif.msk"} <= {each.name for each in tmp_path.iterdir()}
+    mine = {"r[1].tif.txt", "r[1].tif.ovr.old", "r[1].csv", "r[1].tfw", "r[1].png.ovr"}
+    for name in mine:
+        (tmp_path / name).write_text("mine")
+    write_geotiff(path, np.full((2, 3), 9.0), CELLS, raster)
+    assert {each.name for each in tmp_path.iterdir()} == {"in.tif", path.name, *mine}
+    with rasterio.open(path) as file:
+        assert_array_equal(file.read(1, out_shape=(1, 2), masked=True).filled(0), [[9, 9]])
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_a_world_file_does_not_place_the_next_result(tiff, tmp_path):
+    unplaced = read_raster(tiff(STORED, crs=None, transform=None))
+    path = tiff(STORED, name="r.tif", crs=None, tfw="yes", profile="baseline")
+    assert read_raster(path).georeference.transform
+    write_geotiff(path, CELLS, CELLS, unplaced)
+    assert read_raster(path, band=1).georeference.transform is None

@@ -1,9 +1,12 @@
 """GeoTIFF, through rasterio."""
 
+import glob
 import gzip
+import os
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,8 @@ from fmp_actors.model.checks import MOST_NODES, real_array
 from fmp_actors.model.nodata import NoData, blank_markers, unpacked
 
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF, in either byte order
+#: What GDAL adds to a file's whole name for its overviews, its mask and its statistics.
+_SIDECAR = re.compile(r"(\.(ovr|msk|aux|aux\.xml))+", re.IGNORECASE)
 
 
 def is_tiff(path: Path) -> bool:
@@ -59,7 +64,7 @@ def write_bands(path: Path, bands: dict[str, Floats], georeference: Georeference
         with memory.open(driver="GTiff", compress="deflate", bigtiff="if_safer", **profile) as tiff:
             tiff.write(stack)
             tiff.descriptions = tuple(bands)
-        with replacing(path) as file:
+        with replacing(path, _sidecars(path)) as file:
             file.write(memory.getbuffer())
 
 
@@ -78,6 +83,20 @@ def placement(georeference: Georeference) -> dict[str, Any]:
                 "The raster's .prj file is not well-known text, so its coordinate system would be "
                 "lost. Convert the raster with `gdal_translate RASTER raster.tif`."
             ) from error
+
+
+def _sidecars(path: Path) -> list[Path]:
+    """The files beside `path` that GDAL would take to describe a new file of that name."""
+    found: list[Path] = []
+    for tiff in {path.absolute(), Path(os.path.realpath(path))}:
+        beside = tiff.parent.glob(f"{glob.escape(tiff.name)}.*")
+        found += [each for each in beside if _SIDECAR.fullmatch(each.name, len(tiff.name))]
+        # One such as r.tfw or r.aux may be another raster's, so GDAL is asked. It also lists files
+        # that a whole scene shares, and those stay.
+        with suppress(InputError), _opened(tiff) as dataset:  # or there is no earlier GeoTIFF
+            listed = map(Path, dataset.files[1:])
+            found += [each for each in listed if each.with_suffix("") == tiff.with_suffix("")]
+    return found
 
 
 @contextmanager
