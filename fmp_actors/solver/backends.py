@@ -139,4 +139,5 @@ def _tiny_shards() -> Iterator[ShardedModel]:
     try:
         yield write_all(folder.url, (recipe.shard(index, 3) for index in range(3)), first_label=0)
     finally:
-        folder.remove_all()
+        folder.remove(folder.names())
+        folder.remove_if_empty()

@@ -143,7 +143,7 @@ def open_executor(
         draft = stack.enter_context(new_draft(folder))
         for name in draft.folder.names():
             if re.fullmatch(f"{_SCRATCH}[0-9a-f]{{8}}", name):  # that of a run that was killed
-                draft.folder.child(name).remove_all()
+                Scratch(draft.folder.place_of(name)).remove_all()
         on_ray = _wants_ray(options, input_bytes)
         if draft.folder.is_local or on_ray:  # a folder that every machine sees
             scratch = Scratch(draft.folder.place_of(_SCRATCH + secrets.token_hex(4)))

@@ -4,12 +4,14 @@ import hashlib
 import re
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.store.folder import MANIFEST, Folder, Location
+from fmp_actors.formats.atomic import final_name
+from fmp_actors.store.folder import MANIFEST, Folder, Location, tidying
 
 KIND = "checkpoint"
 VERSION = 1
@@ -50,7 +52,9 @@ class _Saves:
     def __init__(self, folder: Folder, name: str, layout: str) -> None:
         self._folder = folder
         self._name = name
+        self._pattern = re.compile(rf"{re.escape(name)}-(0|[1-9][0-9]*)\.npz")
         self._layout = layout
+        self._written = set[str]()
         self._due_at = time.monotonic() + _LEAST_SECONDS
 
     def due(self) -> bool:
@@ -73,17 +77,30 @@ class _Saves:
     def write(self, iteration: int, state: dict[str, Any]) -> None:
         start = time.monotonic()
         self._folder.write_arrays(self._file(iteration), state | {"layout": self._layout})
+        self._written.add(self._file(iteration))
         end = time.monotonic()
         self._due_at = end + max(_LEAST_SECONDS, _WORK_PER_SAVE * (end - start))
 
     def keep_only(self, iteration: int) -> None:
-        self._folder.remove([self._file(other) for other in self._saved() if other != iteration])
+        """The draft of a save that was cut short goes too."""
+        with tidying():
+            names = self._folder.sizes().keys() - {self._file(iteration)}
+            self._folder.remove(filter(self._is_ours, names))
+
+    def _is_ours(self, name: str) -> bool:
+        if not self._pattern.fullmatch(final_name(name)):
+            return False
+        if name in self._written or final_name(name) != name:
+            return True
+        with suppress(InputError):  # then it is no save
+            return "layout" in self._folder.read_arrays({"file": name})
+        return False
 
     def _file(self, iteration: int) -> str:
         return f"{self._name}-{iteration}.npz"
 
     def _saved(self) -> list[int]:
-        matches = (re.fullmatch(rf"{self._name}-(\d+)\.npz", name) for name in self._folder.names())
+        matches = map(self._pattern.fullmatch, self._folder.names())
         return [int(match[1]) for match in matches if match]
 
 

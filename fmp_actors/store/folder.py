@@ -1,16 +1,20 @@
 """A folder at any location that fsspec knows.
 
 Files get names that no other run uses, and the manifest that lists them is written last. So the
-folder's contents change all at once, even where nothing can be renamed or locked.
+folder's contents change all at once, even where nothing can be renamed or locked. `claims` says
+which files may then be removed.
 """
 
+import errno
 import hashlib
 import io
 import json
+import logging
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -21,7 +25,7 @@ import numpy as np
 from fmp_actors.errors import InputError
 from fmp_actors.formats.atomic import replacing
 from fmp_actors.formats.numpy_files import readable
-from fmp_actors.store.replacing import SUCCESS, copy_over, swap
+from fmp_actors.store.claims import claimed, read_claims, write_claim
 
 MANIFEST = "manifest.json"
 
@@ -57,10 +61,12 @@ class Folder:
     def child(self, name: str) -> "Folder":
         return Folder(self.place_of(name))
 
-    def sibling(self, name: str) -> "Folder":
+    def parent_and_name(self) -> tuple["Folder", str]:
         if self.is_local:  # on the same disk, even through a link
-            return Folder(Path(self._store).resolve().with_name(name))
-        return Folder(f"{self.url.rstrip('/').rpartition('/')[0]}/{name}")
+            path = Path(os.path.realpath(self._store))
+            return Folder(path.parent), path.name
+        parent, _, name = self.url.rstrip("/").rpartition("/")
+        return Folder(parent), name
 
     def create(self) -> None:
         with self.access("", "create") as (files, path):
@@ -75,34 +81,42 @@ class Folder:
             files.makedirs(path, exist_ok=True)
 
     def names(self) -> list[str]:
-        with self.access("", "list") as (files, path):
-            files.invalidate_cache()
-            found = files.ls(path, detail=False) if files.exists(path) else []
-        return [name.rpartition("/")[2] for name in found]
+        return list(self._listing())
 
-    def remove(self, names: list[str]) -> None:
-        """As far as possible: a stray file does no harm."""
+    def sizes(self) -> dict[str, int]:
+        """Of the files, without the folders."""
+        entries = self._listing().items()
+        return {name: entry["size"] for name, entry in entries if entry["type"] == "file"}
+
+    def checksum(self, name: str) -> str:
+        with self._reading({"file": name}) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def remove(self, names: Iterable[str]) -> None:
+        """Files, in this order, which the caller has just found to be ours."""
         for name in names:
-            with suppress(InputError), self.access(name, "remove") as (files, path):
+            with self.access(name, "remove") as (files, path), suppress(FileNotFoundError):
                 files.rm_file(path)
 
-    def remove_all(self) -> None:
-        """The folder itself too, as far as possible."""
-        with suppress(InputError), self.access("", "remove") as (files, path):
-            files.invalidate_cache()
-            files.rm(path, recursive=True)
+    def remove_if_empty(self) -> None:
+        """In a store with buckets, a folder ends with its last file."""
+        with self.access("", "remove") as (files, path), suppress(FileNotFoundError):
+            if not hasattr(files, "split_path") and not self.names():
+                files.rmdir(path)
 
-    def replace_with(self, other: "Folder") -> None:
-        """Take the files of a sibling, whose names are new, in the place of all the present ones.
-
-        A disk swaps the two folders. An object store cannot, so `_SUCCESS` is gone while it copies.
-        """
-        other.write(SUCCESS, b"")
-        with other.access("", "read") as (_, source), self.access("", "write") as (files, path):
-            if self.is_local:
-                swap(Path(source), Path(path).resolve())
-            else:
-                copy_over(files, source, path, last=MANIFEST)
+    def take(self, other: "Folder", name: str) -> None:
+        """A file of another folder in the same store, which may or may not keep it."""
+        with other.access(name, "read") as (_, source), self.access(name, "write") as (files, path):
+            if not self.is_local:
+                files.cp_file(source, path)
+                return
+            try:
+                Path(source).replace(path)
+            except OSError as error:
+                if error.errno != errno.EXDEV:
+                    raise
+                with Path(source).open("rb") as old, replacing(Path(path)) as new:
+                    shutil.copyfileobj(old, new)
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         with self._writing(name) as file:
@@ -160,6 +174,13 @@ class Folder:
         require_version(place, version, newest)
         return manifest
 
+    def _listing(self) -> dict[str, dict[str, Any]]:
+        with self.access("", "list") as (files, path):
+            files.invalidate_cache()
+            found = files.ls(path, detail=True) if files.exists(path) else []
+        named = {entry["name"].rpartition("/")[2]: entry for entry in found}
+        return {name: entry for name, entry in named.items() if name}
+
     @contextmanager
     def _writing(self, name: str) -> Iterator[BinaryIO]:
         """The file appears whole or not at all."""
@@ -213,6 +234,15 @@ class Folder:
             raise InputError(f"Cannot {verb} {self.place_of(name)}: {cause}.") from error
 
 
+@contextmanager
+def tidying() -> Iterator[None]:
+    """A file that stays behind is worth a word, but neither fails a run nor hides its error."""
+    try:
+        yield
+    except InputError as error:
+        logging.getLogger("fmp_actors").warning("Some files were left behind. %s", error)
+
+
 def require_version(place: str, version: int, newest: int) -> None:
     if version > newest:
         raise InputError(
@@ -224,43 +254,58 @@ def require_version(place: str, version: int, newest: int) -> None:
 class Draft:
     """New contents for a folder. Until `publish`, any earlier ones stay as they are."""
 
-    def __init__(self, folder: Folder, kind: str, version: int) -> None:
+    def __init__(self, folder: Folder, kind: str, version: int, token: str | None = None) -> None:
         self.folder = folder
         self._kind = kind
         self._version = version
-        self._token = secrets.token_hex(4)
-        self._listed()
+        self._token = token or secrets.token_hex(4)
+        self._claim = f".fmp-unfinished-{self._token}.json"
+        self._replaced: list[Record] = []
+        self._records_in(folder)
         folder.create()
+        self._older_claims = list(read_claims(folder, folder.names()))
 
     def write(self, index: int, arrays: dict[str, Any]) -> Record:
-        name = f"{self._kind.removesuffix('s')}-{index:05d}-{self._token}.npz"
-        return self.folder.write_arrays(name, {"format_version": self._version} | arrays)
+        versioned = {"format_version": self._version} | arrays
+        return self.folder.write_arrays(self._name_of(index), versioned)
 
     def publish(self, records: list[Record], fields: dict[str, Any]) -> None:
-        names = {record["file"] for record in records}
-        if absent := sorted(names - set(self.folder.names())):
+        folder = self.folder
+        if absent := sorted({record["file"] for record in records} - set(folder.names())):
             raise InputError(
-                f"{self.folder.place_of(absent[0])} was written, but cannot be seen from here. "
-                "Use a shared disk or an object store."
+                f"{folder.place_of(absent[0])} was written, but cannot be seen from here. Use a "
+                "shared disk or an object store, and let one run at a time write to the folder."
             )
-        earlier = self._listed()
-        self.folder.write_manifest(self._kind, self._version, fields | {"files": records})
-        self.folder.remove([name for name in earlier if name not in names])
+        self._replaced = self._records_in(folder)
+        if self._replaced:
+            write_claim(folder, self._claim, self._replaced)
+        folder.write_manifest(self._kind, self._version, fields | {"files": records})
+        self._tidy(self._older_claims)
 
     def __enter__(self) -> "Draft":
+        write_claim(self.folder, self._claim, [])
         return self
 
-    def __exit__(self, failure: type | None, *_: object) -> None:
-        if failure:
-            with suppress(InputError):
-                written = {name for name in self.folder.names() if self._token in name}
-                self.folder.remove(sorted(written - set(self._listed())))
+    def __exit__(self, *_: object) -> None:
+        self._tidy([])
 
-    def _listed(self) -> list[str]:
-        if MANIFEST not in self.folder.names():
+    def _name_of(self, index: int) -> str:
+        return f"{self._kind.removesuffix('s')}-{index:05d}-{self._token}.npz"
+
+    def _tidy(self, other_claims: list[str]) -> None:
+        """Remove what this run and those have claimed, unless the manifest lists it now."""
+        folder = self.folder
+        with tidying():
+            sizes = folder.sizes()
+            claims = read_claims(folder, other_claims) | {self._claim: self._replaced}
+            listed = {record["file"] for record in self._records_in(folder)}
+            folder.remove(claimed(folder, sizes, claims) - listed)
+            folder.remove(claims.keys() & sizes)
+
+    def _records_in(self, folder: Folder) -> list[Record]:
+        if MANIFEST not in folder.names():
             return []
-        manifest = self.folder.read_manifest(self._kind, self._version)
-        return [record["file"] for record in records_in(self.folder, manifest)]
+        return records_in(folder, folder.read_manifest(self._kind, self._version))
 
 
 def records_in(folder: Folder, manifest: dict[str, Any], counts: tuple[str, ...] = ()) -> list:

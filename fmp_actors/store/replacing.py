@@ -1,47 +1,31 @@
-"""Putting the files of one folder in the place of another's."""
+"""Putting one folder in the place of another, in a single step."""
 
-from contextlib import suppress
+import ctypes
+import os
+import shutil
+import sys
 from pathlib import Path
-from typing import Any
 
-#: An empty file, with which Hadoop and Spark mark a folder as whole.
-SUCCESS = "_SUCCESS"
+_AT_FDCWD = -100  # from Linux's <fcntl.h>
+_SWAP = 2  # Linux's RENAME_EXCHANGE, and the RENAME_SWAP of macOS
 
 
-def swap(new: Path, target: Path) -> None:
-    """The earlier folder, if there is one, ends up under the name of the new one."""
-    if not target.exists():
-        new.rename(target)
-        return
-    earlier = target.rename(new.with_name(f"{new.name}-earlier"))
+def swap(new: Path, target: Path) -> bool:
+    """The earlier folder, if there is one, ends up under the name of the new one.
+
+    False if nothing was done, as on NFS or at a mount point.
+    """
     try:
-        new.rename(target)
-    except BaseException:
-        earlier.rename(target)
-        raise
-    earlier.rename(new)
-
-
-def copy_over(files: Any, source: str, target: str, last: str) -> None:
-    """In an fsspec file system. Both folders may have a file named `last`, but share no other."""
-    files.invalidate_cache()
-    source, target = (path.rstrip("/") for path in (source, target))
-    earlier, new = (
-        {name.removeprefix(path) for name in files.find(path)} for path in (target, source)
-    )
-    marks = earlier & {f"/{SUCCESS}"}
-    try:
-        for name in marks:
-            files.rm_file(target + name)
-        for name in sorted(new - {f"/{SUCCESS}"}, key=lambda name: name.endswith(last)):
-            files.cp_file(source + name, target + name)
-    except BaseException:
-        for name in new - earlier:
-            with suppress(Exception):
-                files.rm_file(target + name)
-        for name in marks:
-            files.pipe_file(target + name, b"")
-        raise
-    for name in earlier - new:
-        files.rm_file(target + name)
-    files.pipe_file(f"{target}/{SUCCESS}", b"")
+        if not target.exists():
+            new.rename(target)
+            return True
+        shutil.copymode(target, new)
+    except OSError:
+        return False
+    library = None if sys.platform == "win32" else ctypes.CDLL(None)
+    first, second = map(os.fsencode, (new, target))
+    if exchange := getattr(library, "renameat2", None):
+        return exchange(_AT_FDCWD, first, _AT_FDCWD, second, _SWAP) == 0
+    if exchange := getattr(library, "renamex_np", None):
+        return exchange(first, second, _SWAP) == 0
+    return False

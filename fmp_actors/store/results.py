@@ -8,7 +8,7 @@ import numpy as np
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables.parquet import names_parquet
-from fmp_actors.store.folder import Draft, Folder, Location, Record, records_in
+from fmp_actors.store.folder import MANIFEST, Draft, Folder, Location, Record, records_in
 from fmp_actors.store.result_tables import ARRAYS, TableDraft
 
 KIND = "results"
@@ -33,7 +33,7 @@ class StoredResults:
 
     def __init__(self, location: Location) -> None:
         self.folder = Folder(location)
-        if names_parquet(self.folder.url) and ARRAYS in self.folder.names():
+        if names_parquet(self.folder.url) and MANIFEST in self.folder.child(ARRAYS).names():
             self.folder = self.folder.child(ARRAYS)
         manifest = self.folder.read_manifest(KIND, VERSION)
         self._exact = manifest.get("exact")

@@ -1,12 +1,11 @@
 """Files that the tasks of one run hand to each other."""
 
+import re
 import secrets
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
-from fmp_actors.errors import InputError
-from fmp_actors.store.folder import Folder
+from fmp_actors.store.folder import Folder, tidying
 
 
 class Stretch(NamedTuple):
@@ -30,10 +29,19 @@ class Scratch(Folder):
                 starts.append(starts[-1] + len(chunk))
         return name, starts
 
-    def remove(self, names: list[str]) -> None:
+    def remove(self, names: Iterable[str]) -> None:
         """From an object store, all at once."""
-        with suppress(InputError), self.access("", "remove") as (files, root):
-            files.rm([f"{root}/{name}" for name in names])
+        with tidying(), self.access("", "remove") as (files, root):
+            if not files.async_impl:
+                super().remove(names)
+            elif paths := [f"{root}/{name}" for name in names]:
+                files.rm(paths)
+
+    def remove_all(self) -> None:
+        """The files that `add` names, and the folder if it holds no other."""
+        with tidying():
+            self.remove([name for name in self.sizes() if re.fullmatch("[0-9a-f]{16}", name)])
+            self.remove_if_empty()
 
     def read_stretches(self, stretches: Sequence[Stretch]) -> list[bytes]:
         """From an object store, all at once."""

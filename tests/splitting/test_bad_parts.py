@@ -151,7 +151,7 @@ def test_a_full_disk_is_reported(refused, monkeypatch):
 
 
 def test_the_next_run_clears_up_after_one_that_was_killed(fmp_command):
-    write(GOOD | {"s/_scratch-0123abcd/rows": "left", "s/_scratch-notes": "mine"})
+    write(GOOD | {"s/_scratch-0123abcd/0123456789abcdef": "left", "s/_scratch-notes": "mine"})
     assert fmp_command("shard", "e", "r", "-o", "s")[0] == 0
     assert [path.name for path in Path("s").glob("_*")] == ["_scratch-notes"]
 
