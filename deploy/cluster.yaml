@@ -1,6 +1,6 @@
-# For Ray's cluster launcher, on machines of your own in a private network. Each needs Python 3.11
-# to 3.13, and must see the shards at the same location. Set the addresses, the user and the key,
-# and run `ray up deploy/cluster.yaml` from the root of the repository.
+# For Ray's cluster launcher, on machines of your own in a private network. All need the very
+# same Python, from 3.11 to 3.13, and must see the shards at the same location. Set the addresses,
+# the user and the key, and run `ray up deploy/cluster.yaml` from the root of the repository.
 cluster_name: fmp-actors
 auth_mode: token
 
@@ -23,7 +23,7 @@ rsync_exclude: ["**/.git", "**/.venv", "**/__pycache__"]
 
 setup_commands:
   - python3 -m venv ~/fmp-environment
-  - ~/fmp-environment/bin/pip install --quiet ~/fmp-actors "ray[default]==2.61.0"
+  - ~/fmp-environment/bin/pip install --quiet "$HOME/fmp-actors[parquet]" "ray[default]==2.61.0"
   - grep -q fmp-environment ~/.bashrc || echo 'PATH=~/fmp-environment/bin:$PATH' >> ~/.bashrc
 
 # The launcher sets OMP_NUM_THREADS=1 for every command, which would hold each actor to one thread.

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import subprocess
+import tomllib
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -74,6 +75,17 @@ def test_the_launchers_own_thread_limit_does_not_reach_ray(tmp_path, node):
     (start,) = (c for c in load("cluster.yaml")[f"{node}_start_ray_commands"] if "ray start" in c)
     environment = {"PATH": f"{tmp_path}:{os.defpath}", "OMP_NUM_THREADS": "1"}
     assert subprocess.check_output(start, shell=True, env=environment) == b"start unset\n"
+
+
+@pytest.mark.parametrize("name", ["Dockerfile", "cluster.yaml"])
+def test_a_deployment_installs_what_reads_parquet(name):
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    command = re.search(
+        r"pip install .*(?:/src|/fmp-actors)(?:\[(.*?)\])?", (DEPLOY / name).read_text()
+    )
+    extras = [project["optional-dependencies"][e] for e in re.findall(r"\w+", command[1] or "")]
+    installed = project["dependencies"] + [each for extra in extras for each in extra]
+    assert any(requirement.startswith("pyarrow") for requirement in installed)
 
 
 def test_tokens_are_on_and_no_port_is_published():
