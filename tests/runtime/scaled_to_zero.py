@@ -1,48 +1,83 @@
-"""A program that plays the autoscaler of a loopback cluster, and prints what it was asked for."""
+"""A program that plays the autoscaler of a loopback cluster, and prints what it was asked for.
+
+Its argument is how the run that finishes is started: "uv", or "client" for `ray://`.
+"""
 
 import json
+import os
+import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import ray
 from ray.autoscaler.sdk import request_resources
-from ray.autoscaler.v2.sdk import get_cluster_status
 from ray.autoscaler.v2.utils import is_autoscaler_v2
 from ray.cluster_utils import Cluster
-from ray.experimental.internal_kv import _internal_kv_get
+from ray.core.generated.autoscaler_pb2 import GetClusterStatusReply
+from ray.experimental.internal_kv import _internal_kv_get, internal_kv_get_gcs_client
 
 from tests.cluster import NODE, eventually
 
-ANOTHER_USERS = {"GPU": 1}
+LABELS = {"zone": "north", "market": "!spot", "card": "in(a,b)", "rack": "!in(c,d)"}
 
 
 def demand():
+    """Each bundle's resources, and under the second autoscaler its labels."""
     if not is_autoscaler_v2():
         return json.loads(_internal_kv_get(b"autoscaler_resource_request"))
-    demands = get_cluster_status(cluster.address).resource_demands.cluster_constraint_demand
-    return [g.bundle for each in demands for g in each.bundles_by_count for _ in range(g.count)]
+    reply = GetClusterStatusReply.FromString(internal_kv_get_gcs_client().get_cluster_status())
+    return [
+        dict(group.request.resources_bundle)
+        | {
+            label.label_key: [label.operator, *sorted(label.label_values)]
+            for selector in group.request.label_selectors
+            for label in selector.label_constraints
+        }
+        for constraint in reply.cluster_resource_state.cluster_resource_constraints
+        for group in constraint.resource_requests
+        for _ in range(group.count)
+    ]
 
 
-def start_a_run():
-    command = ["solve", "shards", "-o", "results", "--address", cluster.address]
-    run = subprocess.Popen([sys.executable, "-m", "fmp_actors", *command])
-    assert eventually(lambda: len(demand()) > 1)
+def start_a_run(address, *launcher, **options):
+    command = ["-m", "fmp_actors", "solve", "shards", "-o", "results", "--address", address]
+    run = subprocess.Popen([*launcher, sys.executable, *command], **options)
+    if not eventually(lambda: len(demand()) > 1):
+        run.kill()
+        sys.exit("The autoscaler was never asked.")
     return run
 
 
+def start_under_uv():
+    """Ray knows `uv run` by an ancestor's command line. Here that is a shell's."""
+    Path("run").write_text('"$@"; exit $?')
+    environment = {k: v for k, v in os.environ.items() if k != "RAY_ENABLE_UV_RUN_RUNTIME_ENV"}
+    return start_a_run(cluster.address, "uv", "run", executable="/bin/sh", env=environment)
+
+
+def start_as_a_client():
+    return start_a_run(f"ray://127.0.0.1:{port}")
+
+
+start = {"uv": start_under_uv, "client": start_as_a_client}[sys.argv[1]]
+head = NODE | {"num_cpus": 0, "include_dashboard": False}
+if start is start_as_a_client:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        head["ray_client_server_port"] = port = free.getsockname()[1]
 cluster = Cluster()
-cluster.add_node(include_dashboard=False, **NODE | {"num_cpus": 0})
+cluster.add_node(**head)
 try:
     ray.init(cluster.address, _node_ip_address="127.0.0.1", log_to_driver=False)
-    request_resources(bundles=[ANOTHER_USERS])
-    seen = {"version": 1 + is_autoscaler_v2()}
+    request_resources(bundles=[{"GPU": 1}], bundle_label_selectors=[LABELS])
+    seen = {"version": 1 + is_autoscaler_v2(), "another user's": demand()}
 
-    with start_a_run() as run:
+    with start_a_run(cluster.address) as run:
         run.kill()
     eventually(lambda: len(demand()) == 1)
     seen["after a kill"] = demand()
 
-    with start_a_run() as run:
+    with start() as run:
         seen["asked"] = demand()
         cluster.add_node(**NODE | {"num_cpus": 2})
     seen |= {"status": run.returncode, "after the run": demand()}

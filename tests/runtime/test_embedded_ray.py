@@ -14,7 +14,11 @@ import pytest
 from matplotlib.image import imread
 
 import fmp_actors as fmp
-from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import (
+    loopback_environment,
+    private_folder,
+    remove_private_folder,
+)
 from fmp_actors.system.cpus import THREAD_VARIABLES, machine_cpus
 from tests.cluster import eventually
 from tests.mock_s3 import KEY, mock_s3
@@ -172,3 +176,16 @@ def test_an_interrupted_run_leaves_nothing_behind(tmp_path, ending):
     if ending == signal.SIGKILL:  # the clearing up then comes after the program's end
         assert eventually(lambda: not program.survivors())
     program.finish()
+
+
+def test_a_private_folder_is_removed_only_while_it_is_the_one_that_was_made(tmp_path):
+    folder = private_folder()
+    shutil.move(folder, tmp_path / "moved")
+    folder.mkdir()
+    (folder / "notes.txt").write_text("mine")
+    remove_private_folder(folder)
+    assert (folder / "notes.txt").read_text() == "mine"
+    shutil.rmtree(folder)
+    shutil.move(tmp_path / "moved", folder)
+    remove_private_folder(folder)
+    assert not folder.exists()

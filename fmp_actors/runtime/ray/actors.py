@@ -13,6 +13,7 @@ from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_capacity, within_node
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
+from fmp_actors.runtime.ray.autoscaler import open_autoscaler
 from fmp_actors.runtime.ray.demand import Demand, working_nodes
 from fmp_actors.runtime.ray.parcels import Parcel
 from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
@@ -37,7 +38,7 @@ class Actors:
         self._measured: dict[str, Capacity] = {}  # by node, before any party took its memory
         self._homes: dict[int, str] = {}  # each actor's node
         self._unsettled = False  # nodes have come since the actors were placed
-        self._demand = Demand()
+        self._demand = Demand(open_autoscaler())
         self._tasks = Tasks()
 
     def request(self, needs: Needs) -> None:
@@ -119,11 +120,16 @@ class Actors:
     def next_finished(self) -> tuple[int, Parcel]:
         return self._tasks.next_finished()
 
-    def close(self) -> None:
-        if ray.is_initialized():
-            self._demand.withdraw()
-            self._tasks.cancel()
-        self._end_all()
+    def close(self) -> str | None:
+        """Returns why the request for nodes still stands, if it does."""
+        failure = None
+        try:
+            if ray.is_initialized():
+                failure = self._demand.withdraw()
+                self._tasks.cancel()
+        finally:
+            self._end_all()
+        return failure
 
     def _end_all(self) -> None:
         actors = self._actors
@@ -146,7 +152,8 @@ class Actors:
                 waiting = set(self._installing.values())
                 raise ClusterError(
                     f"Ray did not start {len(waiting)} of the actors in "
-                    f"{_PLACEMENT_SECONDS} s. Check `ray status`, or use fewer partitions."
+                    f"{_PLACEMENT_SECONDS} s. Check `ray status` and the nodes' logs. If the nodes "
+                    "are merely busy, use fewer partitions."
                 )
             self._result(ready[0], self._installing.pop(ready[0]))
 

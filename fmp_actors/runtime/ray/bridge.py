@@ -20,7 +20,12 @@ from pathlib import Path
 from typing import Any
 
 from fmp_actors.errors import ClusterError
-from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
+from fmp_actors.runtime.ray.embedded import (
+    WITHOUT_UV_HOOK,
+    loopback_environment,
+    private_folder,
+    remove_private_folder,
+)
 
 #: For a private Ray to start. A judgement.
 _START_SECONDS = 120
@@ -28,6 +33,7 @@ _START_SECONDS = 120
 _CONNECT_SECONDS = 30
 #: For the connection to close by itself. A judgement.
 _GOODBYE_SECONDS = 5
+_LINES_OF_LOG = 12
 # These are read while the private folder is the working folder, so they must not be relative.
 _PATH_VARIABLES = (
     "NUMBA_CACHE_DIR",
@@ -45,69 +51,90 @@ class Bridge:
         if os.name != "posix":
             raise ClusterError("On Windows, call ray.init first, or use the inline backend.")
         self._address = address
-        self._folder = private_folder()
         self._started = self._idle = False
-        environment = _inherited_environment()
-        if address is None:
-            environment |= loopback_environment(self._folder)
+        self._folder = private_folder()
         ours, theirs = socket.socketpair()
         self._socket = Connection(ours.detach())
-        arguments = [str(self._folder), str(theirs.fileno()), address or ""]
-        with theirs, (self._folder / "log").open("wb") as log:
-            self._supervisor = subprocess.Popen(
-                [sys.executable, "-P", "-m", "fmp_actors.runtime.ray.supervisor", *arguments],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=environment,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C reaches the caller alone, who then closes this
-            )
+        try:
+            with theirs:
+                self._supervisor = _start_supervisor(self._folder, theirs.fileno(), address)
+        except OSError as error:
+            self._socket.close()
+            remove_private_folder(self._folder)
+            raise ClusterError(f"The process that joins Ray did not start ({error}).") from None
 
     def __getattr__(self, method: str) -> Any:
         return partial(self._call, method)
 
-    def close(self) -> None:
-        """Returns when every process that was started has ended."""
+    def close(self) -> str | None:
+        """As `Actors.close`. It returns when every process that was started has ended."""
         try:
             if self._idle and self._address:  # a cluster outlives the run, so take leave of it
-                with suppress(ClusterError):
-                    self._call("close", patience=_GOODBYE_SECONDS)
+                with suppress(ClusterError):  # the supervisor then has the connection try again
+                    return self._call("close", timeout=_GOODBYE_SECONDS)
+            return None
         finally:
             self._idle = False
             self._socket.close()
             if self._supervisor.returncode is None:
                 self._supervisor.communicate(b"\n")
 
-    def _call(self, method: str, *arguments: Any, patience: float | None = None) -> Any:
+    def _call(self, method: str, *arguments: Any, timeout: float | None = None) -> Any:
         self._idle = False
         try:
             if not self._started:
                 self._reply(_CONNECT_SECONDS if self._address else _START_SECONDS)
                 self._started = True
             self._socket.send((method, arguments))
-            reply = self._reply(patience)
+            reply = self._reply(timeout)
         except (EOFError, OSError) as error:
             raise ClusterError(self._explain(error)) from None
         self._idle = True
         return reply
 
-    def _reply(self, patience: float | None) -> Any:
-        if not self._socket.poll(patience):
-            raise TimeoutError(f"no answer within {patience} s")
+    def _reply(self, timeout: float | None) -> Any:
+        if not self._socket.poll(timeout):
+            raise TimeoutError(f"no answer within {timeout} s")
         reply = self._socket.recv()
         if isinstance(reply, Exception):
             raise reply
         return reply
 
     def _explain(self, error: Exception) -> str:
-        lines = (self._folder / "log").read_text(errors="replace").strip().splitlines()
-        cause = str(error) if isinstance(error, TimeoutError) or not lines else lines[-1]
+        if type(error) is ConnectionError:  # sent by the connection, with Ray's own words
+            what, cause = "failed" if self._started else "could not be joined", str(error)
+        else:
+            what = "was lost" if self._started else "could not be reached"
+            cause = "\n".join([str(error) or "the connection ended", *self._end_of_log()])
         if self._address is None:
             what = "stopped" if self._started else "did not start"
-            return f"The embedded Ray {what} ({cause}). The inline backend runs without Ray."
-        what = "was lost" if self._started else "could not be reached"
-        return f"The Ray cluster at {self._address} {what} ({cause}). Check it with `ray status`."
+            return f"The embedded Ray {what}. The inline backend runs without Ray. Cause: {cause}"
+        return (
+            f"The Ray cluster at {self._address} {what}. Check it with `ray status`. Cause: {cause}"
+        )
+
+    def _end_of_log(self) -> list[str]:
+        try:
+            log = (self._folder / "log").read_text(errors="replace")
+        except OSError:  # a supervisor that was ended has removed it
+            return []
+        return log.strip().splitlines()[-_LINES_OF_LOG:]
+
+
+def _start_supervisor(folder: Path, descriptor: int, address: str | None) -> subprocess.Popen:
+    environment = _inherited_environment()
+    environment |= loopback_environment(folder) if address is None else WITHOUT_UV_HOOK
+    arguments = [str(folder), str(descriptor), address or ""]
+    with (folder / "log").open("wb") as log:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "fmp_actors.runtime.ray.supervisor", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=environment,
+            pass_fds=[descriptor],
+            start_new_session=True,  # Ctrl-C reaches the caller alone, who then closes this
+        )
 
 
 def _inherited_environment() -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The settings that keep a Ray of our own on loopback, and out of the user's home."""
 
 import os
+import shutil
 import site
 import tempfile
 from contextlib import suppress
@@ -10,14 +11,26 @@ from typing import Any
 from fmp_actors.system.cpus import machine_cpus
 
 _LONGEST_TEMPORARY_ROOT = 24  # Ray's socket paths add about 80 bytes, of the 107 allowed
+_MARK = ".made-by-fmp-actors"
 _CALLERS_HOME = "FMP_CALLERS_HOME"
 _CALLERS_FOLDER = "FMP_CALLERS_FOLDER"
+#: Under `uv run`, Ray would ship the private folder as the project, and no worker would start.
+WITHOUT_UV_HOOK = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 
 
 def private_folder() -> Path:
     root = tempfile.gettempdir()
     short = len(os.fsencode(root)) <= _LONGEST_TEMPORARY_ROOT
-    return Path(tempfile.mkdtemp(prefix="fmp-", dir=root if short else "/tmp"))
+    folder = Path(tempfile.mkdtemp(prefix="fmp-", dir=root if short else "/tmp"))
+    (folder / _MARK).write_text(folder.name)
+    return folder
+
+
+def remove_private_folder(folder: Path) -> None:
+    """Only if it is still the one that `private_folder` made under that name."""
+    with suppress(OSError):  # it has no mark, or has gone already
+        if (folder / _MARK).read_bytes() == os.fsencode(folder.name):
+            shutil.rmtree(folder, ignore_errors=True)  # which follows no link
 
 
 def loopback_environment(folder: Path) -> dict[str, str]:
@@ -33,7 +46,7 @@ def loopback_environment(folder: Path) -> dict[str, str]:
         # Without this, Ray finds its own address by opening a socket toward a public DNS server.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        **WITHOUT_UV_HOOK,
     }
 
 
@@ -44,7 +57,7 @@ def return_to_the_callers_folders() -> None:
     """
     if _CALLERS_HOME in os.environ:
         os.environ["HOME"] = os.environ[_CALLERS_HOME]
-        with suppress(OSError):  # it may have been removed since
+        with suppress(OSError):  # it may have been removed since; every Folder is absolute anyway
             os.chdir(os.environ[_CALLERS_FOLDER])
 
 

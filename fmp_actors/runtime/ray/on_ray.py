@@ -1,5 +1,6 @@
 """The runtime on Ray actors: the caller's own Ray, a cluster at an address, or an embedded one."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -97,4 +98,9 @@ class RayRuntime:
             yield place, unpack(result)
 
     def close(self) -> None:
-        self._actors.close()
+        if failure := self._actors.close():
+            logging.getLogger("fmp_actors").warning(
+                "The run's request for nodes may still stand, since taking it back failed (%s). "
+                "ray.autoscaler.sdk.request_resources() clears it.",
+                failure,
+            )

@@ -6,13 +6,15 @@ does however the caller ends. It then ends all its descendants and removes the p
 
 import ctypes
 import os
-import shutil
 import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
+
+from fmp_actors.runtime.ray.embedded import remove_private_folder
 
 _PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
 #: For the connection to withdraw its request to a cluster. A judgement.
@@ -47,7 +49,7 @@ def supervise(folder: str, descriptor: str, address: str) -> None:
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         _end_descendants()
-        shutil.rmtree(folder, ignore_errors=True)
+        remove_private_folder(Path(folder))
 
 
 def _end_descendants() -> None:
