@@ -1,3 +1,4 @@
+import json
 import socket
 
 import numpy as np
@@ -40,6 +41,21 @@ def test_a_cluster_is_reached_by_its_address(cluster):
     others = cluster.living_actors().keys()
     assert_exact(fmp.solve(MODEL, address=cluster.address, partitions=1), MODEL)
     assert eventually(lambda: cluster.living_actors().keys() <= others)
+
+
+@pytest.mark.slow
+def test_a_refusal_gives_rays_whole_reason(cluster):
+    from ray.experimental.internal_kv import _internal_kv_get, _internal_kv_put
+
+    key, namespace = b"CLUSTER_METADATA", b"cluster"
+    true = _internal_kv_get(key, namespace=namespace)
+    older = json.dumps(json.loads(true) | {"python_version": "3.11.99"})
+    _internal_kv_put(key, older, namespace=namespace)
+    try:
+        with pytest.raises(fmp.ClusterError, match=r"(?s)joined.*Version mismatch.*3\.11\.99"):
+            fmp.solve(MODEL, address=cluster.address, partitions=1)
+    finally:
+        _internal_kv_put(key, true, namespace=namespace)
 
 
 def test_an_address_where_nothing_answers_ends_in_an_error(monkeypatch):

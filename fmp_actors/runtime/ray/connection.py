@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import traceback
 from contextlib import chdir
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -18,8 +19,12 @@ def serve(folder: str, descriptor: str, address: str) -> None:
     os.set_inheritable(int(descriptor), False)
     caller = Connection(int(descriptor))
     where = {"address": address} if address else loopback_arguments(Path(folder))
-    with chdir(folder):  # Ray has every worker import from the driver's working folder first
-        ray.init(log_to_driver=False, **where)
+    try:
+        with chdir(folder):  # Ray has every worker import from the driver's working folder first
+            ray.init(log_to_driver=False, **where)
+    except Exception as error:
+        caller.send(_whole_reason(error))
+        return
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     actors = Actors()
     try:
@@ -30,12 +35,19 @@ def serve(folder: str, descriptor: str, address: str) -> None:
                 reply = getattr(actors, method)(*arguments)
             except FmpError as error:
                 reply = error
+            except Exception as error:
+                reply = _whole_reason(error)
             if method == "close":
                 ray.shutdown()
             caller.send(reply)
     finally:  # a cluster would otherwise keep the nodes of a run that was interrupted
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         actors.close()
+
+
+def _whole_reason(error: Exception) -> ConnectionError:
+    """As text, since the caller does not import Ray."""
+    return ConnectionError("".join(traceback.format_exception_only(error)).strip())
 
 
 if __name__ == "__main__":
