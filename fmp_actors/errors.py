@@ -1,11 +1,20 @@
 """The errors. Each gives the cause, the place and what to do next."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+#: Control characters but the line feed, and those that reverse the text that follows them.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """With escapes such as \\x1b for the characters that a terminal would obey."""
+    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 class FmpError(Exception):
@@ -18,6 +27,9 @@ class FmpError(Exception):
         ...     type(error).__name__
         'NotPositiveDefiniteError'
     """
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # a message may quote anything that a file holds
 
 
 class InputError(FmpError, ValueError):
@@ -147,4 +159,4 @@ def warn(category: type[Warning], message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("fmp_actors."):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(printable(message), category, stacklevel=level)

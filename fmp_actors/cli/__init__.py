@@ -9,7 +9,13 @@ from typing import Annotated
 import typer
 
 from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, solve
-from fmp_actors.errors import ApproximationWarning, FmpError, InputError, PrecisionWarning
+from fmp_actors.errors import (
+    ApproximationWarning,
+    FmpError,
+    InputError,
+    PrecisionWarning,
+    printable,
+)
 from fmp_actors.system import compiler_notice
 
 BAD_INPUT = 2  # the exit status that argparse and click give to a wrong usage
@@ -60,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     ):
         warnings.simplefilter("default", PrecisionWarning)
         warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {message}", file=sys.stderr
+            f"Warning: {printable(str(message))}", file=sys.stderr
         )
         try:
             app(arguments, prog_name="fmp")
@@ -74,5 +80,5 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(status)

@@ -9,6 +9,7 @@ import typer
 import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.shard import report_shards
+from fmp_actors.errors import printable
 
 
 def generate(
@@ -45,8 +46,8 @@ def generate(
         return
     writable_path(output, SUFFIXES)
     model = build(**given)
-    written = save_model(output, model)
-    print(f"Wrote {model.n:,} nodes to {' and '.join(map(str, written))}", file=sys.stderr)
+    written = " and ".join(map(str, save_model(output, model)))
+    print(f"Wrote {model.n:,} nodes to {printable(written)}", file=sys.stderr)
 
 
 def _write_shards(name: str, arguments: dict, output: str, count: int) -> "fmp.shards.ShardedModel":

@@ -9,6 +9,7 @@ import typer
 import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.tables import Tables, partition_file
+from fmp_actors.errors import printable
 
 _PARTS = "a file, or a folder, URL or pattern of CSV or Parquet parts"
 
@@ -109,12 +110,12 @@ def shard(
         sharded = files.shard_smoothing(edges, graph_format, weights, values, Q, to)
     report_shards(sharded, output)
     for note in tables.notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(f"Note: {printable(note)}", file=sys.stderr)
 
 
 def report_shards(model: "fmp.shards.ShardedModel", output: str) -> None:
     print(
-        f"Wrote {model.n:,} nodes to {model.partitions:,} shards in {output}. "
+        f"Wrote {model.n:,} nodes to {model.partitions:,} shards in {printable(output)}. "
         f"They cut {model.cut_fraction:.1%} of the edges.",
         file=sys.stderr,
     )

@@ -9,6 +9,7 @@ import typer
 
 import fmp_actors as fmp
 from fmp_actors.cli import flags
+from fmp_actors.errors import printable
 
 
 def simulate(
@@ -79,12 +80,8 @@ def simulate(
         with replacing_text(trace) as file:
             reports.write_trace(file, trials)
     samples = samples_of(trials, scenario)
-    print(
-        reports.summary(samples, scenario),
-        *(f"Note: {note}" for note in notes),
-        sep="\n",
-        file=sys.stderr,
-    )
+    lines = [reports.summary(samples, scenario), *(f"Note: {note}" for note in notes)]
+    print(printable("\n".join(lines)), file=sys.stderr)
     if plot is not None:
         from fmp_actors.plots.study import draw_study
 

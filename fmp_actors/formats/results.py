@@ -1,6 +1,5 @@
 """Results as CSV, as Parquet and as .npz."""
 
-import csv
 import os
 import re
 from collections.abc import Hashable, Iterable
@@ -9,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.errors import printable
 from fmp_actors.formats.atomic import replacing, replacing_text, writable_path
 from fmp_actors.formats.numpy_files import labels_as_array
 from fmp_actors.formats.tables.parquet import names_parquet, write_parquet
@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 
 _ROWS_AT_ONCE = 65_536  # a judgement: enough to repay a call, and little to hold
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NEEDS_QUOTES = re.compile(r'[",;\x00-\x1f\x85\u2028\u2029]')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -46,19 +47,26 @@ def save_result(
 def write_csv(file: TextIO, labels: Labels, arrays: dict[str, Floats]) -> None:
     """Each number has the digits that read back to the same bits. "variance_error" is left out."""
     columns = {name: each for name, each in arrays.items() if name != "variance_error"}
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["node", *columns])
+    write_rows(file, [["node", *map(csv_cell, columns)]])
     for start in range(0, len(labels), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        names: Iterable = (
-            labels[rows] if isinstance(labels, range) else map(safe_cell, labels[rows])
-        )
-        writer.writerows(
-            zip(names, *(each[rows].tolist() for each in columns.values()), strict=True)
-        )
+        names = map(str if isinstance(labels, range) else csv_cell, labels[rows])
+        numbers = (map(repr, each[rows].tolist()) for each in columns.values())
+        write_rows(file, zip(names, *numbers, strict=True))
 
 
-def safe_cell(label: Hashable) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    text = str(label)
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+def write_rows(file: TextIO, rows: Iterable[Iterable[str]]) -> None:
+    """Of cells from `csv_cell`. A terminal is shown the codes in them, and does not obey them."""
+    text = "".join([",".join(row) + "\n" for row in rows])
+    file.write(printable(text) if file.isatty() else text)
+
+
+def csv_cell(value: Hashable) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula.
+
+    Quotes keep it in one cell. Python's own writer leaves a carriage return or a semicolon bare.
+    """
+    text = str(value)
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fmp_actors.errors import printable
+
 Labels: TypeAlias = Sequence[Hashable]
 
 #: Nodes that a message names. A judgement.
@@ -27,7 +29,7 @@ def labels_at(labels: Labels, nodes: Sequence[int] | np.ndarray) -> list[Hashabl
 
 def name_nodes(labels: Labels, nodes: Sequence[int] | np.ndarray, noun: str = "node") -> str:
     """'node 6', 'nodes 6, 8 and 11', or the first few and how many more."""
-    names = [str(label) for label in labels_at(labels, nodes[:_SHOWN])]
+    names = [_shown(label) for label in labels_at(labels, nodes[:_SHOWN])]
     if len(nodes) > _SHOWN:
         names.append(f"{len(nodes) - _SHOWN:,} more")
     return f"{noun}{'s' * (len(nodes) > 1)} {listed(names)}"
@@ -39,7 +41,7 @@ def listed(words: Sequence[str]) -> str:
 
 
 def name_cycle(labels: Labels, cycle: np.ndarray) -> str:
-    names = [str(label) for label in labels_at(labels, cycle[: 3 * _SHOWN])]
+    names = [_shown(label) for label in labels_at(labels, cycle[: 3 * _SHOWN])]
     if len(cycle) > len(names):
         names.append(f"({len(cycle) - len(names):,} more)")
     return " - ".join([*names, names[0]])
@@ -47,3 +49,7 @@ def name_cycle(labels: Labels, cycle: np.ndarray) -> str:
 
 def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _shown(label: Hashable) -> str:
+    return printable(str(label)).replace("\n", "\\n")

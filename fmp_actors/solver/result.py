@@ -10,6 +10,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.cost import format_bytes, format_seconds
+from fmp_actors.errors import printable
 from fmp_actors.formats.results import save_result
 from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.networkx_graphs import write_attributes
@@ -247,7 +248,7 @@ def independent_copy(result: Result) -> Result:
 
 
 def summary_lines(entries: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"  {name:<8} {text}" for name, text in entries]
+    return [f"  {name:<8} {printable(text)}" for name, text in entries]
 
 
 def describe_digits(digits: int) -> str:

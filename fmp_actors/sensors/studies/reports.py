@@ -1,9 +1,8 @@
 """A study as tables: every run, every frame, and a summary."""
 
-import csv
 from typing import TextIO
 
-from fmp_actors.formats.results import safe_cell
+from fmp_actors.formats.results import csv_cell, write_rows
 from fmp_actors.sensors.radio.frames import Sent
 from fmp_actors.sensors.studies.figures import FIGURES, SUMMARISED
 from fmp_actors.sensors.studies.samples import Sample
@@ -18,23 +17,24 @@ _KEY = (
 
 def write_runs(file: TextIO, trials: list[Trial], swept: list[str]) -> None:
     """A row for each epoch. Those of one run share its number."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["run", "method", *swept, "seed", *FIGURES, "epoch"])
+    write_rows(file, [map(csv_cell, ["run", "method", *swept, "seed", *FIGURES, "epoch"])])
     for number, (case, seed, _, first) in enumerate(trials):
         settings = [number, case.protocol["method"], *map(case.value, swept), seed]
         for epoch, run in enumerate((first, *first.epochs)):
             cells = [*settings, *(figure(run) for figure in FIGURES.values()), epoch]
-            writer.writerow("" if c is None or c != c else safe_cell(c) for c in cells)
+            write_rows(file, [map(_cell, cells)])
 
 
 def write_trace(file: TextIO, trials: list[Trial]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["run", *Sent._fields])
+    write_rows(file, [["run", *Sent._fields]])
     for number, (*_, first) in enumerate(trials):
-        name = {None: "", **{label: safe_cell(label) for label in first.labels}}
         frames = (sent for run in (first, *first.epochs) for sent in run.trace or ())
-        for start, end, sender, receiver, *rest in sorted(frames, key=lambda sent: sent.start):
-            writer.writerow([number, start, end, name[sender], name[receiver], *rest])
+        for sent in sorted(frames, key=lambda sent: sent.start):
+            write_rows(file, [map(_cell, [number, *sent])])
+
+
+def _cell(value: object) -> str:
+    return "" if value is None or value != value else csv_cell(value)
 
 
 def summary(samples: list[Sample], scenario: Scenario) -> str:
