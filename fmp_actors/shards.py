@@ -12,8 +12,8 @@ from fmp_actors.model.amounts import require_count
 from fmp_actors.model.nodata import NoData
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.smoothing import Prior
+from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.options import Options, node_indices
-from fmp_actors.solver.progress import Progress
 from fmp_actors.splitting.files import Destination, TableFile, shard_matrix, shard_smoothing
 from fmp_actors.store import shards as stored
 from fmp_actors.store.folder import Folder, Location, Record

@@ -12,7 +12,7 @@ from math import ceil, log2, sqrt
 from unittest.mock import patch
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import COORDINATOR, host_of
+from fmp_actors.comm.messages import COORDINATOR, host_of
 from fmp_actors.runtime.inline import InlineRuntime
 
 PARTITIONS = (2, 4, 16, 64, 256)

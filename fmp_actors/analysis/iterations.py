@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fmp_actors.analysis.walks import in_memory
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.reports import Snapshot
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
 from fmp_actors.model.checks import by_node
@@ -19,13 +20,12 @@ from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
 from fmp_actors.model.scaling import System, scale_to_unit_diagonal
 from fmp_actors.protocol.coupling import corrected_means, corrected_variances
-from fmp_actors.protocol.messages import Snapshot
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
+from fmp_actors.runtime.progress import Phases, Progress
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options, Partitions
-from fmp_actors.solver.progress import Phases, Progress
 from fmp_actors.solver.result import Result, details_of
 from fmp_actors.system.threads import serial_blas
 

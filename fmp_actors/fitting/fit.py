@@ -18,8 +18,8 @@ from fmp_actors.model.model import smoothing_model
 from fmp_actors.model.names import count_of, listed
 from fmp_actors.model.readings import Readings
 from fmp_actors.model.smoothing import MEMBRANE, Domain, Prior, prior_name
+from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.result import with_mean
 from fmp_actors.solver.solver import Solver
 

@@ -16,8 +16,8 @@ from fmp_actors.model.nodata import NoData
 from fmp_actors.model.rasters import raster_readings
 from fmp_actors.model.readings import readings_of
 from fmp_actors.model.smoothing import Domain
+from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.options import Options, Partitions
-from fmp_actors.solver.progress import Progress
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -12,9 +12,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from fmp_actors.comm.messages import COORDINATOR, host_of
+from fmp_actors.comm.tree import Tree
 from fmp_actors.plots.figures import COLOURS, axes_or_new
-from fmp_actors.protocol.messages import COORDINATOR, host_of
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.solver.result import Result, details_of
 
 _MOST_TICKS = 16  # a judgement of what can be read along an axis

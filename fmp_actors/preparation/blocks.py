@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags
+from fmp_actors.comm.communicator import Post, Script
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.subgraphs import (
     from_scipy,
@@ -20,7 +21,6 @@ from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.messages import FeedbackRows
 from fmp_actors.preparation.stripping import root_forest
 from fmp_actors.protocol.block import Block
-from fmp_actors.protocol.post import Post, Script
 
 _NONE = np.empty(0, np.int32)
 

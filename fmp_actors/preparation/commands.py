@@ -9,11 +9,12 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
+from fmp_actors.comm.commands import Command, State
+from fmp_actors.comm.tree import Links
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError
-from fmp_actors.protocol.commands import Command, Moments, Refined, State
+from fmp_actors.protocol.commands import Moments, Refined
 from fmp_actors.protocol.roles import Roles
-from fmp_actors.protocol.tree import Links
 
 
 class Census(NamedTuple):

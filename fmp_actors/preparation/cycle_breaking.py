@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Flags, Indices, Numbers
+from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.graph.feedback_set import feedback_vertex_set
 from fmp_actors.graph.subgraphs import adjacency_of, flags_of, from_scipy, induced, where
 from fmp_actors.kernels.noise import uniform_by_node
@@ -18,8 +20,6 @@ from fmp_actors.preparation.commands import BreakCycles, Found, Obstacle
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.messages import Chosen, CoreEdges
 from fmp_actors.preparation.stripping import SharedCore
-from fmp_actors.protocol.messages import COORDINATOR
-from fmp_actors.protocol.post import Script
 
 
 def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Numbers, Offsets
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import Batch, Totals
 from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.scaling import System
-from fmp_actors.protocol.messages import Batch, Totals
-from fmp_actors.protocol.post import Post, Script
 
 
 class Neighbour(NamedTuple):

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 from fmp_actors import cost_model
+from fmp_actors.comm.commands import Command
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR, Finished
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.footprint import footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.graph.feedback_set import count_degrees
@@ -22,12 +27,9 @@ from fmp_actors.preparation.selection import select
 from fmp_actors.preparation.separation import grow_tree, separate
 from fmp_actors.preparation.survey import Shards, survey
 from fmp_actors.protocol.block import Block
-from fmp_actors.protocol.commands import Command, Refine
+from fmp_actors.protocol.commands import Refine
 from fmp_actors.protocol.member import Member
-from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished
 from fmp_actors.protocol.nested import find_structure
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.post import Post, Script
 from fmp_actors.system.heap import make_room
 
 

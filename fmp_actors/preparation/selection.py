@@ -3,13 +3,13 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Script
 from fmp_actors.graph.selection import EIGENVALUE_TOLERANCE, edge_weight_sums
 from fmp_actors.graph.subgraphs import to_scipy, where
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.preparation.commands import Found, Select
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.stripping import SharedCore
-from fmp_actors.protocol.post import Script
 
 #: Between restarts, each of which holds a vector. A judgement.
 _LANCZOS_STEPS = 20

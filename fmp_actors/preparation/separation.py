@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.graph.partition import partition_tree
 from fmp_actors.graph.partition.separators import covers
 from fmp_actors.preparation.commands import Separate, Separator
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.messages import Leaves, Touching
-from fmp_actors.protocol.messages import COORDINATOR
-from fmp_actors.protocol.post import Script
 
 
 def separate(local: LocalGraph, command: Separate) -> Script[Separator]:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
+from fmp_actors.comm.communicator import Script
 from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.numbering import sort_by_key
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
 from fmp_actors.preparation.local_graph import LocalGraph
-from fmp_actors.protocol.post import Script
 
 
 class SharedCore:

@@ -8,6 +8,9 @@ import scipy.sparse as sp
 from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.group import swap, write_to
+from fmp_actors.comm.messages import Totals
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.subgraphs import flags_of, grouped
@@ -18,9 +21,6 @@ from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros, without_zeros
 from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, narrowed
-from fmp_actors.protocol.letters import swap, write_to
-from fmp_actors.protocol.messages import Totals
-from fmp_actors.protocol.post import Post, Script
 from fmp_actors.system.compiler import kernel
 
 _ROUNDING = float(np.finfo(float).eps)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.comm.tree import Links
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.checkpoints import OpenSaves
-from fmp_actors.protocol.tree import Links
 
 #: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
 #: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown. The factor is

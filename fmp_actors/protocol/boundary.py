@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Offsets
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import Batch
 from fmp_actors.kernels.loopy import Messages, pair_slots
 from fmp_actors.protocol.block import Block
-from fmp_actors.protocol.messages import Batch
-from fmp_actors.protocol.post import Post, Script
 
 
 class Border(NamedTuple):

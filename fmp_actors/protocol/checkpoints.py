@@ -9,8 +9,8 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from fmp_actors.protocol.messages import Totals
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import Totals
 from fmp_actors.protocol.stopping import Stopping
 
 State: TypeAlias = dict[str, Any]  # arrays and numbers

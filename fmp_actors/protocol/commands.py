@@ -1,39 +1,15 @@
 """What a driver can ask of the parties, and what each of them answers."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.comm.commands import Command, State
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.messages import Breakdown
-
-Answer = TypeVar("Answer", covariant=True)
-
-
-class State(IntEnum):
-    """What a party can hold, in the order in which each rests on those before it."""
-
-    SHARD = 0
-    ROLE = 1
-    VALUES = 2
-    FACTOR = 3
-    REFINEMENT = 4
-    DRAWS = 5
-    VARIANCES = 6
-
-
-class Command(Generic[Answer]):
-    """Each party gives one `Answer`.
-
-    A command that `leaves` a state replaces that state and outdates all later ones. Giving the
-    commands that still count again restores the parties after a loss.
-    """
-
-    leaves: ClassVar[State | None] = None
 
 
 @dataclass(frozen=True)

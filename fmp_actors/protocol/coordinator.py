@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Script
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
@@ -12,7 +13,6 @@ from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.feedback_system import FeedbackSystem
 from fmp_actors.protocol.member import BreakdownError, Member
-from fmp_actors.protocol.post import Script
 
 
 class Coordinator(Member):

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import Batch
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import forest, gains
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
-from fmp_actors.protocol.messages import Batch, Share
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.messages import Share
 from fmp_actors.protocol.remainder import Remainder
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.messages import Totals
 from fmp_actors.kernels import conjugate_gradients as cg
 from fmp_actors.kernels.sparse import Graph, write_residual
 from fmp_actors.protocol.boundary import Boundary
 from fmp_actors.protocol.checkpoints import Checkpoints, State
-from fmp_actors.protocol.messages import Totals
-from fmp_actors.protocol.post import Script
 from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.stopping import Stopping
 

@@ -9,21 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR, DRIVER, Finished, Totals
+from fmp_actors.comm.reports import Convergence, Snapshot
 from fmp_actors.kernels.sparse import write_residual
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.boundary import Boundary
 from fmp_actors.protocol.checkpoints import Checkpoints, Saves
 from fmp_actors.protocol.iteration import IterativeSolve, squares
-from fmp_actors.protocol.messages import (
-    COORDINATOR,
-    DRIVER,
-    Convergence,
-    Finished,
-    Share,
-    Snapshot,
-    Totals,
-)
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.messages import Share
 from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.remainder import Remainder
 from fmp_actors.protocol.sampled.square_root import Interval

@@ -5,14 +5,15 @@ from abc import abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.comm.commands import Command
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR
+from fmp_actors.comm.party import Party
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.protocol import commands, refinement
 from fmp_actors.protocol.block import Block, Settings
-from fmp_actors.protocol.commands import Command
-from fmp_actors.protocol.messages import COORDINATOR, Breakdown
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.messages import Breakdown
 
 #: Nodes that a party names. A judgement: a message lists at most ten.
 _PEAKS = 8

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.messages import Batch
+from fmp_actors.comm.tree import Links
 from fmp_actors.elimination.node_sets import NodeSets, joined
 from fmp_actors.elimination.numeric import Edges, Factor, Inverse
 from fmp_actors.elimination.symbolic import analyse
@@ -21,8 +24,6 @@ from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Structure
 from fmp_actors.protocol.member import BreakdownError, Member
-from fmp_actors.protocol.post import Script
-from fmp_actors.protocol.tree import Links
 
 _NOTHING: Floats = np.empty(0)
 
@@ -95,7 +96,7 @@ class NestedMember(Member):
         own = Sums(sums.high[:n], sums.low[:n])
         border = Sums(sums.high[n:].copy(), sums.low[n:].copy())
         residuals.subtract_transposed_product(equations.coupling, X, border)
-        self._send_up(say.Batch(tuple(border)))
+        self._send_up(Batch(tuple(border)))
         above = yield from self._from_above(say.FeedbackValues(X[:0]))
         self._pass_down(X, above.values)
         residuals.subtract_product(equations.graph, X, own)

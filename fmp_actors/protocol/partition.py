@@ -3,21 +3,16 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR
+from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.boundary import Boundary
 from fmp_actors.protocol.member import BreakdownError, Member
-from fmp_actors.protocol.messages import (
-    COORDINATOR,
-    Breakdown,
-    Convergence,
-    Largest,
-    ResidualShare,
-    Share,
-)
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.messages import Breakdown, Largest, ResidualShare, Share
 from fmp_actors.protocol.remainder import Remainder
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.protocol.post import Script
+from fmp_actors.comm.communicator import Script
 
 #: The ρ from which no digit of a variance holds. It is 1 where J is singular and M is not. Halfway
 #: to that is a judgement.

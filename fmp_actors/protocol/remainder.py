@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coupling import Coupling, corrected_means, corrected_variances
-from fmp_actors.protocol.messages import Convergence, Share
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.protocol.messages import Share
 
 
 class Remainder(ABC):

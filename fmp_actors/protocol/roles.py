@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coordinator import Coordinator
 from fmp_actors.protocol.member import Member
-from fmp_actors.protocol.messages import COORDINATOR
 from fmp_actors.protocol.partition import Partition
-from fmp_actors.protocol.post import Post
 from fmp_actors.protocol.remainder import Remainder
 
 MakeMember: TypeAlias = Callable[[Post, Block, Settings], Member]

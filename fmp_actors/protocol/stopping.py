@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Flags, Floats
-from fmp_actors.protocol.messages import DRIVER, Convergence, Iterated, Totals
-from fmp_actors.protocol.post import Post
+from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.messages import DRIVER, Totals
+from fmp_actors.comm.reports import Convergence, Iterated
 
 #: The probe's entries have variance 1, so it has about 1 along any direction in which J is not
 #: positive. That part of its residual never falls, however loose `tol` is. The margin below 1 is a

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from fmp_actors.comm.messages import Envelope
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import ClusterError
-from fmp_actors.protocol.messages import Envelope
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.machine import Capacity, Needs
 
 

@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from fmp_actors.comm.commands import Answer, Command, State
+from fmp_actors.comm.messages import DRIVER, Envelope, Traffic, host_of
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.reports import Advanced, Convergence, Iterated, Report, Snapshot
+from fmp_actors.comm.trace import Timeline
+from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import ClusterError
-from fmp_actors.protocol import messages as say
-from fmp_actors.protocol.commands import Answer, Command, State
-from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Traffic, host_of
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.machine import Needs
-from fmp_actors.runtime.work import Timeline
 from fmp_actors.system.ticks import listening
 
 #: For one command. A judgement.
@@ -53,7 +53,7 @@ class Driver:
         self.restarts = 0
         self._placement: Tree | None = None  # None until parties are installed
         self._astray = False  # the parties may hold something other than the log says
-        self.watcher: Callable[[say.Snapshot], None] | None = None
+        self.watcher: Callable[[Snapshot], None] | None = None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
         self._make_parties = make_parties
@@ -148,22 +148,20 @@ class Driver:
             ]
         )
         self._commands.update(orders.keys())
-        reports: dict[int, say.Report] = {}
+        reports: dict[int, Report] = {}
         while len(reports) < len(orders):
             with listening(self._observer.advanced):  # to parties in this process
                 mail = self.runtime.receive()
             for envelope in mail:
                 sender = envelope.sender
                 match envelope.body:
-                    case say.Iterated(iteration, residual):
+                    case Iterated(iteration, residual):
                         self._observer.iterated(iteration, residual)
-                    case say.Advanced(operations):
+                    case Advanced(operations):
                         self._observer.advanced(operations)
-                    case say.Snapshot() if self.watcher:
+                    case Snapshot() if self.watcher:
                         self.watcher(envelope.body)
-                    case say.Report(number) if (
-                        sender in orders and number == self._commands[sender]
-                    ):
+                    case Report(number) if sender in orders and number == self._commands[sender]:
                         reports[sender] = envelope.body
         self.convergence = reports[0].convergence
         for address, report in reports.items():

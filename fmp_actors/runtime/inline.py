@@ -3,11 +3,11 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
-from fmp_actors.protocol.messages import DRIVER, Envelope, host_of
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.tree import Tree
+from fmp_actors.comm.messages import DRIVER, Envelope, host_of
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.trace import Stopwatch
+from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.machine import Capacity, Needs, local_capacity
-from fmp_actors.runtime.work import Stopwatch
 from fmp_actors.system.threads import in_threads
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fmp_actors.protocol.messages import COORDINATOR, host_of
-from fmp_actors.protocol.tree import Tree
+from fmp_actors.comm.messages import COORDINATOR, host_of
+from fmp_actors.comm.tree import Tree
 
 
 def machine_by_actor(tree: Tree, memories: Sequence[int]) -> dict[int, int]:

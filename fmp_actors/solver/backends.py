@@ -8,14 +8,15 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from fmp_actors import cost_model, gallery
+from fmp_actors.comm.tree import Tree
 from fmp_actors.model.model import Model
 from fmp_actors.model.recipes import recipe_for
 from fmp_actors.model.scaling import scale_to_unit_diagonal
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
 from fmp_actors.runtime.machine import Needs, local_capacity
+from fmp_actors.runtime.progress import Phases
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
 from fmp_actors.solver import ambient
 from fmp_actors.solver.computation import Computation
@@ -25,7 +26,6 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan
 from fmp_actors.solver.planner import needs_of
 from fmp_actors.solver.predictions import Size, model_bytes
-from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.shard_source import ShardSource
 from fmp_actors.solver.source import Source
 from fmp_actors.store.folder import Folder

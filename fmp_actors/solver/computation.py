@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from fmp_actors import cost_model
+from fmp_actors.comm.trace import Timeline
 from fmp_actors.cost import format_seconds
 from fmp_actors.errors import ApproximationWarning, ConvergenceError, ResourceError, warn
 from fmp_actors.model.scaling import Scaled
@@ -17,7 +18,7 @@ from fmp_actors.protocol.messages import Breakdown
 from fmp_actors.protocol.refinement import HOPELESS, NOTABLE_ERROR
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import local_capacity
-from fmp_actors.runtime.work import Timeline
+from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import planner, verdicts
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.error_estimate import (
@@ -32,7 +33,6 @@ from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan
 from fmp_actors.solver.planner import Choice
-from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.queries import Queries
 from fmp_actors.solver.result import Details, Result
 from fmp_actors.solver.sampling import Sampling

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Indices, Offsets
+from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import InputError
 from fmp_actors.graph import trees
 from fmp_actors.graph.distances import breadth_first
@@ -17,7 +18,6 @@ from fmp_actors.kernels.sparse import Graph
 from fmp_actors.model.names import name_cycle
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.block import Structure
-from fmp_actors.protocol.tree import Tree
 
 _NO_STAGES = np.empty(0, np.int32)
 

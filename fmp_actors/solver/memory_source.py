@@ -8,6 +8,8 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
+from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.party import Party
 from fmp_actors.elimination.footprint import Footprint, footprint
 from fmp_actors.graph.feedback_set import (
     count_degrees,
@@ -27,8 +29,6 @@ from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Structure
 from fmp_actors.protocol.messages import LeftCliques
 from fmp_actors.protocol.nested import find_structure
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.post import Post
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import layouts

@@ -17,10 +17,10 @@ from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import plain, require_choice, require_count
 from fmp_actors.model.checks import by_node, real_array
 from fmp_actors.model.names import Labels, name_nodes
+from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.choices import CHOICES
 from fmp_actors.solver.methods import APPROX, METHODS
 from fmp_actors.solver.plan import Method
-from fmp_actors.solver.progress import Progress
 from fmp_actors.system.memory import require_memory
 
 #: A count, or each node's partition number.

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import ThreadedRuntime

@@ -6,11 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.comm.commands import Answer
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import ConvergenceError
 from fmp_actors.model.scaling import require_in_range
 from fmp_actors.protocol import commands
-from fmp_actors.protocol.commands import Answer, Moments
+from fmp_actors.protocol.commands import Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.methods.loopy import question_bytes

@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.comm.messages import Traffic
+from fmp_actors.comm.reports import Span
+from fmp_actors.comm.trace import Work
+from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes, format_seconds
 from fmp_actors.errors import printable
 from fmp_actors.formats.results import save_result
@@ -16,9 +20,6 @@ from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.networkx_graphs import write_attributes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Moments
-from fmp_actors.protocol.messages import Span, Traffic
-from fmp_actors.protocol.tree import Tree
-from fmp_actors.runtime.work import Work
 from fmp_actors.solver.error_estimate import ErrorEstimate, percent
 
 if TYPE_CHECKING:

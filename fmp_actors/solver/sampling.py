@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors import cost_model
+from fmp_actors.comm.commands import Answer, Command
 from fmp_actors.errors import ConvergenceError, ResourceError
 from fmp_actors.model.names import count_of
-from fmp_actors.protocol.commands import Answer, Command
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Trial, TryWindows
 from fmp_actors.protocol.sampled.square_root import LOOSEST
 from fmp_actors.runtime.driver import Driver
+from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.error_estimate import ErrorEstimate, Measured, percent
 from fmp_actors.solver.methods.sampled import (
@@ -25,7 +26,6 @@ from fmp_actors.solver.methods.sampled import (
 )
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Problem
-from fmp_actors.solver.progress import Phases
 from fmp_actors.solver.queries import Queries
 from fmp_actors.solver.sampling_error import MEAN_DEVIATION, Witnesses
 from fmp_actors.system.memory import require_memory

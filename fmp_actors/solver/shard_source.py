@@ -9,6 +9,10 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.comm.commands import Answer, Command
+from fmp_actors.comm.messages import branch_at
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError, InputError, ResourceError
@@ -19,11 +23,8 @@ from fmp_actors.model.rasters import Raster
 from fmp_actors.preparation import commands
 from fmp_actors.preparation.commands import Assignment, Found, Obstacle, RowOrder, Separator
 from fmp_actors.preparation.parties import ShardBranch, ShardCoordinator, ShardPartition
-from fmp_actors.protocol.commands import Answer, Command, Moments, Refined
-from fmp_actors.protocol.messages import branch_at
-from fmp_actors.protocol.party import Party
+from fmp_actors.protocol.commands import Moments, Refined
 from fmp_actors.protocol.roles import Roles
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.predictions import Prediction, Size, least_nested

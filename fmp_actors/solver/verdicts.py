@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Numbers
+from fmp_actors.comm.reports import Convergence
 from fmp_actors.errors import NotPositiveDefiniteError
 from fmp_actors.model.names import Labels, count_of, name_nodes
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.commands import Probe
-from fmp_actors.protocol.messages import Convergence
 from fmp_actors.protocol.refinement import NOTABLE_ERROR
 from fmp_actors.protocol.stopping import PROBE_RESIDUAL
 from fmp_actors.solver.plan import Method

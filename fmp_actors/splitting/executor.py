@@ -15,10 +15,10 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.model.amounts import require_count
 from fmp_actors.runtime.machine import Needs, local_capacity, machine_capacity
+from fmp_actors.runtime.progress import Phases
 from fmp_actors.runtime.ray.on_ray import RayRuntime, ray_is_ambient
 from fmp_actors.solver.backends import open_ray
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.progress import Phases
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 from fmp_actors.store.folder import Draft, Location
 from fmp_actors.store.scratch import Scratch

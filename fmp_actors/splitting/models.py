@@ -14,8 +14,8 @@ from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.model.model import Model, provenance_of, refuse_constraints
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import with_zeros
+from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.options import Options, Partitions
-from fmp_actors.solver.progress import Progress
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, write_all
 

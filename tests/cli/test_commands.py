@@ -83,7 +83,7 @@ def test_inspect_predicts_the_choice_that_solve_makes(run):
 
 
 def test_the_progress_bar_goes_to_standard_error(run, monkeypatch):
-    monkeypatch.setattr("fmp_actors.solver.progress_bar._DELAY_SECONDS", 0)
+    monkeypatch.setattr("fmp_actors.runtime.progress_bar._DELAY_SECONDS", 0)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     _, table, bar = run("solve", "grid.mtx", "--method", "lbp", "--progress")

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER, branch_at, host_of
+from fmp_actors.comm.messages import COORDINATOR, DRIVER, branch_at, host_of
 from fmp_actors.runtime.inline import InlineRuntime
 from tests.oracle import assert_close, divided_models, inverse, model_on, seeds
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
+from fmp_actors.comm.messages import host_of
+from fmp_actors.comm.tree import Tree
 from fmp_actors.graph.partition.partition_tree import find_leaves
 from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.protocol.messages import host_of
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.solver.result import details_of
 from tests.oracle import assert_exact, divided_models, graphs, model_on, seeds
 from tests.solver.test_queries import check_every_query

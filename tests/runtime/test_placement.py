@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import COORDINATOR, branch_at
-from fmp_actors.protocol.tree import Tree
+from fmp_actors.comm.messages import COORDINATOR, branch_at
+from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import Capacity
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor

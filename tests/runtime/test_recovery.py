@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fmp_actors as fmp
-from fmp_actors.protocol.messages import branch_at
+from fmp_actors.comm.messages import branch_at
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.ray.on_ray import RayRuntime

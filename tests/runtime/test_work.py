@@ -9,9 +9,9 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import fmp_actors as fmp
+from fmp_actors.comm.reports import Span
+from fmp_actors.comm.trace import Timeline
 from fmp_actors.elimination.numeric import Factor
-from fmp_actors.protocol.messages import Span
-from fmp_actors.runtime.work import Timeline
 from fmp_actors.system import cpu_time, threads
 from fmp_actors.system.compiler import kernel
 from tests.protocol.test_delivery import Unruly, solve_on

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 import fmp_actors as fmp
 from examples.benchmarks.closed_forms import cube_variances
 from fmp_actors import cost_model
-from fmp_actors.solver import computation, progress
+from fmp_actors.runtime import progress
+from fmp_actors.solver import computation
 from tests.oracle import assert_exact
 
 CUBE = fmp.gallery.cube(24)

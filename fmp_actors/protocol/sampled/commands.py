@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.protocol.commands import Command, State
+from fmp_actors.comm.commands import Command, State
 
 GROUP = 8  #: Draws come in groups, each with its own seed, so that batches change none of them.
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.group import swap, write_to
 from fmp_actors.graph.subgraphs import grouped
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.block import Block
-from fmp_actors.protocol.letters import swap, write_to
-from fmp_actors.protocol.post import Post, Script
 
 #: Nodes, up to which a halo may be larger than its partition. A judgement: some 50 MB.
 _SMALL = 50_000

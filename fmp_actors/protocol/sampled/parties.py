@@ -7,17 +7,18 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
+from fmp_actors.comm.commands import Command
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR, Finished, Totals
+from fmp_actors.comm.reports import Convergence
 from fmp_actors.graph.partition.cells import NodeCells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
-from fmp_actors.protocol.commands import Command
 from fmp_actors.protocol.coordinator import Coordinator
 from fmp_actors.protocol.loopy import DescentRemainder
 from fmp_actors.protocol.member import Member
-from fmp_actors.protocol.messages import COORDINATOR, Convergence, Finished, Totals
 from fmp_actors.protocol.partition import Partition
-from fmp_actors.protocol.post import Post, Script
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
 from fmp_actors.protocol.sampled.halo import Halo
 from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot

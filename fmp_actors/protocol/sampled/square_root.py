@@ -10,12 +10,12 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.messages import Totals
 from fmp_actors.kernels import chebyshev
 from fmp_actors.kernels.sparse import Graph, write_residual
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.messages import Totals
-from fmp_actors.protocol.post import Script
 from fmp_actors.system.threads import over_rows
 from fmp_actors.system.ticks import tick
 

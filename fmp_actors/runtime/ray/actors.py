@@ -7,9 +7,9 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from fmp_actors.comm.messages import host_of
+from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import ClusterError, FmpError
-from fmp_actors.protocol.messages import host_of
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_capacity, within_node
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor

@@ -5,11 +5,11 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from fmp_actors.comm.messages import Envelope
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError, ResourceError
-from fmp_actors.protocol.messages import Envelope
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.runtime.machine import Capacity, Needs, connected, machine_capacity
 from fmp_actors.runtime.ray.bridge import Bridge, is_for_jobs
 from fmp_actors.runtime.ray.parcels import pack, unpack

@@ -9,14 +9,15 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (its BLAS must load under Ray's limit, or it starts every thread)
 from ray.exceptions import RayError
 
+from fmp_actors.comm.messages import COORDINATOR, DRIVER, Envelope, host_of
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.reports import Advanced
+from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.protocol.messages import COORDINATOR, DRIVER, Advanced, Envelope, host_of
-from fmp_actors.protocol.party import Party
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.ray.parcels import Parcel, pack, unpack
 from fmp_actors.runtime.ray.worker import drop_rays_thread_limit
-from fmp_actors.runtime.work import Stopwatch
 from fmp_actors.system.threads import allow_threads
 from fmp_actors.system.ticks import listening
 

@@ -2,11 +2,11 @@
 
 import math
 
+from fmp_actors.comm.messages import host_of
+from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.protocol.messages import host_of
 from fmp_actors.protocol.nested import NestedMember
-from fmp_actors.protocol.tree import Tree
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
 

@@ -6,17 +6,17 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from fmp_actors.protocol.messages import (
+from fmp_actors.comm.messages import (
     COORDINATOR,
     DRIVER,
     Addresses,
     Batch,
     Envelope,
-    Span,
     Totals,
     Traffic,
     host_of,
 )
+from fmp_actors.comm.reports import Span
 
 T = TypeVar("T")
 

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fmp_actors.protocol.commands import Command
-from fmp_actors.protocol.messages import DRIVER, Convergence, Envelope, Report
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.comm.commands import Command
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import DRIVER, Envelope
+from fmp_actors.comm.reports import Convergence, Report
 from fmp_actors.system.threads import serial_blas
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Numbers
+from fmp_actors.comm.messages import COORDINATOR, branch_at
 from fmp_actors.graph.partition.partition_tree import ROOT, paths_of
-from fmp_actors.protocol.messages import COORDINATOR, branch_at
 
 
 class Links(NamedTuple):

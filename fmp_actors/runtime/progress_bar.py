@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from fmp_actors.solver.progress import Progress
+from fmp_actors.runtime.progress import Progress
 from fmp_actors.system import compiler_notice
 
 _DELAY_SECONDS = 0.7  # a judgement: a quicker run needs no bar

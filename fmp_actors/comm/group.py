@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fmp_actors.protocol.messages import COORDINATOR, Addresses, Batch
-from fmp_actors.protocol.post import Post, Script
+from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.messages import COORDINATOR, Addresses, Batch
 
 
 def write_to(post: Post, letters: dict[int, tuple]) -> Script[dict[int, tuple]]:

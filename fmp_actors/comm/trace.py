@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.protocol.messages import Envelope, Span, host_of
-from fmp_actors.protocol.party import Party
-from fmp_actors.protocol.post import Clock
+from fmp_actors.comm.communicator import Clock
+from fmp_actors.comm.messages import Envelope, host_of
+from fmp_actors.comm.party import Party
+from fmp_actors.comm.reports import Span
 from fmp_actors.system.cpu_time import cpu_seconds, without_collections
 
 _MOST_SPANS = 200  # of one party in one phase; a judgement of what a picture can show

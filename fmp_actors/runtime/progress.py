@@ -46,7 +46,7 @@ class Phases(Observer):
         if not self._show_bar:
             yield
             return
-        from fmp_actors.solver.progress_bar import progress_bar
+        from fmp_actors.runtime.progress_bar import progress_bar
 
         with progress_bar() as self._tell:
             yield
