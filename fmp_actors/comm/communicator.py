@@ -21,7 +21,7 @@ from fmp_actors.comm.reports import Span
 T = TypeVar("T")
 
 #: Steps that may have to wait for messages, and end with a T. Run one with `yield from`.
-Script: TypeAlias = Generator[None, None, T]
+Coroutine: TypeAlias = Generator[None, None, T]
 
 
 class Clock:
@@ -37,7 +37,7 @@ class Clock:
         return []
 
 
-class Post:
+class Communicator:
     """Turns delivery in any order, with repeats, into ordered streams. Counts what it sends."""
 
     def __init__(self, address: int) -> None:
@@ -77,7 +77,7 @@ class Post:
             self.bytes_to[ends[1]] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
             self._boundary_messages += COORDINATOR not in ends
 
-    def receive(self, sender: int, topic: int = 0) -> Script[Any]:
+    def receive(self, sender: int, topic: int = 0) -> Coroutine[Any]:
         key = (sender, topic, self._received[sender, topic])
         while key not in self._waiting:
             yield
@@ -87,12 +87,12 @@ class Post:
         self.clock.wait_until(envelope.time)
         return envelope.body
 
-    def total(self, terms: Totals) -> Script[Totals]:
+    def total(self, terms: Totals) -> Coroutine[Totals]:
         """The sums and maxima over all partitions, each of which must call this."""
         self.send(COORDINATOR, terms)
         return (yield from self.receive(COORDINATOR))
 
-    def gather(self, children: Sequence[int]) -> Script[list[Any]]:
+    def gather(self, children: Sequence[int]) -> Coroutine[list[Any]]:
         """One message from each, after answering any totals and addresses that come before it."""
         while True:
             bodies = []

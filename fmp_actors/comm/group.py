@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR, Addresses, Batch
 
 
-def write_to(post: Post, letters: dict[int, tuple]) -> Script[dict[int, tuple]]:
+def write_to(comm: Communicator, letters: dict[int, tuple]) -> Coroutine[dict[int, tuple]]:
     """Send arrays to any partitions, and return those that others sent here, by rising sender.
 
     The coordinator tells each whom to expect, so that no empty message has to be sent.
     """
-    post.send(COORDINATOR, Addresses(np.array(list(letters), np.int32)))
-    senders = (yield from post.receive(COORDINATOR)).partitions
-    return (yield from swap(post, letters, senders.tolist()))
+    comm.send(COORDINATOR, Addresses(np.array(list(letters), np.int32)))
+    senders = (yield from comm.receive(COORDINATOR)).partitions
+    return (yield from swap(comm, letters, senders.tolist()))
 
 
-def swap(post: Post, letters: dict[int, tuple], senders: list[int]) -> Script[dict[int, tuple]]:
+def swap(
+    comm: Communicator, letters: dict[int, tuple], senders: list[int]
+) -> Coroutine[dict[int, tuple]]:
     for address, arrays in letters.items():
-        if address != post.address:
-            post.send(address, Batch(arrays))
+        if address != comm.address:
+            comm.send(address, Batch(arrays))
     received = {}
     for sender in senders:
-        own = sender == post.address
-        received[sender] = letters[sender] if own else (yield from post.receive(sender)).arrays
+        own = sender == comm.address
+        received[sender] = letters[sender] if own else (yield from comm.receive(sender)).arrays
     return received

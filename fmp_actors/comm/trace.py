@@ -36,7 +36,7 @@ class Stopwatch(Clock):
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
 
     def deliver(self, party: Party, envelope: Envelope) -> list[Envelope]:
-        party.post.clock = self
+        party.comm.clock = self
         self._address = party.address
         self._reading = cpu_seconds()
         with without_collections():

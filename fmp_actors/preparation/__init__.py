@@ -8,7 +8,7 @@ commands they do among themselves what the driver does alone for a model in memo
     Select       pick k feedback nodes, for `approx`
     Separate     find the hubs, the tree and its separators, for `nested`
     Predict      tell what the elimination would cost, for a given feedback set
-    TakeRole     cut a block for a given feedback set, and act as a `Member`
+    TakeRole     cut a block for a given feedback set, and act as a `SolverParty`
 
 Like the rest of the protocol this does no I/O of its own: what reads and writes is handed in.
 """

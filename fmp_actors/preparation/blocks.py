@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.subgraphs import (
     from_scipy,
@@ -25,7 +25,7 @@ from fmp_actors.protocol.block import Block
 _NONE = np.empty(0, np.int32)
 
 
-def partition_block(local: LocalGraph, system: System, assignment: Assignment) -> Script[Block]:
+def partition_block(local: LocalGraph, system: System, assignment: Assignment) -> Coroutine[Block]:
     """Of that system, which has the local graph's pattern. Also sends its rows of J_F up."""
     graph, scale, h, _ = system
     numbers = local.numbers
@@ -56,7 +56,7 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
         J_F.weights,
     )
     assert assignment.links.parent is not None
-    local.post.send(assignment.links.parent, rows)
+    local.comm.send(assignment.links.parent, rows)
 
     position_in_order = positions_of(order, graph.size)
     others = where(position_in_order < 0)
@@ -81,13 +81,13 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     )
 
 
-def feedback_block(post: Post, assignment: Assignment) -> Script[Block]:
+def feedback_block(comm: Communicator, assignment: Assignment) -> Coroutine[Block]:
     """For a branch or the coordinator, which keeps its own rows and sends the others on."""
     parent, children = assignment.links
     stretch = assignment.stretch
-    heard = FeedbackRows.joined((yield from post.gather(children)))
+    heard = FeedbackRows.joined((yield from comm.gather(children)))
     if parent is not None:
-        post.send(parent, heard.within(stretch.stop))
+        comm.send(parent, heard.within(stretch.stop))
     own = heard.within(stretch.start, stretch.stop)
     order = np.argsort(own.positions)
     above = own.columns >= stretch.stop

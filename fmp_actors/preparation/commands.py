@@ -124,7 +124,7 @@ class Predict(Command[Footprint]):
 
 @dataclass(frozen=True)
 class TakeRole(Command[None]):
-    """From now on, act as a `Member` too."""
+    """From now on, act as a `SolverParty` too."""
 
     leaves = State.ROLE
     assignment: Assignment

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Flags, Indices, Numbers
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.graph.feedback_set import feedback_vertex_set
 from fmp_actors.graph.subgraphs import adjacency_of, flags_of, from_scipy, induced, where
@@ -22,7 +22,7 @@ from fmp_actors.preparation.messages import Chosen, CoreEdges
 from fmp_actors.preparation.stripping import SharedCore
 
 
-def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:
+def break_cycles(local: LocalGraph, command: BreakCycles) -> Coroutine[Found]:
     if command.given is None and command.obvious_degree is not None:
         hubs = yield from local.share(local.system.graph.degrees >= command.obvious_degree)
         found = yield from break_cycles(local, replace(command, given=local.numbers[hubs]))
@@ -48,7 +48,7 @@ def break_cycles(local: LocalGraph, command: BreakCycles) -> Script[Found]:
     return Found(local.numbers[:0], Obstacle.TOO_DEEP)
 
 
-def _pick(shared: SharedCore, core_entries: int) -> Script[Flags]:
+def _pick(shared: SharedCore, core_entries: int) -> Coroutine[Flags]:
     local = shared.local
     degree = np.where(local.mine, shared.core.degree, 0).clip(min=0)
     deep = _deep_in_chains(shared, degree)
@@ -56,8 +56,8 @@ def _pick(shared: SharedCore, core_entries: int) -> Script[Flags]:
     highest = yield from local.largest(degree.max(initial=0))
     if entries <= core_entries or highest == 2:
         ends, rings = _reduced_core(shared, deep)
-        local.post.send(COORDINATOR, CoreEdges(local.numbers[ends]))
-        picks = local.flags_of((yield from local.post.receive(COORDINATOR)).nodes)
+        local.comm.send(COORDINATOR, CoreEdges(local.numbers[ends]))
+        picks = local.flags_of((yield from local.comm.receive(COORDINATOR)).nodes)
         picks[rings] = True
         return picks
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Numbers, Offsets
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import Batch, Totals
 from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.scaling import System
@@ -27,29 +27,29 @@ class LocalGraph:
     stripped: tuple[Flags, Indices, Indices] | None = None
 
     def __init__(
-        self, post: Post, numbers: Numbers, owner: Indices, neighbours: list[Neighbour]
+        self, comm: Communicator, numbers: Numbers, owner: Indices, neighbours: list[Neighbour]
     ) -> None:
-        self.post = post
+        self.comm = comm
         self.numbers = numbers
         self.owner = owner
         self._neighbours = neighbours
-        self.mine: Flags = owner == post.address
+        self.mine: Flags = owner == comm.address
 
-    def share(self, values: np.ndarray) -> Script[np.ndarray]:
+    def share(self, values: np.ndarray) -> Coroutine[np.ndarray]:
         """Overwrite the ghosts' values with those of their owners."""
         sent = narrowed(values)
         for neighbour in self._neighbours:
-            self.post.send(neighbour.address, Batch((sent.take(neighbour.needs),)))
+            self.comm.send(neighbour.address, Batch((sent.take(neighbour.needs),)))
         for neighbour in self._neighbours:
-            (heard,) = (yield from self.post.receive(neighbour.address)).arrays
+            (heard,) = (yield from self.comm.receive(neighbour.address)).arrays
             values[neighbour.owns] = heard.astype(values.dtype, copy=False)
         return values
 
-    def sum(self, *terms: Any) -> Script[np.ndarray]:
-        return (yield from self.post.total(Totals(np.array(terms, float), np.empty(0)))).sums
+    def sum(self, *terms: Any) -> Coroutine[np.ndarray]:
+        return (yield from self.comm.total(Totals(np.array(terms, float), np.empty(0)))).sums
 
-    def largest(self, value: Any) -> Script[float]:
-        totals = yield from self.post.total(Totals(np.empty(0), np.array([value], float)))
+    def largest(self, value: Any) -> Coroutine[float]:
+        totals = yield from self.comm.total(Totals(np.empty(0), np.array([value], float)))
         return float(totals.maxima[0])
 
     def flags_of(self, numbers: Numbers) -> Flags:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.comm.commands import Command
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR, Finished
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Convergence
@@ -28,22 +28,22 @@ from fmp_actors.preparation.separation import grow_tree, separate
 from fmp_actors.preparation.survey import Shards, survey
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.commands import Refine
-from fmp_actors.protocol.member import Member
 from fmp_actors.protocol.nested import find_structure
+from fmp_actors.protocol.solver_party import SolverParty
 from fmp_actors.system.heap import make_room
 
 
 class _ShardParty(Party):
     """It remembers the last block that it cut, since the plan that is run was often the last."""
 
-    _role: Member | None = None
+    _role: SolverParty | None = None
     _last: tuple[Assignment, Block] | None = None
 
     @property
     def convergence(self) -> Convergence:
         return self._role.convergence if self._role else Convergence()
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         match command:
             case commands.EstimateFront(assignment):
                 block = yield from self._block_for(assignment)
@@ -54,7 +54,7 @@ class _ShardParty(Party):
                 return footprint(structure.symbolic)
             case commands.TakeRole(assignment, roles):
                 self._role = None  # frees the last one's memory first
-                self._role = roles.member(self.post, (yield from self._block_for(assignment)))
+                self._role = roles.party(self.comm, (yield from self._block_for(assignment)))
                 return None
         assert self._role is not None
         match command:
@@ -64,35 +64,35 @@ class _ShardParty(Party):
                 command = Refine((yield from self._cut_equations(assignment)))
         return (yield from self._role.answer(command))
 
-    def _block_for(self, assignment: Assignment) -> Script[Block]:
+    def _block_for(self, assignment: Assignment) -> Coroutine[Block]:
         if self._last is None or self._last[0].turn != assignment.turn:
             self._last = None
             self._last = assignment._replace(thorough=None), (yield from self._cut(assignment))
         done, block = self._last
         if assignment.thorough not in (None, done.thorough):
             links = assignment.links
-            below = yield from self.post.gather(links.children)
+            below = yield from self.comm.gather(links.children)
             structure, cliques = find_structure(block, links, below, bool(assignment.thorough))
             if links.parent is not None:
-                self.post.send(links.parent, cliques)
+                self.comm.send(links.parent, cliques)
             self._last = assignment, block._replace(structure=structure)
         return self._last[1]
 
     @abstractmethod
-    def _cut(self, assignment: Assignment) -> Script[Block]: ...
+    def _cut(self, assignment: Assignment) -> Coroutine[Block]: ...
 
     @abstractmethod
-    def _cut_equations(self, assignment: Assignment) -> Script[Block]: ...
+    def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]: ...
 
 
 class ShardPartition(_ShardParty):
     """It holds one shard, and takes part in the searches on the whole graph."""
 
     def __init__(self, address: int, shards: Shards) -> None:
-        super().__init__(Post(address))
+        super().__init__(Communicator(address))
         self._shards = shards
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         found: object
         match command:
             case commands.Survey(zeros_are_edges):
@@ -118,11 +118,11 @@ class ShardPartition(_ShardParty):
                 return None
             case _:
                 return (yield from super().answer(command))
-        self.post.send(COORDINATOR, Finished())
+        self.comm.send(COORDINATOR, Finished())
         return found
 
-    def _survey(self) -> Script[commands.Census]:
-        surveyed = yield from survey(self.post, self._shards, self._zeros_are_edges)
+    def _survey(self) -> Coroutine[commands.Census]:
+        surveyed = yield from survey(self.comm, self._shards, self._zeros_are_edges)
         self._local = local = surveyed.local
         self._labels = surveyed.labels
         graph = local.system.graph
@@ -134,12 +134,12 @@ class ShardPartition(_ShardParty):
         counts = count_degrees(degrees[local.mine])
         return commands.Census(*counts, cut_links, ghosts, surveyed.zeros, self._held)
 
-    def _cut(self, assignment: Assignment) -> Script[Block]:
+    def _cut(self, assignment: Assignment) -> Coroutine[Block]:
         return blocks.partition_block(self._local, self._local.system, assignment)
 
-    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
-        surveyed = yield from survey(self.post, self._shards, self._zeros_are_edges)
-        self.post.send(COORDINATOR, Finished())
+    def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
+        surveyed = yield from survey(self.comm, self._shards, self._zeros_are_edges)
+        self.comm.send(COORDINATOR, Finished())
         local = surveyed.local
         system = unscaled(surveyed.J, surveyed.h, local.system.labels)
         del surveyed
@@ -169,12 +169,12 @@ class ShardBranch(_ShardParty):
     """Its rows come up the tree from the shards that have them."""
 
     def __init__(self, address: int) -> None:
-        super().__init__(Post(address))
+        super().__init__(Communicator(address))
 
-    def _cut(self, assignment: Assignment) -> Script[Block]:
-        return blocks.feedback_block(self.post, assignment)
+    def _cut(self, assignment: Assignment) -> Coroutine[Block]:
+        return blocks.feedback_block(self.comm, assignment)
 
-    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
+    def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
         return self._cut(assignment)
 
 
@@ -185,7 +185,7 @@ class ShardCoordinator(ShardBranch):
         super().__init__(COORDINATOR)
         self._partitions = range(partitions)
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         match command:
             case (
                 commands.Survey() | commands.BreakCycles() | commands.Select() | commands.Separate()
@@ -197,17 +197,17 @@ class ShardCoordinator(ShardBranch):
                 return (yield from super().answer(command))
         return None
 
-    def _cut_equations(self, assignment: Assignment) -> Script[Block]:
+    def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
         yield from self._serve()
         return (yield from self._cut(assignment))
 
-    def _serve(self) -> Script[None]:
+    def _serve(self) -> Coroutine[None]:
         while True:
-            bodies = yield from self.post.gather(self._partitions)
+            bodies = yield from self.comm.gather(self._partitions)
             match bodies[0]:
                 case CoreEdges():
-                    self.post.scatter(self._partitions, finish_search(bodies))
+                    self.comm.scatter(self._partitions, finish_search(bodies))
                 case Touching():
-                    self.post.broadcast(self._partitions, grow_tree(bodies))
+                    self.comm.broadcast(self._partitions, grow_tree(bodies))
                 case Finished():
                     return

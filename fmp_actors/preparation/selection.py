@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.graph.selection import EIGENVALUE_TOLERANCE, edge_weight_sums
 from fmp_actors.graph.subgraphs import to_scipy, where
 from fmp_actors.kernels.noise import uniform_by_node
@@ -16,7 +16,7 @@ _LANCZOS_STEPS = 20
 _LANCZOS_RESTARTS = 20  # a judgement
 
 
-def select(local: LocalGraph, command: Select) -> Script[Found]:
+def select(local: LocalGraph, command: Select) -> Coroutine[Found]:
     shared = SharedCore(local, np.zeros(len(local.numbers), bool), command.rounds)
     chosen: list[int] = []
     while len(chosen) < command.k:
@@ -32,13 +32,13 @@ def select(local: LocalGraph, command: Select) -> Script[Found]:
     return Found(np.array(chosen, np.int64))
 
 
-def _scores(shared: SharedCore, rule: str) -> Script[Floats]:
+def _scores(shared: SharedCore, rule: str) -> Coroutine[Floats]:
     if rule == "spectral":
         return (yield from _leading_eigenvector(shared))
     return edge_weight_sums(shared.graph, shared.alive) * (-1 if rule == "worst" else 1)
 
 
-def _leading_eigenvector(shared: SharedCore) -> Script[Floats]:
+def _leading_eigenvector(shared: SharedCore) -> Coroutine[Floats]:
     """Of |R| on the core, by Lanczos steps that start again from their best vector."""
     local = shared.local
     own = where(shared.alive & local.mine)

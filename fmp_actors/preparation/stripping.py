@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.numbering import sort_by_key
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
@@ -31,7 +31,7 @@ class SharedCore:
     def remove(self, flags: Flags) -> None:
         remove(self.graph, self.core, where(flags & self.alive))
 
-    def settle(self) -> Script[bool]:
+    def settle(self) -> Coroutine[bool]:
         """Strip until no partition can. False if the rounds ran out first."""
         while True:
             gone = self.core.removed[self._told : self.core.gone[0]]
@@ -45,7 +45,7 @@ class SharedCore:
                 return False
 
 
-def root_forest(local: LocalGraph, feedback: Flags) -> Script[tuple[Indices, Indices]]:
+def root_forest(local: LocalGraph, feedback: Flags) -> Coroutine[tuple[Indices, Indices]]:
     """The own nodes with children before parents, and the stages that `ForestRemainder` needs."""
     graph = local.system.graph.pattern
     stale = local.stripped is None or not np.array_equal(local.stripped[0], feedback)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.group import swap, write_to
 from fmp_actors.comm.messages import Totals
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
@@ -49,12 +49,12 @@ class Surveyed(NamedTuple):
     labels: np.ndarray | None  # of the own nodes, if the shard has any
 
 
-def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed]:
-    shard = shards.read(post.address).with_distinct_entries(shards.n)
+def survey(comm: Communicator, shards: Shards, zeros_are_edges: bool) -> Coroutine[Surveyed]:
+    shard = shards.read(comm.address).with_distinct_entries(shards.n)
     labelled = shard.labels
-    numbers, owner, J, h = yield from _with_ghost_rows(post, shards, shard)
+    numbers, owner, J, h = yield from _with_ghost_rows(comm, shards, shard)
     del shard
-    local = LocalGraph(post, numbers, owner, (yield from _meet_neighbours(post, numbers, owner)))
+    local = LocalGraph(comm, numbers, owner, (yield from _meet_neighbours(comm, numbers, owner)))
     last_entries = J.indptr[1:][~local.mine] - 1
     J.data[last_entries] = (yield from local.share(J.diagonal()))[~local.mine]
     stored = None if J.data.all() else pattern_of(J)
@@ -70,28 +70,28 @@ def survey(post: Post, shards: Shards, zeros_are_edges: bool) -> Script[Surveyed
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(str(error), numbers[error.nodes]) from None
     except InputError as error:
-        raise InputError(f"At the nodes of {shards.place_of(post.address)}: {error}") from None
+        raise InputError(f"At the nodes of {shards.place_of(comm.address)}: {error}") from None
     return Surveyed(local, J, h, zeros.shape[1], labelled)
 
 
 def _with_ghost_rows(
-    post: Post, shards: Shards, shard: Shard
-) -> Script[tuple[Numbers, Indices, sp.csr_array, Floats]]:
+    comm: Communicator, shards: Shards, shard: Shard
+) -> Coroutine[tuple[Numbers, Indices, sp.csr_array, Floats]]:
     """The local nodes, their owners, J and h. A ghost's row ends with room for its diagonal."""
     numbers, (own, columns) = renumber(shard.nodes, shard.columns)
     is_ghost = ~flags_of(own, len(numbers))
-    owner = np.full(len(numbers), post.address, np.int32)
-    owner[is_ghost] = yield from _look_up_owners(post, shards, shard.nodes, numbers[is_ghost])
+    owner = np.full(len(numbers), comm.address, np.int32)
+    owner[is_ghost] = yield from _look_up_owners(comm, shards, shard.nodes, numbers[is_ghost])
     rows = Graph(shard.indptr, columns, shard.values)
     ours, theirs, values = _entries_in_columns(rows, own, is_ghost)
 
     # A ghost's row is the mirror image of the own cut entries, unless its owner has other values.
-    if not (yield from _cut_is_symmetric(post, numbers[ours], numbers[theirs], values)):
+    if not (yield from _cut_is_symmetric(comm, numbers[ours], numbers[theirs], values)):
         letters = {
             to: (numbers[ours[e]], numbers[theirs[e]], values[e])
             for to, e in grouped(owner[theirs]).items()
         }
-        heard = yield from write_to(post, letters)
+        heard = yield from write_to(comm, letters)
         empty = (numbers[:0], numbers[:0], values[:0])
         *ends, values = map(np.concatenate, zip(empty, *heard.values(), strict=True))
         numbers, (known, theirs, ours) = renumber(numbers, *ends)
@@ -111,10 +111,12 @@ def _with_ghost_rows(
     return numbers, owner, J, h
 
 
-def _cut_is_symmetric(post: Post, rows: Numbers, columns: Numbers, values: Floats) -> Script[bool]:
+def _cut_is_symmetric(
+    comm: Communicator, rows: Numbers, columns: Numbers, values: Floats
+) -> Coroutine[bool]:
     """Whether the hashes of all shards' cut entries cancel. Floats add 16-bit pieces exactly."""
     pieces = np.array([checks.asymmetry(rows, columns, values)], "<u8").view("<u2")
-    sums = (yield from post.total(Totals(pieces.astype(float), np.empty(0)))).sums
+    sums = (yield from comm.total(Totals(pieces.astype(float), np.empty(0)))).sums
     return sum(int(piece) << 16 * place for place, piece in enumerate(sums)) % 2**64 == 0
 
 
@@ -172,7 +174,9 @@ def _joined_rows(
     return Graph(indptr, indices, weights)
 
 
-def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) -> Script[Indices]:
+def _look_up_owners(
+    comm: Communicator, shards: Shards, own: Numbers, asked: Numbers
+) -> Coroutine[Indices]:
     """Each partition keeps the directory of one range of numbers. Both arrays rise."""
     span = -(-shards.n // shards.partitions)
     claims = grouped(own // span)
@@ -180,12 +184,12 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
     keepers = sorted(claims | questions)
     sent = narrowed(own), narrowed(asked)
     letters = yield from write_to(
-        post,
+        comm,
         {to: (sent[0][claims.get(to, _NONE)], sent[1][questions.get(to, _NONE)]) for to in keepers},
     )
     letters = {to: tuple(each.astype(np.int64) for each in pair) for to, pair in letters.items()}
     directory = np.full(span, -1, np.int32)
-    first = span * post.address
+    first = span * comm.address
     for sender, (claimed, _) in letters.items():
         earlier = directory[claimed - first]
         if earlier.max(initial=-1) >= 0:
@@ -196,21 +200,23 @@ def _look_up_owners(post: Post, shards: Shards, own: Numbers, asked: Numbers) ->
             )
         directory[claimed - first] = sender
     # The rows add up to n, so a node is missing only if another is held twice. Wait for that news.
-    yield from post.total(Totals(np.empty(0), np.empty(0)))
+    yield from comm.total(Totals(np.empty(0), np.empty(0)))
     directory = narrowed(directory)
     replies = {
         to: (directory[wanted - first],) for to, (_, wanted) in letters.items() if len(wanted)
     }
-    answers = yield from swap(post, replies, list(questions))
+    answers = yield from swap(comm, replies, list(questions))
     return np.concatenate([_NONE, *(owners for (owners,) in answers.values())])
 
 
-def _meet_neighbours(post: Post, numbers: Numbers, owner: Indices) -> Script[list[Neighbour]]:
+def _meet_neighbours(
+    comm: Communicator, numbers: Numbers, owner: Indices
+) -> Coroutine[list[Neighbour]]:
     """Tell each which of its nodes are ghosts here. It has ghosts of this partition too."""
     owned = grouped(owner)
-    owned.pop(post.address, None)
+    owned.pop(comm.address, None)
     letters = {to: (narrowed(numbers[ghosts]),) for to, ghosts in owned.items()}
-    heard = yield from swap(post, letters, list(owned))
+    heard = yield from swap(comm, letters, list(owned))
     _, (_, *needs) = renumber(numbers, *(needed.astype(np.int64) for (needed,) in heard.values()))
     return [  # numpy would widen these indices at each use
         Neighbour(address, needed.astype(np.int64), ghosts.astype(np.int64))

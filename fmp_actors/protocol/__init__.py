@@ -14,17 +14,12 @@ which the `Partition`s share. With G = J_T⁻¹J_TF the gains and μ^T = J_T⁻�
 
 `nested` repeats the four steps up a `Tree`. Its F separates the partitions, so they exchange no
 boundary messages. Between them and the coordinator lie branches, each of which owns the separator
-between its two halves. Every party there is a `NestedMember`: the coordinator of those below it,
+between its two halves. Every party there is a `NestedParty`: the coordinator of those below it,
 and a partition to the one above.
 
-A party is a deterministic state machine: `deliver` takes an `Envelope` and returns the envelopes to
-send. It knows nothing of processes, clocks or files. Inside, its behaviour is a script, a generator
-that yields whenever it needs a message. Its `Post` holds early messages back and drops repeated
-ones, so neither the order of delivery nor a repeat can change one bit of the answer.
-
-A driver sends every party the same kind of `Command` and collects one `Report` from each. It relays
-nothing. `Eliminate` comes first; the other commands then run on the state that it leaves. Loopy
-sweeps also need global sums to know when to stop, and the coordinator adds those up too.
+`comm` says how parties talk. Of the `commands`, `Eliminate` comes first, and the others then run on
+the state that it leaves. Loopy sweeps need global sums to know when to stop, and the coordinator
+adds those up too.
 
 For a model in shards, the parties first prepare their blocks among themselves: see `preparation`.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Offsets
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import Batch
 from fmp_actors.kernels.loopy import Messages, pair_slots
 from fmp_actors.protocol.block import Block
@@ -23,7 +23,7 @@ class Border(NamedTuple):
 
 
 class Boundary:
-    def __init__(self, block: Block, post: Post) -> None:
+    def __init__(self, block: Block, comm: Communicator) -> None:
         graph = block.graph
         n = len(block.nodes)
         cut = np.flatnonzero(graph.indices >= n)
@@ -34,7 +34,7 @@ class Boundary:
         sent = np.lexsort((number, ghost))
         heard = np.lexsort((ghost, number, owner))
 
-        self.post = post
+        self.comm = comm
         self._borders = []
         self.slots = len(graph.indices) + len(cut)
         self.ghosts = len(block.ghosts)
@@ -57,16 +57,16 @@ class Boundary:
         reply[self._cut] = np.arange(len(self._graph.indices), self.slots)
         return reply
 
-    def exchange(self, messages: Messages | None, X: Floats | None) -> Script[None]:
+    def exchange(self, messages: Messages | None, X: Floats | None) -> Coroutine[None]:
         """One batch each way per neighbour: messages on cut edges, and the ghosts' rows of X."""
         by_edge = messages or ()
         by_node = () if X is None else (X,)
         for border in self._borders:
             edges = (array[border.outgoing] for array in by_edge)
             nodes = (array[border.nodes] for array in by_node)
-            self.post.send(border.neighbour, Batch((*edges, *nodes)))
+            self.comm.send(border.neighbour, Batch((*edges, *nodes)))
         for border in self._borders:
-            received = iter((yield from self.post.receive(border.neighbour)).arrays)
+            received = iter((yield from self.comm.receive(border.neighbour)).arrays)
             for array in by_edge:
                 array[border.incoming] = next(received)
             for array in by_node:

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import Totals
 from fmp_actors.protocol.stopping import Stopping
 
@@ -40,15 +40,15 @@ OpenSaves: TypeAlias = Callable[[str, list[np.ndarray]], Saves]
 class Checkpoints:
     """Without `saves`, it does nothing and sends nothing."""
 
-    def __init__(self, post: Post, stopping: Stopping, saves: Saves | None) -> None:
-        self._post = post
+    def __init__(self, comm: Communicator, stopping: Stopping, saves: Saves | None) -> None:
+        self._comm = comm
         self._stopping = stopping
         self._saves = saves
 
-    def resume(self) -> Script[State | None]:
+    def resume(self) -> Coroutine[State | None]:
         if self._saves is None:
             return None
-        totals = yield from self._post.total(Totals(_NOTHING, np.array([-self._saves.newest()])))
+        totals = yield from self._comm.total(Totals(_NOTHING, np.array([-self._saves.newest()])))
         iteration = int(-totals.maxima[0])
         self._saves.keep_only(iteration)
         if not iteration:
@@ -61,10 +61,10 @@ class Checkpoints:
         """To go last among the maxima of each iteration's totals."""
         return [] if self._saves is None else [float(self._saves.due())]
 
-    def save_if_due(self, totals: Totals, state: Callable[[], State]) -> Script[None]:
+    def save_if_due(self, totals: Totals, state: Callable[[], State]) -> Coroutine[None]:
         """Also just before the iteration limit, so that a higher limit carries on from there."""
         stopping = self._stopping
         if self._saves and stopping.outcome is None and (totals.maxima[-1] or stopping.last_chance):
             self._saves.write(stopping.iterations, state() | stopping.state())
-            yield from self._post.total(Totals(_NOTHING, _NOTHING))
+            yield from self._comm.total(Totals(_NOTHING, _NOTHING))
             self._saves.keep_only(stopping.iterations)

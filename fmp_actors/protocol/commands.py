@@ -73,12 +73,12 @@ class Candidates(NamedTuple):
 
     nodes: Numbers
     variance: Floats
-    suspicion: Floats  # a guess, up to a factor, at the relative error
-    priority: Floats  # the suspicion over a uniform random number
+    importance: Floats  # a guess, up to a factor, at the relative error
+    priority: Floats  # the importance over a uniform random number
 
 
 @dataclass(frozen=True)
-class Suspects(Command[Candidates]):
+class ProposeCheckNodes(Command[Candidates]):
     """Name the `count` candidates of highest priority."""
 
     count: int

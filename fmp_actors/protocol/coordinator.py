@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.feedback_system import FeedbackSystem
-from fmp_actors.protocol.member import BreakdownError, Member
+from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
 
 
-class Coordinator(Member):
+class Coordinator(SolverParty):
     """It gathers the partitions' shares, solves the system on F, and broadcasts the solution."""
 
-    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+    def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
         self._system = FeedbackSystem(block.graph)
         shares = yield from self._gather()
         broken = np.concatenate([share.broken for share in shares])
@@ -30,10 +30,10 @@ class Coordinator(Member):
             raise BreakdownError(breakdown)
         return (yield from self._feed_back(h, shares))
 
-    def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
+    def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
         return (yield from self._feed_back(h, (yield from self._gather())))
 
-    def _feed_back(self, h: Floats, shares: list[say.Share]) -> Script[Floats]:
+    def _feed_back(self, h: Floats, shares: list[say.Share]) -> Coroutine[Floats]:
         h = h.copy()
         for share in shares:
             h[share.touched] += share.potential  # ĥ_F = h_F - J_FT·μ^T
@@ -43,26 +43,26 @@ class Coordinator(Member):
             yield from self._gather()
         return means
 
-    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         shares: list[say.ResidualShare] = yield from self._gather()
         rows = (say.FeedbackValues(X[share.touched]) for share in shares)
-        self.post.scatter(range(len(shares)), rows)
+        self.comm.scatter(range(len(shares)), rows)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, X, sums)
         for share in shares:
             residuals.add_to_rows(sums, share.touched, Sums(share.high, share.low))
         return sums.high + sums.low
 
-    def _largest(self, own: float) -> Script[float]:
+    def _largest(self, own: float) -> Coroutine[float]:
         others = yield from self._gather()
         largest = say.Largest(float(np.max([own, *(other.value for other in others)])))
         self._broadcast(largest)
         return largest.value
 
-    def _variances(self) -> Script[Floats]:
+    def _variances(self) -> Coroutine[Floats]:
         return (yield from self._covariance()).diagonal().copy()
 
-    def _edge_covariances(self) -> Script[tuple[Floats, Edges]]:
+    def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
         graph = self.block.graph
         upper = graph.indices > graph.rows
         rows = graph.rows[upper]
@@ -71,13 +71,13 @@ class Coordinator(Member):
         edges = Edges(self.block.nodes[rows], self.block.nodes[columns], P_F[rows, columns])
         return P_F.diagonal().copy(), edges
 
-    def _covariance(self) -> Script[Floats]:
+    def _covariance(self) -> Coroutine[Floats]:
         covariance = self._system.covariance()
         self._broadcast(say.FeedbackCovariance(covariance))
         yield from ()
         return covariance
 
-    def _draw(self, noise: Floats) -> Script[Floats]:
+    def _draw(self, noise: Floats) -> Coroutine[Floats]:
         draws = self._system.draw(noise)
         self._broadcast(say.FeedbackValues(draws))
         yield from ()
@@ -86,8 +86,8 @@ class Coordinator(Member):
     def _log_determinant(self) -> float:
         return self._system.log_determinant()
 
-    def _gather(self) -> Script[list[Any]]:
-        return self.post.gather(range(self.settings.partitions))
+    def _gather(self) -> Coroutine[list[Any]]:
+        return self.comm.gather(range(self.settings.partitions))
 
     def _broadcast(self, body: object) -> None:
-        self.post.broadcast(range(self.settings.partitions), body)
+        self.comm.broadcast(range(self.settings.partitions), body)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import Batch
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import forest, gains
@@ -40,18 +40,18 @@ class ForestRemainder(Remainder):
     on the way down.
     """
 
-    def __init__(self, block: Block, settings: Settings, post: Post) -> None:
-        super().__init__(block, settings, post)
+    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
+        super().__init__(block, settings, comm)
         self._forest = forest.root_forest(block.graph, self.n, block.stages)
         self._forest.precision[self.n :] = 0.0
         self._stages = _schedule(block, self._forest.parent)
 
-    def eliminate(self, h: Floats) -> Script[Share]:
+    def eliminate(self, h: Floats) -> Coroutine[Share]:
         share = yield from super().eliminate(h)
         broken = np.isinf(self._forest.precision[: self.n])
         return replace(share, broken=self.block.nodes[broken])
 
-    def solve_first(self, X: Floats) -> Script[Floats]:
+    def solve_first(self, X: Floats) -> Coroutine[Floats]:
         self.partial_variance = variance = np.empty(len(X))
 
         def up(start: int, stop: int) -> None:
@@ -66,12 +66,12 @@ class ForestRemainder(Remainder):
         yield from self._sweep_down(down, variance, X)
         return X
 
-    def solve_again(self, X: Floats, rough: bool) -> Script[Floats]:
+    def solve_again(self, X: Floats, rough: bool) -> Coroutine[Floats]:
         yield from self._sweep_up(lambda a, b: forest.pass_potentials_up(self._forest, a, b, X), X)
         yield from self._means_down(X)
         return X
 
-    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
+    def draw(self, noise: Floats, feedback_draws: Floats) -> Coroutine[Floats]:
         X = self.with_ghosts(noise * np.sqrt(self._forest.precision[: self.n, None]))
         yield from self._means_down(X)
         return X[: self.n] - self.G[: self.n] @ feedback_draws
@@ -91,22 +91,22 @@ class ForestRemainder(Remainder):
     def log_determinant(self) -> float:
         return float(np.log(self._forest.precision[: self.n]).sum())
 
-    def _means_down(self, X: Floats) -> Script[None]:
+    def _means_down(self, X: Floats) -> Coroutine[None]:
         return self._sweep_down(lambda a, b: forest.pass_means_down(self._forest, a, b, X), X)
 
-    def _sweep_up(self, step: Callable[[int, int], None], *arrays: Floats) -> Script[None]:
+    def _sweep_up(self, step: Callable[[int, int], None], *arrays: Floats) -> Coroutine[None]:
         for stage in self._stages:
             for link in stage.below:
-                batch = yield from self.post.receive(link.neighbour, link.stage)
+                batch = yield from self.comm.receive(link.neighbour, link.stage)
                 for array, rows in zip(arrays, batch.arrays, strict=True):
                     array[link.parents] += rows
             step(stage.start, stage.stop)
             self._send(stage.above, arrays, direction=1)
 
-    def _sweep_down(self, step: Callable[[int, int], None], *arrays: Floats) -> Script[None]:
+    def _sweep_down(self, step: Callable[[int, int], None], *arrays: Floats) -> Coroutine[None]:
         for stage in reversed(self._stages):
             for link in stage.above:
-                batch = yield from self.post.receive(link.neighbour, -link.stage)
+                batch = yield from self.comm.receive(link.neighbour, -link.stage)
                 for array, rows in zip(arrays, batch.arrays, strict=True):
                     array[link.parents] = rows
             step(stage.start, stage.stop)
@@ -115,7 +115,7 @@ class ForestRemainder(Remainder):
     def _send(self, links: list[Crossing], arrays: tuple[Floats, ...], direction: int) -> None:
         for link in links:
             batch = Batch(tuple(array[link.parents] for array in arrays))
-            self.post.send(link.neighbour, batch, topic=direction * link.stage)
+            self.comm.send(link.neighbour, batch, topic=direction * link.stage)
 
 
 def _schedule(block: Block, parent: Indices) -> list[Stage]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Totals
 from fmp_actors.kernels import conjugate_gradients as cg
 from fmp_actors.kernels.sparse import Graph, write_residual
@@ -34,7 +34,7 @@ class IterativeSolve:
         self._change = 0.0  # in the precisions, at their last sweep
         self.after_iteration: Callable[[Floats], None] = lambda X: None
 
-    def by_propagation(self, propagation: Propagation) -> Script[Floats]:
+    def by_propagation(self, propagation: Propagation) -> Coroutine[Floats]:
         """One batch carries an iteration's means with the next iteration's messages."""
         X = np.zeros_like(self._B)
         if saved := (yield from self._checkpoints.resume()):
@@ -55,7 +55,7 @@ class IterativeSolve:
             yield from self._checkpoints.save_if_due(totals, propagation.state)
         return X
 
-    def by_descent(self, propagation: Propagation | None) -> Script[Floats]:
+    def by_cg(self, propagation: Propagation | None) -> Coroutine[Floats]:
         """Conjugate gradients, started again if the true residual has drifted from their own.
 
         Each step also sweeps the precisions of `propagation`, until they settle.
@@ -83,7 +83,7 @@ class IterativeSolve:
             self._restarted = True
         return iterate.x
 
-    def _step(self, iterate: cg.Iterate, propagation: Propagation | None) -> Script[Totals]:
+    def _step(self, iterate: cg.Iterate, propagation: Propagation | None) -> Coroutine[Totals]:
         if propagation is None or self.stopping.precisions_settled:
             yield from self._boundary.exchange(None, iterate.r)
         else:
@@ -103,18 +103,18 @@ class IterativeSolve:
                 yield from self._blame(np.abs(iterate.p[:, np.argmax(indefinite)]))
         return totals
 
-    def _blame(self, direction: Floats) -> Script[None]:
+    def _blame(self, direction: Floats) -> Coroutine[None]:
         """Find the rows that weigh most in a direction along which J is not positive."""
         largest = np.array([direction.max(initial=0)])
-        totals = yield from self._boundary.post.total(Totals(np.empty(0), largest))
+        totals = yield from self._boundary.comm.total(Totals(np.empty(0), largest))
         self.blamed = np.flatnonzero(direction >= totals.maxima[0] / 2)
 
-    def _measure(self, X: Floats) -> Script[Totals]:
+    def _measure(self, X: Floats) -> Coroutine[Totals]:
         return self._total(write_residual(self._graph, self._B, X, self.R))
 
-    def _total(self, sums: Floats) -> Script[Totals]:
+    def _total(self, sums: Floats) -> Coroutine[Totals]:
         maxima = np.array([self._change, *self._checkpoints.votes()])
-        return self._boundary.post.total(Totals(sums, maxima))
+        return self._boundary.comm.total(Totals(sums, maxima))
 
 
 def squares(X: Floats) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR, DRIVER, Finished, Totals
 from fmp_actors.comm.reports import Convergence, Snapshot
 from fmp_actors.kernels.sparse import write_residual
@@ -34,20 +34,20 @@ _NOTHING: Floats = np.empty(0)
 class LoopyRemainder(Remainder):
     _rough_residual = _ROUGH_RESIDUAL
 
-    def __init__(self, block: Block, settings: Settings, post: Post) -> None:
-        super().__init__(block, settings, post)
-        self.boundary = Boundary(block, post)
+    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
+        super().__init__(block, settings, comm)
+        self.boundary = Boundary(block, comm)
         self._precisions = np.zeros(self.boundary.slots)  # messages, kept from the first solve
         self._broken = block.nodes[:0]
         self._probing = False
 
-    def eliminate(self, h: Floats) -> Script[Share]:
+    def eliminate(self, h: Floats) -> Coroutine[Share]:
         self._probing = True
         k = self.settings.k
         share = yield from super().eliminate(h)
         return self._refined(share, self._R[:, k:], self._R[:, :k])
 
-    def reduce(self, h: Floats, rough: bool) -> Script[Share]:
+    def reduce(self, h: Floats, rough: bool) -> Coroutine[Share]:
         self._probing = False
         share = yield from super().reduce(h, rough)
         return self._refined(share, self._R, None)
@@ -72,11 +72,11 @@ class LoopyRemainder(Remainder):
             converged=self.convergence.reached,
         )
 
-    def correct(self, feedback_means: Floats) -> Script[Floats]:
+    def correct(self, feedback_means: Floats) -> Coroutine[Floats]:
         first = self.convergence
         means = yield from self.correct_with_ghosts(feedback_means)
         if self.settings.second_pass:
-            self.post.send(COORDINATOR, Finished())
+            self.comm.send(COORDINATOR, Finished())
         if self.convergence is not first:
             history = first.history + self.convergence.history
             self.convergence = Convergence(self.convergence.outcome, history)
@@ -86,36 +86,36 @@ class LoopyRemainder(Remainder):
         self._R = _NOTHING
         return means[: self.n]
 
-    def suspicion(self) -> Floats:
+    def importance(self) -> Floats:
         """The part of each partial variance that came from messages, as all of its error did."""
         return self.partial_variance - 1
 
-    def solve_first(self, X: Floats) -> Script[Floats]:
+    def solve_first(self, X: Floats) -> Coroutine[Floats]:
         solve = yield from self._begin(X, rough=False, name="first")
         by_bp = self.settings.inner == "bp"
         propagation = self._propagation(X if by_bp else np.empty((self.n, 0)))
         self._watch(solve, propagation)
-        X = yield from (solve.by_propagation if by_bp else solve.by_descent)(propagation)
+        X = yield from (solve.by_propagation if by_bp else solve.by_cg)(propagation)
         self._precisions = propagation.messages.precision
         self.partial_variance = 1.0 / propagation.precision
         return self._finish(solve, X)
 
-    def solve_again(self, X: Floats, rough: bool) -> Script[Floats]:
+    def solve_again(self, X: Floats, rough: bool) -> Coroutine[Floats]:
         solve = yield from self._begin(X, rough, name="second")
         self._watch(solve, None)
         if self.settings.inner == "bp" and not rough:
             X = yield from solve.by_propagation(self._propagation(X))
         else:
-            X = yield from solve.by_descent(None)
+            X = yield from solve.by_cg(None)
         return self._finish(solve, X)
 
-    def _begin(self, B: Floats, rough: bool, name: str) -> Script[IterativeSolve]:
+    def _begin(self, B: Floats, rough: bool, name: str) -> Coroutine[IterativeSolve]:
         """Divide each column by a power of two near its size, so that no norm overflows."""
         largest = np.maximum(B.max(axis=0, initial=0.0), -B.min(axis=0, initial=0.0))
-        totals = yield from self.post.total(Totals(_NOTHING, largest))
+        totals = yield from self.comm.total(Totals(_NOTHING, largest))
         self._unit = unit = np.ldexp(0.5, np.frexp(totals.maxima)[1])
         B /= unit
-        totals = yield from self.post.total(Totals(squares(B), _NOTHING))
+        totals = yield from self.comm.total(Totals(squares(B), _NOTHING))
         tol = self.settings.tol
         max_iter = self.settings.max_iter
         caps = np.full(len(unit), np.inf)
@@ -124,8 +124,8 @@ class LoopyRemainder(Remainder):
         if rough:
             tol = caps[:] = self._rough_residual
             max_iter = max(max_iter, _ROUGH_ITERATIONS)
-        stopping = Stopping(self.post, tol, max_iter, np.sqrt(totals.sums), caps / unit)
-        checkpoints = Checkpoints(self.post, stopping, self._saves(name))
+        stopping = Stopping(self.comm, tol, max_iter, np.sqrt(totals.sums), caps / unit)
+        checkpoints = Checkpoints(self.comm, stopping, self._saves(name))
         return IterativeSolve(self.block.graph, self.boundary, stopping, checkpoints, B)
 
     def _watch(self, solve: IterativeSolve, propagation: Propagation | None) -> None:
@@ -134,8 +134,8 @@ class LoopyRemainder(Remainder):
         def report(X: Floats) -> None:
             variance = None if propagation is None else 1.0 / propagation.precision
             solution = X[: self.n] * self._unit
-            self.post.send(
-                DRIVER, Snapshot(self.post.address, stopping.iterations, solution, variance)
+            self.comm.send(
+                DRIVER, Snapshot(self.comm.address, stopping.iterations, solution, variance)
             )
 
         if self.settings.watched and self._probing:
@@ -148,7 +148,7 @@ class LoopyRemainder(Remainder):
         if not (settings.checkpoints and self._probing):
             return None
         return settings.checkpoints(
-            f"k{settings.k}-{name}-partition{self.post.address}",
+            f"k{settings.k}-{name}-partition{self.comm.address}",
             [block.nodes, block.ghosts, block.touched, block.touched_nodes],
         )
 
@@ -164,14 +164,14 @@ class LoopyRemainder(Remainder):
         return Propagation(self.block.graph, self.boundary, self.settings, h, self._precisions)
 
 
-class DescentRemainder(LoopyRemainder):
+class CgRemainder(LoopyRemainder):
     """Conjugate gradients alone, for `sampled`, which finds the variances in its own way."""
 
-    def solve_first(self, X: Floats) -> Script[Floats]:
+    def solve_first(self, X: Floats) -> Coroutine[Floats]:
         solve = yield from self._begin(X, rough=False, name="first")
-        X = yield from solve.by_descent(None)
+        X = yield from solve.by_cg(None)
         self.steps = solve.steps
         # A residual r leaves out rᵀJ⁻¹r of a scaled variance, which is at least 1.
-        allowed = CHECK_SHARE * self.settings.accuracy * Interval.from_descent(self.steps).low
+        allowed = CHECK_SHARE * self.settings.accuracy * Interval.from_cg(self.steps).low
         self._rough_residual = allowed**0.5
         return self._finish(solve, X)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Batch
 from fmp_actors.comm.tree import Links
 from fmp_actors.elimination.node_sets import NodeSets, joined
@@ -23,7 +23,7 @@ from fmp_actors.kernels.residuals import Sums
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Structure
-from fmp_actors.protocol.member import BreakdownError, Member
+from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
 
 _NOTHING: Floats = np.empty(0)
 
@@ -52,12 +52,12 @@ def find_structure(
     return structure, say.LeftCliques(known[n:].copy(), *symbolic.shared)
 
 
-class NestedMember(Member):
+class NestedParty(SolverParty):
     """A partition, a branch or the coordinator."""
 
     _factor: Factor
 
-    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+    def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
         self.__dict__.pop("_factor", None)  # frees the last one's memory first
         shares = yield from self._gather()
         broken = np.concatenate([block.nodes[:0], *(share.broken for share in shares)])
@@ -73,10 +73,10 @@ class NestedMember(Member):
             yield from self._from_above(say.Breakdown(np.sort(broken)))
         return (yield from self._feed_back(h, shares))
 
-    def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
+    def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
         return (yield from self._feed_back(h, (yield from self._gather())))
 
-    def _feed_back(self, h: Floats, shares: list[say.SchurUpdate]) -> Script[Floats]:
+    def _feed_back(self, h: Floats, shares: list[say.SchurUpdate]) -> Coroutine[Floats]:
         n = len(h)
         h = self._with_border(h) if shares else h
         for columns, share in zip(self._structure.columns, shares, strict=True):
@@ -87,7 +87,7 @@ class NestedMember(Member):
         above = yield from self._from_above(say.FeedbackValues(h[:0]))
         return self._pass_down(self._factor.backward(reduced, above.values), above.values)
 
-    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         n = len(h)
         sums = Sums(self._with_border(h), self._with_border(np.zeros_like(h)))
         below = yield from self._gather()
@@ -103,7 +103,7 @@ class NestedMember(Member):
         residuals.subtract_product(equations.coupling, above.values, own)
         return own.high + own.low
 
-    def _largest(self, own: float) -> Script[float]:
+    def _largest(self, own: float) -> Coroutine[float]:
         below = yield from self._gather()
         largest = say.Largest(float(np.max([own, *(child.value for child in below)])))
         self._send_up(largest)
@@ -111,22 +111,22 @@ class NestedMember(Member):
         self._scatter([largest] * len(below))
         return largest.value
 
-    def _variances(self) -> Script[Floats]:
+    def _variances(self) -> Coroutine[Floats]:
         return (yield from self._invert(None)).variance
 
-    def _edge_covariances(self) -> Script[tuple[Floats, Edges]]:
+    def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
         variance, _, (rows, columns, values) = yield from self._invert(_whole_rows(self.block))
         numbers = np.concatenate([self.block.nodes, self.block.touched_nodes])
         return variance, Edges(numbers[rows], numbers[columns], values)
 
-    def _invert(self, graph: Graph | None) -> Script[Inverse]:
+    def _invert(self, graph: Graph | None) -> Coroutine[Inverse]:
         above = yield from self._from_above(say.FeedbackCovariance(_NOTHING))
         inverse = self._factor.selected_inverse(above.values, graph)
         by_child = np.split(inverse.cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
         self._scatter(map(say.FeedbackCovariance, by_child))
         return inverse
 
-    def _draw(self, noise: Floats) -> Script[Floats]:
+    def _draw(self, noise: Floats) -> Coroutine[Floats]:
         above = yield from self._from_above(say.FeedbackValues(noise[:0]))
         return self._pass_down(self._factor.draw(noise, above.values), above.values)
 
@@ -148,22 +148,22 @@ class NestedMember(Member):
             self._scatter(say.FeedbackValues(values[each]) for each in columns)
         return own
 
-    def _gather(self) -> Script[list[Any]]:
-        return self.post.gather(self._structure.links.children)
+    def _gather(self) -> Coroutine[list[Any]]:
+        return self.comm.gather(self._structure.links.children)
 
     def _scatter(self, bodies: Iterable[object]) -> None:
-        self.post.scatter(self._structure.links.children, bodies)
+        self.comm.scatter(self._structure.links.children, bodies)
 
     def _send_up(self, body: object) -> None:
         if (parent := self._structure.links.parent) is not None:
-            self.post.send(parent, body)
+            self.comm.send(parent, body)
 
-    def _from_above(self, at_the_root: Any) -> Script[Any]:
-        """The parent's message. A breakdown is passed on, and ends the script."""
+    def _from_above(self, at_the_root: Any) -> Coroutine[Any]:
+        """The parent's message. A breakdown is passed on, and ends the coroutine."""
         parent, children = self._structure.links
-        body = at_the_root if parent is None else (yield from self.post.receive(parent))
+        body = at_the_root if parent is None else (yield from self.comm.receive(parent))
         if isinstance(body, say.Breakdown):
-            self.post.broadcast(children, body)
+            self.comm.broadcast(children, body)
             raise BreakdownError(body)
         return body
 

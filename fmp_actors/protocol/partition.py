@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
@@ -11,70 +11,72 @@ from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.member import BreakdownError, Member
 from fmp_actors.protocol.messages import Breakdown, Largest, ResidualShare, Share
 from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
 
 
-class Partition(Member):
+class Partition(SolverParty):
     """It solves its part of T, sends the coordinator its share, and corrects with the reply.
 
     `kind` is the method's way of solving T. One is made for each elimination.
     """
 
-    def __init__(self, post: Post, block: Block, settings: Settings, kind: type[Remainder]) -> None:
-        super().__init__(post, block, settings)
+    def __init__(
+        self, comm: Communicator, block: Block, settings: Settings, kind: type[Remainder]
+    ) -> None:
+        super().__init__(comm, block, settings)
         self._kind = kind
 
     @property
     def convergence(self) -> Convergence:
         return self._remainder.convergence if hasattr(self, "_remainder") else Convergence()
 
-    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
-        self._remainder = self._kind(block, self.settings, self.post)
+    def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
+        self._remainder = self._kind(block, self.settings, self.comm)
         share = yield from self._remainder.eliminate(h)
         return (yield from self._feed_back(share))
 
-    def _solve(self, h: Floats, rough: bool) -> Script[Floats]:
+    def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
         share = yield from self._remainder.reduce(h, rough)
         return (yield from self._feed_back(share))
 
-    def _feed_back(self, share: Share) -> Script[Floats]:
-        self.post.send(COORDINATOR, share)
+    def _feed_back(self, share: Share) -> Coroutine[Floats]:
+        self.comm.send(COORDINATOR, share)
         feedback_means = yield from self._broadcast()
         return (yield from self._remainder.correct(feedback_means))
 
-    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         touched = equations.touched
         terms = Sums(*np.zeros((2, len(touched), X.shape[1])))
         residuals.subtract_transposed_product(equations.coupling, X, terms)
-        self.post.send(COORDINATOR, ResidualShare(touched, *terms))
+        self.comm.send(COORDINATOR, ResidualShare(touched, *terms))
         with_ghosts = np.concatenate([X, np.empty((len(equations.ghosts), X.shape[1]))])
         if len(equations.ghosts):
-            yield from Boundary(equations, self.post).exchange(None, with_ghosts)
+            yield from Boundary(equations, self.comm).exchange(None, with_ghosts)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, with_ghosts, sums)
         residuals.subtract_product(equations.coupling, (yield from self._broadcast()), sums)
         return sums.high + sums.low
 
-    def _largest(self, own: float) -> Script[float]:
-        self.post.send(COORDINATOR, Largest(own))
-        return (yield from self.post.receive(COORDINATOR)).value
+    def _largest(self, own: float) -> Coroutine[float]:
+        self.comm.send(COORDINATOR, Largest(own))
+        return (yield from self.comm.receive(COORDINATOR)).value
 
-    def _variances(self) -> Script[Floats]:
+    def _variances(self) -> Coroutine[Floats]:
         return self._remainder.variances((yield from self._broadcast()))
 
-    def _edge_covariances(self) -> Script[tuple[Floats, Edges]]:
+    def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
         P_F = yield from self._broadcast()
         rows, columns, values = self._remainder.edge_covariances(P_F)
         numbers = np.concatenate([self.block.nodes, self.block.ghosts, self.block.touched_nodes])
         return self._remainder.variances(P_F), Edges(numbers[rows], numbers[columns], values)
 
-    def _draw(self, noise: Floats) -> Script[Floats]:
+    def _draw(self, noise: Floats) -> Coroutine[Floats]:
         return (yield from self._remainder.draw(noise, (yield from self._broadcast())))
 
-    def _broadcast(self) -> Script[Floats]:
-        message = yield from self.post.receive(COORDINATOR)
+    def _broadcast(self) -> Coroutine[Floats]:
+        message = yield from self.comm.receive(COORDINATOR)
         if isinstance(message, Breakdown):
             raise BreakdownError(message)
         return message.values
@@ -82,8 +84,8 @@ class Partition(Member):
     def _log_determinant(self) -> float:
         return self._remainder.log_determinant()
 
-    def _suspicion(self) -> Floats:
-        return self._remainder.suspicion()
+    def _importance(self) -> Floats:
+        return self._remainder.importance()
 
     def _probe_residual(self) -> float:
         return self._remainder.probe_residual

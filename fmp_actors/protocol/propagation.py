@@ -30,7 +30,7 @@ class Propagation:
         # Neighbouring halves sweep toward their border together, and then away from it, which
         # loses almost nothing to one sweep over both.
         self._positive = True
-        self._backward = boundary.post.address % 2 == 0
+        self._backward = boundary.comm.address % 2 == 0
 
     def state(self) -> State:
         return {

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 
 #: The ρ from which no digit of a variance holds. It is 1 where J is singular and M is not. Halfway
 #: to that is a judgement.
@@ -35,9 +35,9 @@ def steps_for(error: float) -> int:
 def refine_and_measure(
     X: Floats,
     h: Floats,
-    correction: Callable[[Floats, Floats], Script[Floats]],
-    size: Callable[[Floats], Script[float]],
-) -> Script[float]:
+    correction: Callable[[Floats, Floats], Coroutine[Floats]],
+    size: Callable[[Floats], Coroutine[float]],
+) -> Coroutine[float]:
     """Refine X in place, and return ρ. The last column of h is zero.
 
     `size` gives the same norm of a column to all parties, or infinity after a failed solve.

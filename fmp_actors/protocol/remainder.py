@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block, Settings
@@ -21,10 +21,10 @@ class Remainder(ABC):
     partial_variance: Floats
     _rough = False
 
-    def __init__(self, block: Block, settings: Settings, post: Post) -> None:
+    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
         self.block = block
         self.settings = settings
-        self.post = post
+        self.comm = comm
         self.n = len(block.nodes)
 
     @property
@@ -32,14 +32,14 @@ class Remainder(ABC):
         return Coupling(self.block.coupling, self.block.touched, self.settings.k)
 
     @abstractmethod
-    def solve_first(self, X: Floats) -> Script[Floats]:
+    def solve_first(self, X: Floats) -> Coroutine[Floats]:
         """J_T⁻¹X, and the partial variances. May overwrite X."""
 
     @abstractmethod
-    def solve_again(self, X: Floats, rough: bool) -> Script[Floats]:
+    def solve_again(self, X: Floats, rough: bool) -> Coroutine[Floats]:
         """J_T⁻¹X. May overwrite X."""
 
-    def eliminate(self, h: Floats) -> Script[Share]:
+    def eliminate(self, h: Floats) -> Coroutine[Share]:
         """Find the gains and the partial means. The last column of h is the probe."""
         k = self.settings.k
         X = self.with_ghosts(h, first_column=k)
@@ -50,18 +50,18 @@ class Remainder(ABC):
         self._h = h
         return self._coupling.share(X)
 
-    def reduce(self, h: Floats, rough: bool) -> Script[Share]:
+    def reduce(self, h: Floats, rough: bool) -> Coroutine[Share]:
         """Find the partial means for new potentials."""
         self._partial_means = yield from self.solve_again(self.with_ghosts(h), rough)
         self._h = h
         self._rough = rough
         return Share(self.block.touched, self._coupling.terms(self._partial_means))
 
-    def correct(self, feedback_means: Floats) -> Script[Floats]:
+    def correct(self, feedback_means: Floats) -> Coroutine[Floats]:
         """The means for the potentials last given."""
         return (yield from self.correct_with_ghosts(feedback_means))[: self.n]
 
-    def correct_with_ghosts(self, feedback_means: Floats) -> Script[Floats]:
+    def correct_with_ghosts(self, feedback_means: Floats) -> Coroutine[Floats]:
         if self.settings.second_pass and self.convergence.reached:
             return (yield from self.solve_again(self.revised(feedback_means), self._rough))
         return corrected_means(self._partial_means, self.G, feedback_means)
@@ -78,7 +78,7 @@ class Remainder(ABC):
         X[: self.n, first_column:] = h
         return X
 
-    def suspicion(self) -> Floats:
+    def importance(self) -> Floats:
         """A guess, up to a factor, at the error of each variance."""
         return np.zeros(self.n)
 
@@ -91,5 +91,5 @@ class Remainder(ABC):
         """Ends count through the own nodes, then the ghosts, then the touched feedback nodes."""
         raise NotImplementedError
 
-    def draw(self, noise: Floats, feedback_draws: Floats) -> Script[Floats]:
+    def draw(self, noise: Floats, feedback_draws: Floats) -> Coroutine[Floats]:
         raise NotImplementedError

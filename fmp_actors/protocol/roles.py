@@ -3,27 +3,29 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.communicator import Communicator
 from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coordinator import Coordinator
-from fmp_actors.protocol.member import Member
 from fmp_actors.protocol.partition import Partition
 from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.solver_party import SolverParty
 
-MakeMember: TypeAlias = Callable[[Post, Block, Settings], Member]
+MakeParty: TypeAlias = Callable[[Communicator, Block, Settings], SolverParty]
 
 
 class Roles(NamedTuple):
-    make: MakeMember
+    make: MakeParty
     settings: Settings
 
-    def member(self, post: Post, block: Block) -> Member:
-        return self.make(post, block, self.settings)
+    def party(self, comm: Communicator, block: Block) -> SolverParty:
+        return self.make(comm, block, self.settings)
 
 
-def with_gains(remainder: type[Remainder], post: Post, block: Block, settings: Settings) -> Member:
+def with_gains(
+    remainder: type[Remainder], comm: Communicator, block: Block, settings: Settings
+) -> SolverParty:
     """The paper's parties, where the partitions solve T in that way."""
-    if post.address == COORDINATOR:
-        return Coordinator(post, block, settings)
-    return Partition(post, block, settings, remainder)
+    if comm.address == COORDINATOR:
+        return Coordinator(comm, block, settings)
+    return Partition(comm, block, settings, remainder)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fmp_actors.arrays import Flags, Floats
-from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.communicator import Communicator
 from fmp_actors.comm.messages import DRIVER, Totals
 from fmp_actors.comm.reports import Convergence, Iterated
 
@@ -26,9 +26,11 @@ class Stopping:
     Their first maximum is the change in the precisions, infinite if one was not positive.
     """
 
-    def __init__(self, post: Post, tol: float, max_iter: int, b: Floats, caps: Floats) -> None:
+    def __init__(
+        self, comm: Communicator, tol: float, max_iter: int, b: Floats, caps: Floats
+    ) -> None:
         """`b` holds each column's ‖b‖, and `caps` a further limit on its ‖r‖."""
-        self._post = post
+        self._comm = comm
         self._tol = tol
         self._max_iter = max_iter
         self._b = b
@@ -62,8 +64,8 @@ class Stopping:
         """Count an iteration, and set `outcome` if it is the last."""
         self._history.append(np.inf)
         self.reconsider(totals)
-        if self._post.address == 0:
-            self._post.send(DRIVER, Iterated(len(self._history), self._history[-1]))
+        if self._comm.address == 0:
+            self._comm.send(DRIVER, Iterated(len(self._history), self._history[-1]))
 
     def reconsider(self, totals: Totals) -> None:
         """Judge the last iteration anew, on better figures."""

@@ -17,8 +17,8 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
 from fmp_actors.runtime.machine import Needs, local_capacity
 from fmp_actors.runtime.progress import Phases
-from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
-from fmp_actors.solver import ambient
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
+from fmp_actors.solver import existing_ray
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource, useful_actors
 from fmp_actors.solver.methods import EXACT, NESTED
@@ -73,7 +73,7 @@ def open_runtime(options: Options, start: Start) -> Runtime:
     auto = options.backend == "auto"
     if options.backend == "ray" or options.address or (auto and start.wants_ray):
         return open_ray(options.address, start.needs)
-    if auto and ray_is_ambient() and (cluster := _cluster_if_it_pays(options, start)):
+    if auto and has_existing_ray() and (cluster := _cluster_if_it_pays(options, start)):
         return cluster
     return ThreadedRuntime() if start.nodes >= 2 * NODES_PER_THREAD else InlineRuntime()
 
@@ -91,11 +91,11 @@ def open_ray(address: str | None, needs: Needs) -> RayRuntime:
 def _cluster_if_it_pays(options: Options, start: Start) -> Runtime | None:
     if start.large_shards:  # planning them here would read them all
         return open_ray(None, start.needs)
-    if not ambient.is_heavy(start.source, start.nodes, options):
+    if not existing_ray.is_heavy(start.source, start.nodes, options):
         return None
     with ExitStack() as unless_used:
         cluster = unless_used.enter_context(closing(open_ray(None, start.needs)))
-        if not ambient.offers_more(cluster.capacity()):
+        if not existing_ray.offers_more(cluster.capacity()):
             return None
         unless_used.pop_all()
         return cluster
@@ -110,7 +110,7 @@ def load_kernels(
     """
     if driver.runtime.name != "ray":
         return
-    load = partial(rehearse, inner=options.inner_solver(), from_shards=bool(start.shards))
+    load = partial(warm_up, inner=options.inner_solver(), from_shards=bool(start.shards))
     method = plan.method if plan else options.named_method()
     with phases.phase("actors"):
         load((method or NESTED).name)
@@ -120,7 +120,7 @@ def load_kernels(
 
 
 @cache
-def rehearse(method: str, inner: str, from_shards: bool) -> None:
+def warm_up(method: str, inner: str, from_shards: bool) -> None:
     """Load a method's kernels, by solving a tiny model."""
     options = Options(method=method, inner=inner, partitions=3)
     phases = Phases(None, options.tol)

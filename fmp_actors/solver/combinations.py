@@ -106,8 +106,8 @@ def _useful_edges(A: sp.csr_array, engine: Engine, computation: Computation) -> 
     joinable = np.flatnonzero(apart & (np.diff(A.indptr) <= _MOST_JOINED))
     if len(joinable) > _SOLVES_PER_ELIMINATION:
         involved = pattern_of(A[joinable])
-        patience = computation.plan.prediction.cost.seconds * len(joinable) / _SOLVES_PER_SWEEP
+        most_seconds = computation.plan.prediction.cost.seconds * len(joinable) / _SOLVES_PER_SWEEP
         with suppress(ResourceError):  # edges between distant nodes fill the factor
             pairs = involved.T @ involved
-            return engine.edges_by_second_elimination(computation.backend, pairs, patience)
+            return engine.edges_by_second_elimination(computation.backend, pairs, most_seconds)
     return computation.queries.edges() if np.count_nonzero(~apart) > _SOLVES_PER_SWEEP else None

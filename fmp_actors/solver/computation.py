@@ -314,7 +314,7 @@ class Computation:
         if not size:
             return None
         with self.phases.phase("check"), suppress(ConvergenceError):
-            proposals = self._driver.ask(commands.Suspects(pool_size(size) + 1, seed))
+            proposals = self._driver.ask(commands.ProposeCheckNodes(pool_size(size) + 1, seed))
             n = self.source.size.nodes
             return estimate_error(proposals, self.queries.variances, n, size, seed)
         return None

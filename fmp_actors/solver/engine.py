@@ -35,7 +35,7 @@ from fmp_actors.system.threads import serial_blas
 
 
 class Engine:
-    """Making one plans and eliminates, unless that would take more seconds than `patience`."""
+    """Making one plans and eliminates, unless that would take more seconds than `most_seconds`."""
 
     _computation: Computation | None  # None once it is closed
 
@@ -44,7 +44,7 @@ class Engine:
         model: Model | ShardedModel,
         options: Options,
         zeros_are_edges: bool = False,
-        patience: float = math.inf,
+        most_seconds: float = math.inf,
     ) -> None:
         self.model = model
         self.values = Values(model, model) if isinstance(model, Model) else None
@@ -66,7 +66,7 @@ class Engine:
                 source = start.source(driver)
             kind = ConstrainedComputation if constrained else Computation
             self._computation = kind(source, options, driver, self._phases)
-            if self._computation.plan.prediction.cost.seconds > patience:
+            if self._computation.plan.prediction.cost.seconds > most_seconds:
                 raise ResourceError("The elimination would take too long.")
             load_kernels(driver, self._phases, options, start, self._computation.plan)
             self._computation.start()
@@ -90,7 +90,7 @@ class Engine:
         self._computation, self.values, self.result = trial, values, None
 
     def edges_by_second_elimination(
-        self, backend: str, also: sp.csr_array | None = None, patience: float = math.inf
+        self, backend: str, also: sp.csr_array | None = None, most_seconds: float = math.inf
     ) -> Edges:
         """J⁻¹ at all that J stores, zeros included, and on the pattern of `also`.
 
@@ -100,7 +100,7 @@ class Engine:
         options = replace(
             self._options, method=NESTED.name, k=None, output=None, backend=backend, progress=False
         )
-        with closing(Engine(model, options, True, patience)) as other, other.asking() as second:
+        with closing(Engine(model, options, True, most_seconds)) as other, other.asking() as second:
             return second.queries.edges()
 
     def close(self) -> None:

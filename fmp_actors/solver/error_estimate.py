@@ -52,26 +52,26 @@ def estimate_error(
     size: int,
     seed: int,
 ) -> ErrorEstimate:
-    """Errors gather in a few places, so nodes are drawn in proportion to their suspicion.
+    """Errors gather in a few places, so nodes are drawn in proportion to their importance.
 
     It must be positive wherever there can be an error. The estimate, that of Horvitz and Thompson,
     is then unbiased however poor a guide it is. Each party proposes `pool_size(size) + 1` nodes.
     """
-    nodes, variance, suspicion, priority = map(np.concatenate, zip(*proposals, strict=True))
-    # Priority sampling: those above a threshold were kept with chance suspicion / threshold.
+    nodes, variance, importance, priority = map(np.concatenate, zip(*proposals, strict=True))
+    # Priority sampling: those above a threshold were kept with chance importance / threshold.
     ranked = np.lexsort((nodes, -priority))
     pool = ranked[: pool_size(size)]
     rest = ranked[pool_size(size) :]
-    pool = pool[np.lexsort((nodes[pool], suspicion[pool]))]
-    weight = np.maximum(suspicion[pool], priority[rest].max(initial=0.0))
+    pool = pool[np.lexsort((nodes[pool], importance[pool]))]
+    weight = np.maximum(importance[pool], priority[rest].max(initial=0.0))
     size = min(size, len(pool))
     if not size:
         return ErrorEstimate(0.0, 0.0, 0.0, 0)
     chance = _chances(weight, size)
-    # Evenly spaced along the sorted nodes, so that every level of suspicion has its part.
+    # Evenly spaced along the sorted nodes, so that every level of importance has its part.
     marks = np.random.default_rng(seed).random() + np.arange(size)
     drawn = np.searchsorted(np.cumsum(chance), marks, "right").clip(max=len(chance) - 1)
-    chance = (chance * (suspicion[pool] / weight))[drawn]
+    chance = (chance * (importance[pool] / weight))[drawn]
     drawn = pool[drawn]
 
     terms = np.abs(variance[drawn] / exact_variances(nodes[drawn]) - 1) / chance / n

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.comm.communicator import Post
+from fmp_actors.comm.communicator import Communicator
 from fmp_actors.comm.party import Party
 from fmp_actors.elimination.footprint import Footprint, footprint
 from fmp_actors.graph.feedback_set import (
@@ -177,4 +177,6 @@ class MemorySource:
 def _make_parties(system: System, layout: MemoryLayout, roles: Roles) -> Iterator[Party]:
     for party, block in enumerate(cut_blocks(system, layout)):
         structure = layout.structures[party] if layout.structures else None
-        yield roles.member(Post(layout.tree.addresses[party]), block._replace(structure=structure))
+        yield roles.party(
+            Communicator(layout.tree.addresses[party]), block._replace(structure=structure)
+        )

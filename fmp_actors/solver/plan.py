@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fmp_actors.protocol.roles import MakeMember
+from fmp_actors.protocol.roles import MakeParty
 from fmp_actors.solver.budget import Budget
 from fmp_actors.solver.predictions import Prediction
 from fmp_actors.solver.source import Layout, Source
@@ -26,7 +26,7 @@ class Method:
     """All that the rest of the package knows of a method."""
 
     name: str
-    member: MakeMember  # what its parties are
+    party: MakeParty  # what its parties are
     plan: Callable[[Problem], "Plan | Prediction"]  # just a prediction, if that rules it out
     #: It factors J. So it is exact, and answers logdet, edge_covariance, sample and update.
     #: Otherwise it iterates.

@@ -89,7 +89,7 @@ def choose(problem: Problem, options: Options) -> Choice:
     if method := options.named_method():
         why = options.why_only_exact()
         return Choice(require_plan(method, problem, why and f"{why} Use a smaller model"))
-    return _choose_after(exact_within(problem, _patience(problem, options)), problem, options)
+    return _choose_after(exact_within(problem, _most_seconds(problem, options)), problem, options)
 
 
 def first_of(
@@ -107,7 +107,7 @@ def exact_within(problem: Problem, seconds: float) -> Plan | list[Prediction]:
     return _cheapest_exact_plan(problem, lambda: nested.plan_within(problem, seconds), seconds)
 
 
-def _patience(problem: Problem, options: Options) -> float:
+def _most_seconds(problem: Problem, options: Options) -> float:
     """The seconds beyond which an exact method is passed over for an estimate."""
     return math.inf if options.accuracy is None else sampled.predict(problem).cost.seconds
 
@@ -176,11 +176,11 @@ def compare(problem: Problem, options: Options) -> tuple[list[Prediction], Choic
         sampled.predict(problem),
         loopy.predict(APPROX, problem),
     ]
-    patience = _patience(problem, options)
-    if predictions[1].cost.seconds > patience:
+    most_seconds = _most_seconds(problem, options)
+    if predictions[1].cost.seconds > most_seconds:
         by_nested = predictions[1]
     try:
-        exactly = _cheapest_exact_plan(problem, lambda: by_nested, patience)
+        exactly = _cheapest_exact_plan(problem, lambda: by_nested, most_seconds)
         return predictions, _choose_after(exactly, problem, options)
     except ResourceError:
         return predictions, None

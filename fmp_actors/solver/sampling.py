@@ -27,7 +27,7 @@ from fmp_actors.solver.methods.sampled import (
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Problem
 from fmp_actors.solver.queries import Queries
-from fmp_actors.solver.sampling_error import MEAN_DEVIATION, Witnesses
+from fmp_actors.solver.sampling_error import MEAN_DEVIATION, CheckNodes
 from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import thread_count
 
@@ -38,9 +38,9 @@ _SMALLEST_CELL = 128  # nodes; a judgement. Each further trial has cells four ti
 _BRIEF = 0.3  # seconds, which is about what a further trial takes
 _TRIED_NODES = 16_000  # in a trial, or else four cells. A judgement
 _TRIED_SHARE = 0.1  # of the model, beyond which a trial has fewer than four. A judgement
-_WITNESSES = 256  # fewer would add to the uncertainty of the error
-_BYTES_PER_PAIR = 16  # of witnesses: their correlation, and a power of it
-_BYTES_PER_TERM = 32  # of one witness in one draw, with its copies
+_CHECK_NODES = 256  # fewer would add to the uncertainty of the error
+_BYTES_PER_PAIR = 16  # of check nodes: their correlation, and a power of it
+_BYTES_PER_TERM = 32  # of one check node in one draw, with its copies
 
 
 class _Option(NamedTuple):
@@ -75,9 +75,9 @@ class Sampling:
         self._phases = phases
         self._n = problem.source.size.nodes
         self._checked = options.checked(self._n)
-        self._witnesses = min(self._n, max(_WITNESSES, self._checked))
+        self._check_nodes = min(self._n, max(_CHECK_NODES, self._checked))
         problem.budget.require_room(
-            _BYTES_PER_PAIR * self._witnesses**2 * (self._checked > _WITNESSES),
+            _BYTES_PER_PAIR * self._check_nodes**2 * (self._checked > _CHECK_NODES),
             f"A check of {self._checked:,} nodes",
             "Lower check",
         )
@@ -93,8 +93,8 @@ class Sampling:
         size = self._source.size
         # The check stops after half the iterations, and the fewest draws cost a few more columns.
         columns = (self._checked + GROUP) * iterations / 2
-        least = columns * cost_model.DESCENT_SECONDS_PER_NODE * size.nodes
-        least += columns * cost_model.DESCENT_SECONDS_PER_LINK * size.links
+        least = columns * cost_model.CG_SECONDS_PER_NODE * size.nodes
+        least += columns * cost_model.CG_SECONDS_PER_LINK * size.links
         yield least
         option = self._best
         yield least + option.seconds if option.draws <= self._most_draws else math.inf
@@ -102,14 +102,14 @@ class Sampling:
     def run(self) -> Measured:
         option = self._best
         random = np.random.default_rng(self._options.seed)
-        count = self._witnesses
+        count = self._check_nodes
         cells = min(BATCH_NODES / option.size, self._window_room / option.trial.bytes_per_cell)
         design = Design(
             size=option.size,
             depth=option.trial.depth,
             cells_at_once=max(1, int(cells)),
             draws_at_once=option.at_once,
-            witnesses=random.choice(self._n, count, replace=False),
+            check_nodes=random.choice(self._n, count, replace=False),
             seed=self._options.seed,
         )
         # A tenth of the deviation √(2/N), as a correction goes with the square of a draw.
@@ -118,7 +118,7 @@ class Sampling:
         needed = option.draws
         wanted = needed if needed <= self._most_draws else min(_DRAWS_IN_VAIN, self._most_draws)
         while sum(passes) < wanted <= self._most_draws:
-            size = _BYTES_PER_TERM * self._witnesses * wanted
+            size = _BYTES_PER_TERM * self._check_nodes * wanted
             require_memory(size, f"Judging {wanted:,} draws", "Ask for less accuracy")
             more = _split(wanted - sum(passes), option.held)
             passes += more
@@ -126,7 +126,7 @@ class Sampling:
                 len(more) * option.trial.operations + sum(more) * option.trial.operations_per_draw
             )
             with self._phases.phase("sample", work):
-                estimate, witnesses = self._sample(Sample(design, passes, tolerance))
+                estimate, check_nodes = self._sample(Sample(design, passes, tolerance))
             if estimate.high > self._accuracy:
                 needed = wanted = _whole(1.1 * sum(passes) * (estimate.high / self._accuracy) ** 2)
         shortfall = ""
@@ -136,7 +136,9 @@ class Sampling:
                 f"To be sure of {percent(self._accuracy)} it would take about {needed:,}, and "
                 f"max_iter allows {self._options.max_iter:,}. Raise that, or ask for less accuracy."
             )
-        return self._check(design, witnesses, tolerance, Measured(estimate, shortfall, sum(passes)))
+        return self._check(
+            design, check_nodes, tolerance, Measured(estimate, shortfall, sum(passes))
+        )
 
     @property
     def _most_draws(self) -> int:
@@ -176,25 +178,25 @@ class Sampling:
         at_once = min(max(1, groups // 4), MOST_DRAWS_AT_ONCE // GROUP)
         return _Option(size, trial, draws, GROUP * max(1, groups - 3 * at_once), GROUP * at_once)
 
-    def _sample(self, command: Sample) -> tuple[ErrorEstimate, Witnesses]:
+    def _sample(self, command: Sample) -> tuple[ErrorEstimate, CheckNodes]:
         answers = self._ask(command)
         if len(broken := np.concatenate([answer.broken for answer in answers])):
             raise verdicts.singular(self._source.labels, np.unique(broken))
         order = np.argsort(np.concatenate([answer.positions for answer in answers]))
-        witnesses = Witnesses(
+        check_nodes = CheckNodes(
             np.concatenate([answer.partial for answer in answers])[order],
             np.concatenate([answer.terms for answer in answers])[order],
         )
         share = sum(answer.shares for answer in answers) / self._n
         error = MEAN_DEVIATION * share * math.sqrt(2 / sum(command.passes))
-        spread = witnesses.spread()
-        return ErrorEstimate(error, error / spread, error * spread, 0), witnesses
+        spread = check_nodes.spread()
+        return ErrorEstimate(error, error / spread, error * spread, 0), check_nodes
 
     def _check(
-        self, design: Design, witnesses: Witnesses, tolerance: float, measured: Measured
+        self, design: Design, check_nodes: CheckNodes, tolerance: float, measured: Measured
     ) -> Measured:
-        """Hold the first few witnesses against variances that are solved for, one by one."""
-        nodes = design.witnesses[: self._checked]
+        """Hold the first few check nodes against variances that are solved for, one by one."""
+        nodes = design.check_nodes[: self._checked]
         if not len(nodes):
             return measured
         try:
@@ -202,12 +204,12 @@ class Sampling:
                 exact, _ = self._queries.scaled_variances(nodes)
         except ConvergenceError:  # the summary then says that nothing was checked
             return measured
-        witnesses = witnesses.first(len(nodes))
+        check_nodes = check_nodes.first(len(nodes))
         assert measured.estimate is not None
         estimate = measured.estimate._replace(sample=len(nodes))
-        if not witnesses.contradict(exact, self._accuracy, tolerance):
+        if not check_nodes.contradict(exact, self._accuracy, tolerance):
             return measured._replace(estimate=estimate)
-        error = float(np.mean(abs(witnesses.variance / exact - 1)))
+        error = float(np.mean(abs(check_nodes.variance / exact - 1)))
         shortfall = (
             f"sampled expected an error of {percent(estimate.mean)}, but at "
             f"{count_of(len(nodes), 'node')} that were solved exactly it is {percent(error)}, in a "

@@ -1,6 +1,6 @@
-"""What the witnesses of `sampled` say: how sure its error is, and whether it is biased.
+"""What the check nodes of `sampled` say: how sure its error is, and whether it is biased.
 
-Witnesses are nodes drawn at random, for which the term g_iᵀx_F of every draw is known.
+CheckNodes are nodes drawn at random, for which the term g_iᵀx_F of every draw is known.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ MEAN_DEVIATION = (2 / np.pi) ** 0.5
 _FALSE_ALARMS = 1e-7  # the chance of one, for each of the four ways in which the check can fail
 
 
-class Witnesses(NamedTuple):
+class CheckNodes(NamedTuple):
     """All is scaled to a unit diagonal."""
 
     partial: Floats
@@ -30,8 +30,8 @@ class Witnesses(NamedTuple):
     def variance(self) -> Floats:
         return self.partial + self.correction
 
-    def first(self, count: int) -> "Witnesses":
-        return Witnesses(self.partial[:count], self.terms[:count])
+    def first(self, count: int) -> "CheckNodes":
+        return CheckNodes(self.partial[:count], self.terms[:count])
 
     def spread(self) -> float:
         """The factor within which the true mean error lies around the expected one, at 95%.

@@ -43,7 +43,7 @@ def roles_for(plan: Plan, problem: Problem, options: Options, watched: bool) -> 
         checkpoints=_open_checkpoints(problem, options) if plan.method.propagates else None,
         watched=watched,
     )
-    return Roles(plan.method.member, settings)
+    return Roles(plan.method.party, settings)
 
 
 def _sweeps(sweep_work: float, cut: float) -> int:

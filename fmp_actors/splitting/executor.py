@@ -16,7 +16,7 @@ from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.model.amounts import require_count
 from fmp_actors.runtime.machine import Needs, local_capacity, machine_capacity
 from fmp_actors.runtime.progress import Phases
-from fmp_actors.runtime.ray.on_ray import RayRuntime, ray_is_ambient
+from fmp_actors.runtime.ray.on_ray import RayRuntime, has_existing_ray
 from fmp_actors.solver.backends import open_ray
 from fmp_actors.solver.options import Options
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
@@ -175,7 +175,7 @@ def _wants_ray(options: Options, input_bytes: int) -> bool:
         return options.backend != "inline"
     here = machine_capacity()
     affordable = here.cpus > 1 and here.memory > 3 * IDLE_BYTES * (here.cpus + 2)
-    return input_bytes > _BYTES_FOR_RAY and (ray_is_ambient() or affordable)
+    return input_bytes > _BYTES_FOR_RAY and (has_existing_ray() or affordable)
 
 
 def _room_in(memory: int) -> int:

@@ -95,7 +95,7 @@ def test_a_named_ray_is_always_used(cluster, kept_actors):
 def small_driver(monkeypatch):
     """A driver with one CPU and too little memory to be exact."""
     small = local_capacity()._replace(cpus=1, machines=(10**6,))
-    monkeypatch.setattr("fmp_actors.solver.ambient.local_capacity", lambda: small)
+    monkeypatch.setattr("fmp_actors.solver.existing_ray.local_capacity", lambda: small)
 
 
 def test_a_run_that_is_short_of_memory_goes_to_the_cluster(kept_actors, small_driver):
@@ -107,8 +107,8 @@ def test_a_run_that_is_short_of_memory_goes_to_the_cluster(kept_actors, small_dr
 @pytest.mark.parametrize(("cpus_here", "used"), [(2, True), (3, False)])
 def test_a_slow_run_goes_to_a_cluster_that_has_more(kept_actors, monkeypatch, cpus_here, used):
     here = local_capacity()._replace(cpus=cpus_here, machines=(10**6 * GB,))
-    monkeypatch.setattr("fmp_actors.solver.ambient.local_capacity", lambda: here)
-    monkeypatch.setattr("fmp_actors.solver.ambient._SECONDS_FOR_ACTORS", 0)
+    monkeypatch.setattr("fmp_actors.solver.existing_ray.local_capacity", lambda: here)
+    monkeypatch.setattr("fmp_actors.solver.existing_ray._SECONDS_FOR_ACTORS", 0)
     assert on_actors(MIDDLING, partitions=2) == used
 
 
@@ -124,7 +124,7 @@ def test_a_run_for_the_cluster_says_what_address_to_give(monkeypatch, small_driv
         fmp.solve(MIDDLING, **options)
 
 
-def test_a_small_study_ignores_an_ambient_ray(monkeypatch, fmp_command, saved):
+def test_a_small_study_ignores_an_existing_ray(monkeypatch, fmp_command, saved):
     monkeypatch.setenv("RAY_ADDRESS", JOB_SERVER)
     scenario = saved("seeds = [1, 2]\n" + STUDY, "study.toml")
     assert fmp_command("simulate", scenario)[0] == 0

@@ -163,12 +163,12 @@ def test_biased_draws_do_not_pass_the_check(monkeypatch, factor):
 
 @pytest.mark.parametrize(("low", "high"), [(30, 1), (1, 0.8)])
 def test_a_wrong_bound_on_the_eigenvalues_is_put_right(monkeypatch, low, high):
-    real = square_root.Interval.from_descent
+    real = square_root.Interval.from_cg
 
     def wrong(steps):
         return square_root.Interval(*np.multiply(real(steps), (low, high)))
 
-    monkeypatch.setattr(square_root.Interval, "from_descent", wrong)
+    monkeypatch.setattr(square_root.Interval, "from_cg", wrong)
     result = fmp.solve(CUBE, method="sampled")
     assert abs(np.mean(result.variance / TRUTH - 1)) < 0.3 * result.error
 

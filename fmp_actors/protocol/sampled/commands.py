@@ -35,13 +35,13 @@ class Design(NamedTuple):
     depth: int
     cells_at_once: int
     draws_at_once: int  # that are made together
-    witnesses: Numbers  # nodes for which each draw's term is reported
+    check_nodes: Numbers  # nodes for which each draw's term is reported
     seed: int
 
 
 class Sampled(NamedTuple):
     shares: float  # as in a `Trial`
-    positions: Numbers  # among the witnesses, those that the sender owns
+    positions: Numbers  # among the check nodes, those that the sender owns
     partial: Floats  # their P^T_ii
     terms: Floats  # their g_iᵀx_F, with a column for each draw
     broken: Numbers  # nodes at which the elimination of a window broke down

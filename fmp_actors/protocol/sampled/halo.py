@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.group import swap, write_to
 from fmp_actors.graph.subgraphs import grouped
 from fmp_actors.kernels.sparse import Graph
@@ -21,18 +21,18 @@ class Halo:
     on a tangled graph windows keep within their partition.
     """
 
-    def __init__(self, block: Block, post: Post) -> None:
-        self._post = post
+    def __init__(self, block: Block, comm: Communicator) -> None:
+        self._comm = comm
         self._own = block.graph
         self._graph = block.graph
         n = len(block.nodes)
         self._numbers = np.concatenate([block.nodes, block.ghosts])
-        self._owners = np.concatenate([np.full(n, post.address, np.int32), block.ghost_owners])
+        self._owners = np.concatenate([np.full(n, comm.address, np.int32), block.ghost_owners])
         self._rising = np.argsort(block.nodes) if len(block.ghosts) else block.nodes[:0]
         self._shapes = [(n, len(self._numbers))]  # the rows and the columns, by depth
         self._depth = -1
 
-    def reach(self, depth: int) -> Script[tuple[Graph, int]]:
+    def reach(self, depth: int) -> Coroutine[tuple[Graph, int]]:
         """The rows of that many layers, and their number of columns. All partitions must ask."""
         while len(self._shapes) <= depth:
             yield from self._grow()
@@ -44,10 +44,10 @@ class Halo:
         indptr, indices, weights = self._graph
         return Graph(indptr[: rows + 1], indices[: indptr[rows]], weights[: indptr[rows]]), columns
 
-    def around(self, X: Floats) -> Script[Floats]:
+    def around(self, X: Floats) -> Coroutine[Floats]:
         """X with rows for all the columns that were last reached."""
         letters = {to: (X[rows],) for to, rows in self._wanted.items()}
-        heard = yield from swap(self._post, letters, list(self._asked))
+        heard = yield from swap(self._comm, letters, list(self._asked))
         if not heard:
             return X
         whole = np.empty((self._shapes[self._depth][1], X.shape[1]), X.dtype)
@@ -59,13 +59,13 @@ class Halo:
     def numbers_of(self, columns: Indices) -> Numbers:
         return self._numbers[columns]
 
-    def _grow(self) -> Script[None]:
+    def _grow(self) -> Coroutine[None]:
         start, stop = self._shapes[-1]
         if stop - self._own.size > max(self._own.size, _SMALL):
             stop = start
         asked, heard = yield from self._ask_for(start, stop)
         letters = {to: self._describe(self._rows_of(nodes)) for to, (nodes,) in heard.items()}
-        heard = yield from swap(self._post, letters, list(asked))
+        heard = yield from swap(self._comm, letters, list(asked))
         if heard:
             parts = zip(*heard.values(), strict=True)
             degrees, numbers, owners, weights = map(np.concatenate, parts)
@@ -81,11 +81,11 @@ class Halo:
 
     def _ask_for(
         self, start: int, stop: int
-    ) -> Script[tuple[dict[int, Indices], dict[int, tuple]]]:
+    ) -> Coroutine[tuple[dict[int, Indices], dict[int, tuple]]]:
         """Name those nodes to their owners. Returns them by owner, and what others have named."""
         asked = {to: start + each for to, each in grouped(self._owners[start:stop]).items()}
         letters = {to: (self._numbers[nodes],) for to, nodes in asked.items()}
-        return asked, (yield from write_to(self._post, letters))
+        return asked, (yield from write_to(self._comm, letters))
 
     def _rows_of(self, nodes: Numbers) -> Numbers:
         own = self._numbers[: self._own.size]

@@ -8,7 +8,7 @@ import numpy as np
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.comm.commands import Command
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR, Finished, Totals
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.graph.partition.cells import NodeCells, find_cells, grow_windows
@@ -16,13 +16,13 @@ from fmp_actors.graph.subgraphs import where
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coordinator import Coordinator
-from fmp_actors.protocol.loopy import DescentRemainder
-from fmp_actors.protocol.member import Member
+from fmp_actors.protocol.loopy import CgRemainder
 from fmp_actors.protocol.partition import Partition
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
 from fmp_actors.protocol.sampled.halo import Halo
 from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
 from fmp_actors.protocol.sampled.windows import Terms, WindowBatch
+from fmp_actors.protocol.solver_party import SolverParty
 from fmp_actors.system.threads import in_threads
 
 _DEEPEST = 32  # layers of a halo, each of which takes four rounds. A judgement
@@ -31,22 +31,22 @@ _SAMPLE_TOLERANCE = 1e-5  # for `Samples`. It would take ten billion of them to 
 _NONE: Indices = np.empty(0, np.int32)
 
 
-def sampled_member(post: Post, block: Block, settings: Settings) -> Member:
-    if post.address == COORDINATOR:
-        return SampledCoordinator(post, block, settings)
-    return SampledPartition(post, block, settings)
+def sampled_party(comm: Communicator, block: Block, settings: Settings) -> SolverParty:
+    if comm.address == COORDINATOR:
+        return SampledCoordinator(comm, block, settings)
+    return SampledPartition(comm, block, settings)
 
 
 class SampledCoordinator(Coordinator):
     """It only adds up totals, and tells the partitions who will write to them."""
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         if isinstance(command, TryWindows | Sample):
             yield from self._gather()
             return None
         return (yield from super().answer(command))
 
-    def _draw(self, noise: Floats) -> Script[Floats]:
+    def _draw(self, noise: Floats) -> Coroutine[Floats]:
         yield from self._gather()
         return noise
 
@@ -54,12 +54,12 @@ class SampledCoordinator(Coordinator):
 class SampledPartition(Partition):
     """What a command finds depends on that command alone. The rest is kept only to save work."""
 
-    _remainder: DescentRemainder
+    _remainder: CgRemainder
 
-    def __init__(self, post: Post, block: Block, settings: Settings) -> None:
-        super().__init__(post, block, settings, DescentRemainder)
+    def __init__(self, comm: Communicator, block: Block, settings: Settings) -> None:
+        super().__init__(comm, block, settings, CgRemainder)
         self._root: SquareRoot | None = None
-        self._halo = Halo(block, post)
+        self._halo = Halo(block, comm)
         self._cells: NodeCells | None = None
         self._pilot: Floats | None = None
         self._passes = self._draws = 0
@@ -67,7 +67,7 @@ class SampledPartition(Partition):
         self._squares = np.zeros(len(block.nodes))
         self._by_draw: list[Floats] = []
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         answer: object
         if isinstance(command, TryWindows | Sample | commands.Samples):
             self._remainder.convergence = Convergence()  # whatever became of an earlier question
@@ -78,7 +78,7 @@ class SampledPartition(Partition):
                 answer = yield from self._sample(command)
             case _:
                 return (yield from super().answer(command))
-        self.post.send(COORDINATOR, Finished())
+        self.comm.send(COORDINATOR, Finished())
         return answer
 
     def moments(self) -> commands.Moments:
@@ -90,17 +90,17 @@ class SampledPartition(Partition):
         scale = self.block.scale
         return super().moments()._replace(variance_error=errors * scale * scale)
 
-    def _variances(self) -> Script[Floats]:
+    def _variances(self) -> Coroutine[Floats]:
         yield from self._broadcast()
         return self._partial + self._squares / max(self._draws, 1)
 
-    def _draw(self, noise: Floats) -> Script[Floats]:
+    def _draw(self, noise: Floats) -> Coroutine[Floats]:
         root = yield from self._square_root()
         draws = yield from root.times(noise, _SAMPLE_TOLERANCE)
-        self.post.send(COORDINATOR, Finished())
+        self.comm.send(COORDINATOR, Finished())
         return draws
 
-    def _try_windows(self, command: TryWindows) -> Script[Trial]:
+    def _try_windows(self, command: TryWindows) -> Coroutine[Trial]:
         cells = self._cells_of(command.size)
         count = math.ceil(command.part * cells.number)
         chosen = np.random.default_rng(0).permutation(cells.number)[:count].astype(np.int32)
@@ -132,7 +132,7 @@ class SampledPartition(Partition):
             bytes_per_draw=columns * self._pilot.itemsize,
         )
 
-    def _agree_on_depth(self, cells: NodeCells, chosen: Indices) -> Script[int]:
+    def _agree_on_depth(self, cells: NodeCells, chosen: Indices) -> Coroutine[int]:
         """One more layer than windows take on average, or than they would on a plane."""
         if self.settings.partitions == 1:
             return 0
@@ -141,29 +141,29 @@ class SampledPartition(Partition):
         layers = grow_windows(graph, graph.size, columns, cells, chosen).layers
         layers = np.where(layers > 0, layers, cells.size**0.5 / 3)
         terms = Totals(np.array([layers.sum(), len(layers)]), np.empty(0))
-        total, count = (yield from self.post.total(terms)).sums
+        total, count = (yield from self.comm.total(terms)).sums
         return min(round(total / count) + 1, _DEEPEST)
 
-    def _sample(self, command: Sample) -> Script[Sampled]:
+    def _sample(self, command: Sample) -> Coroutine[Sampled]:
         design = command.design
         self._pilot = None
-        witnesses = where(np.isin(self.block.nodes, design.witnesses))
+        check_nodes = where(np.isin(self.block.nodes, design.check_nodes))
         broken = [_NONE]
         for count in command.passes[self._passes :]:
-            broken += yield from self._make_pass(design, count, command.tolerance, witnesses)
-        rising = np.argsort(design.witnesses)
-        found = np.searchsorted(design.witnesses, self.block.nodes[witnesses], sorter=rising)
+            broken += yield from self._make_pass(design, count, command.tolerance, check_nodes)
+        rising = np.argsort(design.check_nodes)
+        found = np.searchsorted(design.check_nodes, self.block.nodes[check_nodes], sorter=rising)
         return Sampled(
             shares=_shares(self._partial, self._squares, self._draws),
             positions=rising[found],
-            partial=self._partial[witnesses],
+            partial=self._partial[check_nodes],
             terms=np.hstack(self._by_draw),
             broken=self._halo.numbers_of(np.concatenate(broken)),
         )
 
     def _make_pass(
-        self, design: Design, count: int, tolerance: float, witnesses: Indices
-    ) -> Script[list[Indices]]:
+        self, design: Design, count: int, tolerance: float, check_nodes: Indices
+    ) -> Coroutine[list[Indices]]:
         """Returns the nodes at which windows broke down."""
         cells = self._cells_of(design.size)
         graph, columns = yield from self._halo.reach(design.depth)
@@ -173,14 +173,14 @@ class SampledPartition(Partition):
             own = yield from self._make_draws(design.seed, range(some[0], some[-1] + 1), tolerance)
             draws.append((yield from self._halo.around(own)))
             del own
-        by_draw = np.zeros((len(witnesses), count))
+        by_draw = np.zeros((len(check_nodes), count))
 
         def add(some: Indices) -> Indices:
             windows = grow_windows(graph, len(cells.nodes), columns, cells, some)
-            terms: Terms = WindowBatch(windows).terms(draws, witnesses)
+            terms: Terms = WindowBatch(windows).terms(draws, check_nodes)
             self._partial[terms.nodes] = terms.partial
             self._squares[terms.nodes] += terms.squares
-            by_draw[np.searchsorted(witnesses, terms.nodes[terms.watched])] = terms.by_draw
+            by_draw[np.searchsorted(check_nodes, terms.nodes[terms.watched])] = terms.by_draw
             return terms.broken
 
         everything = np.arange(cells.number, dtype=np.int32)
@@ -190,7 +190,7 @@ class SampledPartition(Partition):
         self._draws += count
         return broken
 
-    def _make_draws(self, seed: int, groups: range, tolerance: float) -> Script[Floats]:
+    def _make_draws(self, seed: int, groups: range, tolerance: float) -> Coroutine[Floats]:
         root = yield from self._square_root()
         Z: Floats = np.empty((len(self.block.nodes), len(groups) * GROUP), root.dtype)
 
@@ -202,7 +202,7 @@ class SampledPartition(Partition):
         in_threads(fill, range(len(groups)))
         return (yield from root.times(Z, tolerance))
 
-    def _square_root(self) -> Script[SquareRoot]:
+    def _square_root(self) -> Coroutine[SquareRoot]:
         remainder = self._remainder
         if self._root is None:
             solve = partial(_solve_shifted, remainder)
@@ -223,8 +223,8 @@ def _shares(partial_variance: Floats, squares: Floats, draws: int) -> float:
     return float(np.sum(squares / (draws * partial_variance + squares)))
 
 
-def _solve_shifted(remainder: DescentRemainder, shift: float, B: Floats) -> Script[Floats]:
-    shifted = DescentRemainder(remainder.block.shifted(shift), remainder.settings, remainder.post)
+def _solve_shifted(remainder: CgRemainder, shift: float, B: Floats) -> Coroutine[Floats]:
+    shifted = CgRemainder(remainder.block.shifted(shift), remainder.settings, remainder.comm)
     X = yield from shifted.solve_again(shifted.with_ghosts(B), rough=False)
     if not shifted.convergence.reached:
         remainder.convergence = shifted.convergence

@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Script
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Totals
 from fmp_actors.kernels import chebyshev
 from fmp_actors.kernels.sparse import Graph, write_residual
@@ -35,7 +35,7 @@ class Interval(NamedTuple):
     high: float
 
     @classmethod
-    def from_descent(cls, steps: list[tuple[float, float]]) -> "Interval":
+    def from_cg(cls, steps: list[tuple[float, float]]) -> "Interval":
         """The lengths α and the r·r of conjugate gradients make up the matrix of Lanczos."""
         if not steps:
             return cls(1 / _MARGIN, _MARGIN)
@@ -83,14 +83,14 @@ class SquareRoot:
         self,
         graph: Graph,
         boundary: Boundary,
-        solve: Callable[[float, Floats], Script[Floats]],
+        solve: Callable[[float, Floats], Coroutine[Floats]],
         steps: list[tuple[float, float]],
     ) -> None:
         self._graph = graph
         self._boundary = boundary
         self._solve = solve
         self._most_steps = _STEPS_PER_ITERATION * max(1, len(steps))
-        self.interval = Interval.from_descent(steps)
+        self.interval = Interval.from_cg(steps)
 
     @property
     def dtype(self) -> type:
@@ -102,7 +102,7 @@ class SquareRoot:
         """What one draw will tick off."""
         return min(self.interval.degree(tolerance), self._most_steps) * self._step_operations()
 
-    def verify(self, x: Floats) -> Script[bool]:
+    def verify(self, x: Floats) -> Coroutine[bool]:
         """Widen the interval until y = J^-½·x has yᵀJy = xᵀx. Returns whether that came about.
 
         The probe's means x weigh most where the eigenvalues are least, which is where a wrong
@@ -115,13 +115,13 @@ class SquareRoot:
             image = np.empty((len(x), 1))
             write_residual(self._graph, np.zeros_like(y), y, image)
             terms = Totals(np.array([-y[: len(x), 0] @ image[:, 0], x @ x]), np.empty(0))
-            found, expected = (yield from self._boundary.post.total(terms)).sums
+            found, expected = (yield from self._boundary.comm.total(terms)).sums
             if abs(found - expected) <= 2 * LOOSEST * expected:
                 return True
             self.interval = Interval(self.interval.low / 4, self.interval.high * _MARGIN**2)
         return False
 
-    def times(self, Z: Floats, tolerance: float) -> Script[Floats]:
+    def times(self, Z: Floats, tolerance: float) -> Coroutine[Floats]:
         """In the floats of Z."""
         if self.interval.degree(tolerance) <= self._most_steps:
             return (yield from self._by_polynomial(Z, tolerance))
@@ -132,7 +132,7 @@ class SquareRoot:
             tick(Z.shape[1] * self.operations(tolerance) / len(poles))
         return X
 
-    def _by_polynomial(self, Z: Floats, tolerance: float) -> Script[Floats]:
+    def _by_polynomial(self, Z: Floats, tolerance: float) -> Coroutine[Floats]:
         """b_k = c_k·Z + 2Ĵ·b_k+1 - b_k+2, where Ĵ has the interval mapped to [-1, 1]."""
         low, high = self.interval
         series = self.interval.series(tolerance)

@@ -43,11 +43,11 @@ class WindowBatch:
             cost_model.DRAW_SECONDS_PER_FACTOR_ENTRY * self._symbolic.fronts.panel[-1]
         )
 
-    def terms(self, draws: list[Floats], witnesses: Indices) -> Terms:
+    def terms(self, draws: list[Floats], check_nodes: Indices) -> Terms:
         """Each array of draws has a row for every node of the graph."""
         nodes, in_cell, inside, outside, _ = self._windows
         own = nodes[in_cell]
-        watched = np.flatnonzero(np.isin(own, witnesses, kind="sort")).astype(np.int32)
+        watched = np.flatnonzero(np.isin(own, check_nodes, kind="sort")).astype(np.int32)
         squares = np.zeros(len(own))
         by_draw = []
         factor = Factor(self._symbolic, inside, _NOTHING, SMALLEST_EIGENVALUE)

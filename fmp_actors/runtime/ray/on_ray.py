@@ -20,7 +20,7 @@ BYTES_PER_ACTOR = 200_000_000
 T = TypeVar("T")
 
 
-def ray_is_ambient() -> bool:
+def has_existing_ray() -> bool:
     """Whether there is a Ray that the call did not name: one joined already, or in RAY_ADDRESS."""
     return connected() or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
 

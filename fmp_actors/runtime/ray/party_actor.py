@@ -127,7 +127,7 @@ class PartyActor:
 
     def _fail(self, error: FmpError) -> None:
         self._tell_driver(self._epoch, error)
-        self._epoch = -1  # the party's script has ended
+        self._epoch = -1  # the party's coroutine has ended
 
     def _tell_driver(self, epoch: int, item: Parcel | FmpError) -> None:
         self._for_driver.append((epoch, item))

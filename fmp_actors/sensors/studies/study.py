@@ -10,7 +10,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.runtime.machine import Needs, machine_capacity
-from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, ray_is_ambient
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
 from fmp_actors.sensors.studies.deployment import deploy
 from fmp_actors.sensors.studies.run import Run
 from fmp_actors.sensors.studies.scenario import Case, Scenario
@@ -69,7 +69,7 @@ def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: in
     timed = seconds[1:]
     left = jobs - len(seconds)
     slow = bool(timed) and left * sum(timed) / len(timed) > _SECONDS_FOR_RAY
-    return slow and left > 1 and (ray_is_ambient() or machine_capacity().cpus > 1)
+    return slow and left > 1 and (has_existing_ray() or machine_capacity().cpus > 1)
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def predict(problem: Problem, k: int) -> Prediction:
 
 EXACT: Method = Method(
     name="exact",
-    member=partial(with_gains, ForestRemainder),
+    party=partial(with_gains, ForestRemainder),
     plan=plan_within,
     factors=True,
     if_too_large="Use the method nested, or sampled for estimates",

@@ -44,13 +44,13 @@ def _checked_at_once(problem: Problem, k: int) -> int:
 
 def question_bytes(size: Size, message_copies: int) -> int:
     """What a later question holds for each potential."""
-    copies = cost_model.QUESTION_BYTES_PER_NODE - cost_model.DESCENT_BYTES_PER_NODE
+    copies = cost_model.QUESTION_BYTES_PER_NODE - cost_model.CG_BYTES_PER_NODE
     return _column_bytes(size, message_copies) + copies * size.nodes
 
 
 def _column_bytes(size: Size, message_copies: int) -> int:
     """What an iterative solve holds for each potential."""
-    own = cost_model.DESCENT_BYTES_PER_NODE * size.nodes
+    own = cost_model.CG_BYTES_PER_NODE * size.nodes
     if message_copies:
         own = cost_model.PROPAGATION_BYTES_PER_NODE * size.nodes + 8 * message_copies * size.links
     return own + cost_model.GHOST_BYTES * size.ghosts
@@ -65,7 +65,7 @@ def _plan(method: Method, problem: Problem) -> Plan | Prediction:
 
 APPROX: Method = Method(
     name="approx",
-    member=partial(with_gains, LoopyRemainder),
+    party=partial(with_gains, LoopyRemainder),
     plan=lambda problem: _plan(APPROX, problem),
     factors=False,
     checked_at_once=_checked_at_once,

@@ -6,7 +6,7 @@ from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.protocol.nested import NestedMember
+from fmp_actors.protocol.nested import NestedParty
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
 
@@ -56,7 +56,7 @@ def _predict(problem: Problem, tree: Tree, footprints: list[Footprint], k: int) 
 
 NESTED: Method = Method(
     name="nested",
-    member=NestedMember,
+    party=NestedParty,
     plan=plan_within,
     factors=True,
     if_too_large="Use the method sampled for estimates",

@@ -3,7 +3,7 @@
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
 from fmp_actors.protocol.sampled.commands import GROUP
-from fmp_actors.protocol.sampled.parties import sampled_member
+from fmp_actors.protocol.sampled.parties import sampled_party
 from fmp_actors.solver.methods.loopy import question_bytes
 from fmp_actors.solver.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
@@ -60,7 +60,7 @@ def _plan(problem: Problem) -> Plan | Prediction:
 
 SAMPLED: Method = Method(
     name="sampled",
-    member=sampled_member,
+    party=sampled_party,
     plan=_plan,
     factors=False,
     draws=True,

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.comm.commands import Command
-from fmp_actors.comm.communicator import Post, Script
+from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.comm.party import Party
 from fmp_actors.elimination.numeric import Edges
@@ -20,18 +20,18 @@ _PEAKS = 8
 
 
 class BreakdownError(Exception):
-    """Ends the script of `Eliminate`, in every party. The argument is the `Breakdown`."""
+    """Ends the coroutine of `Eliminate`, in every party. The argument is the `Breakdown`."""
 
 
-class Member(Party):
+class SolverParty(Party):
     """A party that owns nodes. Inside it, all is scaled to a unit diagonal."""
 
-    def __init__(self, post: Post, block: Block, settings: Settings) -> None:
-        super().__init__(post)
+    def __init__(self, comm: Communicator, block: Block, settings: Settings) -> None:
+        super().__init__(comm)
         self.block = block
         self.settings = settings
 
-    def answer(self, command: Command[object]) -> Script[object]:
+    def answer(self, command: Command[object]) -> Coroutine[object]:
         scale = self.block.scale[:, None]
         match command:
             case commands.Load(block):
@@ -44,8 +44,8 @@ class Member(Party):
             case commands.Marginals(report):
                 self._scaled_variance = yield from self._variances()
                 return self.moments() if report else commands.Moments(np.empty(0), np.empty(0))
-            case commands.Suspects(count, seed):
-                return self._suspects(count, seed)
+            case commands.ProposeCheckNodes(count, seed):
+                return self._candidates(count, seed)
             case commands.Means(h):
                 return (yield from self._means(h))
             case commands.Covariances():
@@ -67,7 +67,7 @@ class Member(Party):
         scale = self.block.scale
         return commands.Moments(self._mean, self._scaled_variance * scale * scale)
 
-    def _eliminate_with_probe(self, shift: float) -> Script[commands.Eliminated | Breakdown]:
+    def _eliminate_with_probe(self, shift: float) -> Coroutine[commands.Eliminated | Breakdown]:
         """A random potential beside h shows what h may hide: that J is singular or indefinite."""
         block = self.block
         self._equations: Block | None = None
@@ -91,12 +91,12 @@ class Member(Party):
         sums = np.array([z @ x, x @ x, residual])
         return commands.Probe(sums, self.block.nodes[peaks], size[peaks])
 
-    def _refine(self, equations: Block) -> Script[commands.Refined]:
+    def _refine(self, equations: Block) -> Coroutine[commands.Refined]:
         self._equations = equations
         scale = self.block.scale
         x = self._probe_means
 
-        def size(column: Floats) -> Script[float]:
+        def size(column: Floats) -> Coroutine[float]:
             own = np.abs(column / scale).max(initial=0) if self.convergence.reached else np.inf
             return self._largest(float(own))
 
@@ -110,7 +110,7 @@ class Member(Party):
         sharper = yield from self._solve(x[:, None], rough=False)
         return commands.Refined(error, self._probe(x, sharper[:, 0], 0.0))
 
-    def _means(self, h: Floats, rough: bool = False) -> Script[Floats]:
+    def _means(self, h: Floats, rough: bool = False) -> Coroutine[Floats]:
         """In the model's own units."""
         scale = self.block.scale[:, None]
         X = (yield from self._solve(h * scale, rough)) * scale
@@ -118,13 +118,13 @@ class Member(Party):
             X += yield from self._correction(h, X)
         return X
 
-    def _correction(self, h: Floats, X: Floats) -> Script[Floats]:
+    def _correction(self, h: Floats, X: Floats) -> Coroutine[Floats]:
         assert self._equations is not None
         scale = self.block.scale[:, None]
         residual = yield from self._residual(self._equations, h, X)
         return (yield from self._solve(residual * scale, rough=False)) * scale
 
-    def _covariances(self, command: commands.Covariances) -> Script[commands.Columns]:
+    def _covariances(self, command: commands.Covariances) -> Coroutine[commands.Columns]:
         scale = self.block.scale
         own_rows, own_columns = self._find(command.columns)
         units = np.zeros((len(scale), len(command.columns)))
@@ -141,18 +141,18 @@ class Member(Party):
         found, positions = np.nonzero(self.block.nodes[rows, None] == nodes)
         return rows[found], positions
 
-    def _suspects(self, count: int, seed: int) -> commands.Candidates:
-        suspicion = self._suspicion() / self._scaled_variance
-        priority = suspicion / uniform_by_node(self.block.nodes, seed, stream=1)
-        rows = np.flatnonzero(suspicion > 0)
+    def _candidates(self, count: int, seed: int) -> commands.Candidates:
+        importance = self._importance() / self._scaled_variance
+        priority = importance / uniform_by_node(self.block.nodes, seed, stream=1)
+        rows = np.flatnonzero(importance > 0)
         if len(rows) > count:
             rows = rows[np.argpartition(-priority[rows], count)[:count]]
         variance = self.moments().variance
         return commands.Candidates(
-            self.block.nodes[rows], variance[rows], suspicion[rows], priority[rows]
+            self.block.nodes[rows], variance[rows], importance[rows], priority[rows]
         )
 
-    def _suspicion(self) -> Floats:
+    def _importance(self) -> Floats:
         """A guess, up to a factor, at the error of each scaled variance."""
         return np.zeros(len(self.block.nodes))
 
@@ -160,29 +160,29 @@ class Member(Party):
         return 0.0
 
     @abstractmethod
-    def _eliminate(self, block: Block, h: Floats) -> Script[Floats]:
+    def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
         """Eliminate this block afresh, and return the means for the columns of h."""
 
     @abstractmethod
-    def _solve(self, h: Floats, rough: bool) -> Script[Floats]: ...
+    def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]: ...
 
     @abstractmethod
-    def _residual(self, equations: Block, h: Floats, X: Floats) -> Script[Floats]:
+    def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         """h - JX on the own rows, in the model's own units and rounded only once."""
 
     @abstractmethod
-    def _largest(self, own: float) -> Script[float]:
+    def _largest(self, own: float) -> Coroutine[float]:
         """Over all parties."""
 
     @abstractmethod
-    def _variances(self) -> Script[Floats]: ...
+    def _variances(self) -> Coroutine[Floats]: ...
 
     @abstractmethod
-    def _edge_covariances(self) -> Script[tuple[Floats, Edges]]:
+    def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
         """With the variances, which the same sweep finds."""
 
     @abstractmethod
-    def _draw(self, noise: Floats) -> Script[Floats]: ...
+    def _draw(self, noise: Floats) -> Coroutine[Floats]: ...
 
     @abstractmethod
     def _log_determinant(self) -> float: ...
