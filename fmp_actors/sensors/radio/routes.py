@@ -66,8 +66,7 @@ class Routes:
     def tree(self, roots: Sequence[int]) -> Tree:
         """Each mote hangs from its nearest root."""
         if (tree := self._trees.get(tuple(roots))) is None:
-            found = dijkstra(self._matrix, indices=roots, return_predecessors=True, min_only=True)
-            tree = self._trees[tuple(roots)] = Tree(found[1].tolist(), [[] for _ in self._cost])
+            tree = self._trees[tuple(roots)] = Tree(self._parents(roots), [[] for _ in self._cost])
             for mote, parent in enumerate(tree.parent):
                 if parent >= 0:
                     tree.children[parent].append(mote)
@@ -107,6 +106,25 @@ class Routes:
     @cached_property
     def _components(self) -> np.ndarray:
         return connected_components(self._matrix, directed=False)[1]
+
+    def _parents(self, roots: Sequence[int]) -> list[int]:
+        """Dijkstra's. scipy's finds the same distances, but its versions break ties differently.
+
+        Among equal routes a mote takes the parent that is nearest to a root, and then the highest.
+        """
+        parent = [-1] * len(self._cost)
+        distance = [math.inf] * len(self._cost)
+        for root in roots:
+            distance[root] = 0.0
+        frontier = sorted((0.0, -root) for root in map(int, roots))
+        while frontier:
+            cost, negated = heappop(frontier)
+            if cost == distance[mote := -negated]:
+                for neighbour, step in self._cost[mote].items():
+                    if cost + step < distance[neighbour]:
+                        distance[neighbour], parent[neighbour] = cost + step, mote
+                        heappush(frontier, (cost + step, -neighbour))
+        return parent
 
     def _search(self, origin: int, destination: int) -> tuple[Link, ...]:
         """Dijkstra's, ended at the destination, which is usually near."""
