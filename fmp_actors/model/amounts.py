@@ -27,6 +27,13 @@ def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
         raise InputError(f"{name} must be {' or '.join(map(str, choices))}, not {value!r}.")
 
 
+def require_between(name: str, value: Any, least: float, most: float) -> float:
+    value = plain(value)
+    if not (_is_real(value) and least <= value <= most):
+        raise InputError(f"{name} must be from {least:g} to {most:g}, not {value!r}.")
+    return float(value)
+
+
 def require_probability(name: str, value: Any) -> float:
     value = plain(value)
     if not (_is_real(value) and 0 <= value <= 1):

@@ -21,6 +21,7 @@ Points: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 _BYTES_PER_PAIR = 100  # its distance and its ends, and the copies that make a matrix of them
 _MOST_PAIRS = 500_000_000  # a judgement: their indices alone take several gigabytes
+_BYTES_PER_PAIR = 150  # at the peak, while they are sorted
 _PRINTED = 0.02  # weights that were written with two decimals, as 0.33, still add up to 1 so well
 BAD_WEIGHT = ". Weights must be finite, and not negative."
 _OR_PATTERN = (
@@ -121,6 +122,9 @@ def from_points(points: Floats, labels: Labels, neighbours: Any, radius: Any) ->
     pairs = tree.count_neighbors(tree, reach) if neighbours is None else n * min(neighbours, n)
     if pairs > _MOST_PAIRS:
         raise InputError(f"That would join {pairs:,} pairs. Ask for fewer neighbours.")
+    require_memory(
+        _BYTES_PER_PAIR * int(pairs), f"Joining {pairs:,} pairs", "Ask for fewer neighbours"
+    )
     require_memory(_BYTES_PER_PAIR * pairs, f"Joining {pairs:,} pairs", "Ask for fewer neighbours")
     if neighbours is None:
         return from_edges(labels, tree.query_pairs(reach, output_type="ndarray").T)

@@ -10,12 +10,19 @@ from numpy.typing import ArrayLike
 
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
-from fmp_actors.model.amounts import plain, require_amount, require_choice, require_count
+from fmp_actors.model.amounts import (
+    plain,
+    require_amount,
+    require_between,
+    require_choice,
+    require_count,
+)
 from fmp_actors.solver.options import Options
 
 ID_BYTES = 2  # of a mote's address: the short one of IEEE 802.15.4
 OUT_OF_RANGE = "values were beyond the range of their bits"
 METHODS = ("exact", "approx", "lbp", "sink")
+_SECONDS = (1e-9, 1e9)  # the clock steps by such times, and a float must still resolve a bit
 _WORDS = {
     "delivery": ("acknowledged", "best-effort"),
     "schedule": ("synchronous", "asynchronous", "on-change"),
@@ -77,6 +84,9 @@ class Choices:
         for name in ("period", "timeout"):
             if getattr(self, name) is not None:
                 require_amount(name, getattr(self, name))
+        for name in ("period", "interval"):
+            if getattr(self, name) is not None:
+                require_between(name, getattr(self, name), *_SECONDS)
         if not self._is_the_solvers and (self.k is not None or self.feedback is not None):
             raise InputError(f"{self.name} has no feedback nodes. Use the method approx.")
         self.shared_with_the_solver()

@@ -51,7 +51,7 @@ class Links:
             self._read_powers()
         else:
             for a, b, chance, _ in self._edges():
-                if chance:
+                if chance >= _HOPELESS:
                     self.delivery[a][b] = chance
 
     def link(self, sender: int, receiver: int) -> Link:

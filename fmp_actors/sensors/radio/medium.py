@@ -10,6 +10,10 @@ from fmp_actors.sensors.radio.energy import Batteries
 from fmp_actors.sensors.radio.events import Clock
 from fmp_actors.sensors.radio.frames import Counts, Frame, Sent
 from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.system.memory import require_memory
+
+_TRACED_AT_ONCE = 2**16  # frames, between two looks at the free memory
+_BYTES_PER_TRACED = 250
 
 
 class Medium(ABC):
@@ -92,6 +96,12 @@ class Medium(ABC):
             counts.delivered += delivered
             counts.retries += frame.attempt > 0
         if self.trace is not None:
+            if not len(self.trace) % _TRACED_AT_ONCE:
+                require_memory(
+                    2 * _TRACED_AT_ONCE * _BYTES_PER_TRACED,  # with as much to spare
+                    f"Tracing more than {len(self.trace):,} frames",
+                    "Run without a trace, or lower max_time",
+                )
             names = self.links.names
             ends = names[mote], names[frame.path[frame.hop].receiver] if frame.path else None
             start = end - bits * self._bit

@@ -8,6 +8,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import (
     plain,
     require_amount,
+    require_between,
     require_choice,
     require_count,
     require_finite,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 #: Of each payload: origin, destination, topic, version and fragment. A judgement.
 HEADER_BYTES = 8
 _MOST_MAC_RETRIES = 7
+_LARGEST_FRAME = 10**9  # bytes, which leaves any message whole
 _LOUDEST = 200  # dBm, and as many below zero: beyond any radio, and within the range of a float
 
 
@@ -113,6 +115,7 @@ class Network:
         require_count("retries", self.retries, 0)
         require_count("payload_bytes", self.payload_bytes, HEADER_BYTES + 1)
         require_count("frame_bytes", self.frame_bytes, self.payload_bytes)
+        require_between("frame_bytes", self.frame_bytes, self.payload_bytes, _LARGEST_FRAME)
         require_count("queue", self.queue, 1)
         require_count("mac_retries", self.mac_retries, 0)
         if self.mac_retries > _MOST_MAC_RETRIES:

@@ -6,8 +6,16 @@ import numpy as np
 from scipy.special import comb
 
 from fmp_actors.arrays import Floats
-from fmp_actors.model.amounts import plain, require_amount, require_count, require_finite
+from fmp_actors.errors import InputError, ResourceError
+from fmp_actors.model.amounts import (
+    plain,
+    require_amount,
+    require_between,
+    require_count,
+    require_finite,
+)
 from fmp_actors.model.neighbourhoods import Points, coordinates_of, from_points
+from fmp_actors.system.memory import require_memory
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,6 +27,8 @@ WEAKEST = 0.1
 _HOPELESS = -3.0
 #: In dB. A signal that is further below the noise adds less than a thirtieth to it.
 _FAINTEST = -15.0
+_WIDEST = 200  # dB, of a standard deviation: beyond any radio
+_BYTES_PER_LINK = 400  # in networkx
 
 
 def path_loss_graph(
@@ -55,6 +65,7 @@ def path_loss_graph(
 
     Raises:
         InputError: A coordinate or a value is not finite, or is out of its range.
+        ResourceError: The links would not fit in memory.
 
     Example:
         >>> list(fmp.sensors.path_loss_graph([(0, 0), (5, 0), (900, 0)]).edges)
@@ -65,19 +76,26 @@ def path_loss_graph(
     budget = require_finite("power", power) - require_finite("noise_floor", noise_floor)
     budget -= require_finite("loss_at_one_metre", loss_at_one_metre)
     slope = 10 * require_amount("exponent", exponent)
-    luck = 4 * np.hypot(
-        require_amount("shadowing", shadowing, may_be_zero=True),
-        require_amount("asymmetry", asymmetry, may_be_zero=True),
-    )
+    shadowing = require_between("shadowing", shadowing, 0, _WIDEST)
+    asymmetry = require_between("asymmetry", asymmetry, 0, _WIDEST)
+    luck = 4 * float(np.hypot(shadowing, asymmetry))
     seed = plain(seed)
     require_count("seed", seed, 0)
     points, labels = coordinates_of(positions)
     reach = 10 ** np.clip((budget + luck - _HOPELESS) / slope, 0, 12)
-    ends = np.array(from_points(points, labels, None, reach).weights.nonzero())
+    try:
+        ends = np.array(from_points(points, labels, None, reach).weights.nonzero())
+    except (InputError, ResourceError) as error:
+        raise type(error)(f"A signal may carry for {reach:.3g} m. {error}") from None
     ends = ends[:, ends[0] < ends[1]]
     distance = np.maximum(np.linalg.norm(points[ends[0]] - points[ends[1]], axis=1), 1.0)
     random = np.random.default_rng(seed)
     shared = budget - slope * np.log10(distance) + random.normal(0, shadowing, len(distance))
+
+    links = 2 * np.count_nonzero(shared >= _FAINTEST)
+    require_memory(
+        _BYTES_PER_LINK * int(links), f"{links:,} links", "Use less power, or fewer motes"
+    )
 
     G = nx.DiGraph(power=float(power), noise_floor=float(noise_floor), weak_links=[])
     G.add_nodes_from(

@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.cost import format_bytes
-from fmp_actors.errors import InputError, NotPositiveDefiniteError, ResourceError
+from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.scaling import scale_to_unit_diagonal
-from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.sensors.protocols.builtin import NOTHING, Builtin, Estimate
 from fmp_actors.sensors.protocols.choices import Choices
 from fmp_actors.sensors.protocols.election import election_for, search
@@ -26,12 +24,10 @@ from fmp_actors.sensors.protocols.units import units_for
 from fmp_actors.sensors.radio.medium import Medium
 from fmp_actors.sensors.radio.routes import Routes
 from fmp_actors.sensors.studies.fleets import Fleet, row_of
+from fmp_actors.sensors.studies.footprint import require_room_for_feedback
 from fmp_actors.sensors.studies.survivors import surviving_model
 from fmp_actors.sensors.studies.vigil import Vigil
 from fmp_actors.solver.layouts import require_forest
-
-#: For Python's objects. A judgement.
-_BYTES_PER_TREE_NODE = 1500
 
 
 class _AlarmError(Exception):
@@ -133,7 +129,9 @@ class BuiltinFleet(Fleet):
         given = replace(self._given, feedback=self.feedback, acknowledged=acknowledged)
         period = choices.period or round_time(self._graph, given, self._medium)
         given = replace(given, period=float(period))
-        self._require_room()
+        k = len(self.feedback)
+        trees = 1 if choices.coordinated else k
+        require_room_for_feedback(model.n, len(self._graph.indices), k, trees)
 
         def kind_of(mote: int) -> type[Builtin]:
             if choices.method == "sink":
@@ -179,16 +177,3 @@ class BuiltinFleet(Fleet):
             for sender, protocol in self._protocols.items()
             for (recipient, topic), stream in protocol.streams.opened.items()
         )
-
-    def _require_room(self) -> None:
-        graph = self._graph
-        k = len(self.feedback)
-        trees = 1 if self._choices.coordinated else k
-        needed = 24 * (k + 2) * len(graph.indices) + trees * (
-            _BYTES_PER_TREE_NODE * graph.size + 64 * k**2
-        )
-        if needed > (available := local_capacity().memory):
-            raise ResourceError(
-                f"Simulating {k:,} feedback nodes would need about {format_bytes(needed)}, and "
-                f"{format_bytes(available)} is available. Use the method approx, with a small k."
-            )

@@ -14,7 +14,7 @@ from fmp_actors.formats.tables.link_tables import read_link_table
 from fmp_actors.formats.tables.options import TableOptions, as_keywords
 from fmp_actors.formats.tables.positions import Positions, read_positions
 from fmp_actors.formats.tables.readings import read_readings
-from fmp_actors.model.amounts import require_amount, require_choice, require_count
+from fmp_actors.model.amounts import require_amount, require_between, require_choice, require_count
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import from_points
@@ -24,6 +24,7 @@ from fmp_actors.model.smoothing import Domain, Prior
 from fmp_actors.sensors.protocols.choices import Choices
 from fmp_actors.sensors.radio.network import Network
 from fmp_actors.sensors.radio.path_loss import path_loss_graph
+from fmp_actors.sensors.studies.footprint import require_room_for_epochs
 from fmp_actors.sensors.studies.scenario import (
     EPOCH_KEYS,
     LAYOUT_TABLE_KEYS,
@@ -38,6 +39,7 @@ from fmp_actors.store.loading import load
 _MOST_MOTES = 2**16  # an address has two bytes
 #: Metres between generated motes, unless an extent is given. A judgement.
 _SPACING = 10.0
+_EXTENTS = (1e-9, 1e12)  # metres; a judgement
 _MOST_EPOCHS = 10_000  # a judgement: more are likely to be a slip
 _SHARED_MEDIUM_KEYS = {
     "cca_threshold",
@@ -71,7 +73,7 @@ def deploy(case: Case, seed: int, trace: bool = False) -> Deployment:
             readings = _readings(case, positions, labels, listed, seed, notes)
             model = _smooth_field(case.model, positions, labels, readings)
             observed = readings.information(labels)[0]
-        epochs = _later_potentials(case.model, model.h, observed, seed)
+        epochs = _later_potentials(case.model, model, observed, seed)
     with _within("radio"):
         network = _network(case, positions, labels, seed, notes)
     with _within("protocol"):
@@ -122,7 +124,8 @@ def _layout(case: Case, labels: Labels | None) -> tuple[Floats, Labels, Position
         points = read.on_a_plane() * (1000 if read.geographic else 1)
         labels = read.labels
     if "extent" in given and (span := np.ptp(points, axis=0).max()):
-        points = (points - points.min(axis=0)) * require_amount("extent", given["extent"]) / span
+        extent = require_between("extent", given["extent"], *_EXTENTS)
+        points = (points - points.min(axis=0)) * extent / span
     return points, labels, read
 
 
@@ -174,7 +177,7 @@ def _smooth_field(
 
 
 def _later_potentials(
-    given: dict[str, Any], h: Floats, observed: Floats, seed: int
+    given: dict[str, Any], model: Model, observed: Floats, seed: int
 ) -> list[Floats]:
     """Each reading walks at random. A step of its noise moves h by √observed."""
     if "epochs" not in given:
@@ -182,9 +185,10 @@ def _later_potentials(
     require_count("epochs", epochs := given.get("epochs", 0), 0)
     if epochs > _MOST_EPOCHS:
         raise InputError(f"epochs must be at most {_MOST_EPOCHS:,}, not {epochs:,}.")
+    require_room_for_epochs(model, epochs)
     drift = require_amount("drift", given.get("drift", 1.0), may_be_zero=True)
-    steps = np.random.default_rng([seed, 1]).standard_normal((epochs, len(h)))
-    return list(h + drift * np.sqrt(observed) * steps.cumsum(axis=0))
+    steps = np.random.default_rng([seed, 1]).standard_normal((epochs, model.n))
+    return list(model.h + drift * np.sqrt(observed) * steps.cumsum(axis=0))
 
 
 def _protocol(case: Case, labels: Labels) -> dict[str, Any]:

@@ -98,7 +98,7 @@ def read_scenario(path: Path) -> Scenario:
         text = file.read()
     try:
         return _scenario(tomllib.loads(text), path.parent)
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except ValueError as error:  # ours, TOML's, or Python's for a number of thousands of digits
         raise InputError(f"{path}: {error}") from None
 
 

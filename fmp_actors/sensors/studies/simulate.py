@@ -84,7 +84,7 @@ def simulate(
     Raises:
         InputError: The model, the network or a choice cannot be used, or your protocol failed.
         NotPositiveDefiniteError: J is indefinite or singular.
-        ResourceError: There are too many feedback nodes to simulate in memory.
+        ResourceError: The motes, feedback nodes, epochs or trace would not fit in memory.
 
     Example:
         >>> network = fmp.sensors.Network(fmp.neighbour_graph(np.arange(4.0)[:, None], radius=1))

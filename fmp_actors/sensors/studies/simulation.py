@@ -23,6 +23,7 @@ from fmp_actors.sensors.radio.routes import Routes
 from fmp_actors.sensors.studies.builtin_fleet import BuiltinFleet
 from fmp_actors.sensors.studies.epoch import Epoch
 from fmp_actors.sensors.studies.fleets import Fleet, UsersFleet
+from fmp_actors.sensors.studies.footprint import epochs_that_fit, require_room_for_motes
 from fmp_actors.sensors.studies.run import Run
 
 #: Of the time for one hop. With a shorter period, a run would be all timers. A judgement.
@@ -35,6 +36,7 @@ class Simulation:
 
     def __init__(self, model: Model, network: Network, choices: Choices) -> None:
         refuse_constraints(model, "No protocol of the motes obeys them.")
+        require_room_for_motes(model, network)
         self._choices = choices
         self._models = [model, *_later_models(model, choices.epochs)]
         links = Links(network, model.labels)
@@ -78,7 +80,7 @@ class Simulation:
 def _later_models(model: Model, epochs: Iterable[ArrayLike] | None) -> Iterator[Model]:
     if not isinstance(epochs, Iterable | None):
         raise InputError(f"epochs must list a potential h for each later epoch, not {epochs!r}.")
-    for place, h in enumerate(() if epochs is None else epochs):
+    for place, h in enumerate(() if epochs is None else epochs_that_fit(model, epochs)):
         try:
             if h is None:
                 raise InputError("h is missing.")

@@ -12,9 +12,11 @@ from fmp_actors.model.amounts import require_choice
 from fmp_actors.runtime.machine import Needs, machine_capacity
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
 from fmp_actors.sensors.studies.deployment import deploy
+from fmp_actors.sensors.studies.footprint import bytes_of_results
 from fmp_actors.sensors.studies.run import Run
 from fmp_actors.sensors.studies.scenario import Case, Scenario
 from fmp_actors.sensors.studies.simulation import Simulation
+from fmp_actors.system.memory import require_memory
 
 #: Of work left, to repay starting it. A judgement.
 _SECONDS_FOR_RAY = 30.0
@@ -39,7 +41,7 @@ def run_study(
     if address is not None and backend == "inline":
         raise InputError("An address names a Ray cluster, which the inline backend never uses.")
     swept = scenario.swept
-    notes = [note for case in scenario.cases for note in _check(case, swept, scenario.seeds[0])]
+    notes = _check(scenario)
     jobs = [(case, swept, seed, trace) for case in scenario.cases for seed in scenario.seeds]
     trials: list[Trial] = []
     seconds: list[float] = []
@@ -57,7 +59,7 @@ def run_study(
                 done[place] = trial
                 on_progress(len(trials) + len(done))
         trials += [done[place] for place in range(len(left))]
-    return trials, list(dict.fromkeys(notes))
+    return trials, notes
 
 
 def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: int) -> bool:
@@ -82,12 +84,22 @@ def _naming(settings: list[str]) -> Iterator[None]:
         raise InputError(f"With {', '.join(settings)}: {error}") from None
 
 
-def _check(case: Case, swept: list[str], seed: int) -> list[str]:
-    """So that a fault in the last case is found before the first one runs."""
-    with _naming(case.settings(swept)):
-        _, model, network, choices, notes = deploy(case, seed)
-        Simulation(model, network, choices)
-    return notes
+def _check(scenario: Scenario) -> list[str]:
+    """So that a fault in the last case is found before the first one runs. Returns the notes."""
+    notes: list[str] = []
+    kept = 0
+    for case in scenario.cases:
+        with _naming(case.settings(scenario.swept)):
+            deployment = deploy(case, scenario.seeds[0])
+            kept += bytes_of_results(deployment.model.n, case.model.get("epochs", 0))
+            require_memory(
+                kept * len(scenario.seeds),
+                "The results of the study",
+                "Use fewer seeds, combinations or epochs",
+            )
+            Simulation(deployment.model, deployment.network, deployment.choices)
+        notes += deployment.notes
+    return list(dict.fromkeys(notes))
 
 
 def _run(case: Case, swept: list[str], seed: int, trace: bool) -> Trial:
