@@ -43,14 +43,14 @@ def require_probability(name: str, value: Any) -> float:
 
 def require_finite(name: str, value: Any) -> float:
     value = plain(value)
-    if not (_is_real(value) and math.isfinite(value)):
+    if not (_is_real(value) and _is_finite(value)):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
 
 def require_amount(name: str, value: Any, may_be_zero: bool = False) -> float:
     value = plain(value)
-    if not (_is_real(value) and 0 <= float(value) < math.inf and (value or may_be_zero)):
+    if not (_is_real(value) and _is_finite(value) and value >= 0 and (value or may_be_zero)):
         least = "of at least 0" if may_be_zero else "above 0"
         raise InputError(f"{name} must be a finite number {least}, not {value!r}.")
     return float(value)
@@ -58,3 +58,10 @@ def require_amount(name: str, value: Any, may_be_zero: bool = False) -> float:
 
 def _is_real(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer beyond the floats
+        return False
