@@ -75,3 +75,8 @@ def eventually(condition, seconds=60):
             return False
         time.sleep(0.05)
     return True
+
+
+def actors_of_this_run(cluster, others):
+    actors = cluster.living_actors()
+    return {name.rpartition("-")[0]: actors[name] for name in actors.keys() - others}

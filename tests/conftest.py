@@ -26,10 +26,15 @@ gc.set_threshold(50_000)  # or it keeps walking the objects of numba's compiler
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process runs all the tests that need the cluster, so that it starts once."""
+    """One process runs all the tests that need the cluster, so that it starts once.
+
+    Those and the tests of public data are slow without saying so.
+    """
     for item in items:
         if "cluster" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("cluster"))
+        if {"cluster", "data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

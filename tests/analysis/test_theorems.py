@@ -8,20 +8,8 @@ from hypothesis import strategies as st
 
 import fmp_actors as fmp
 from fmp_actors import analysis
+from tests.analysis.dense import AS_IN_THE_PAPER, dense_radius, some_nodes
 from tests.oracle import assert_close, assert_exact, graphs, inverse, model_on, seeds
-
-AS_IN_THE_PAPER = {"schedule": "synchronous", "correction": "bp", "inner": "bp"}
-
-
-def some_nodes(model, seed, share=0.3):
-    return np.flatnonzero(np.random.default_rng(seed).random(model.n) < share)
-
-
-def dense_radius(model, feedback=()):
-    J = model.J.toarray()
-    R = abs(J / np.sqrt(np.outer(np.diag(J), np.diag(J))) - np.eye(model.n))
-    rest = np.delete(np.arange(model.n), list(feedback))
-    return np.linalg.eigvalsh(R[np.ix_(rest, rest)]).max(initial=0)
 
 
 @given(graphs(), seeds)

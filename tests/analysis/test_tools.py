@@ -15,7 +15,7 @@ from pytest import approx
 
 import fmp_actors as fmp
 from fmp_actors import analysis
-from tests.analysis.test_theorems import AS_IN_THE_PAPER, dense_radius, some_nodes
+from tests.analysis.dense import AS_IN_THE_PAPER, dense_radius, some_nodes
 from tests.oracle import graphs, inverse, model_on, seeds
 
 

@@ -2,15 +2,12 @@
 
 import csv
 import errno
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fmp_actors as fmp
-
-RELEASED = Path(__file__).parent / "released"
-MODEL = {"J": [[2, -1], [-1, 2]], "h": [1, 4], "labels": ("north", "south")}
+from tests.stored import MODEL, RELEASED
 
 
 def test_a_model_of_version_1_opens_whole():

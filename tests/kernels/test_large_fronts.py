@@ -11,7 +11,7 @@ from fmp_actors.elimination import schedule
 from fmp_actors.kernels import large_fronts
 from fmp_actors.system import threads
 from tests.oracle import divided_models, model_on
-from tests.solver.test_queries import check_every_query
+from tests.queries import check_every_query
 
 exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 

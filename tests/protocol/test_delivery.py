@@ -1,7 +1,6 @@
 """The protocol under a post that reorders and repeats, and under one that takes notes."""
 
 import pickle
-from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -12,6 +11,7 @@ import fmp_actors as fmp
 from fmp_actors.comm.messages import COORDINATOR, DRIVER, branch_at, host_of
 from fmp_actors.runtime.inline import InlineRuntime
 from tests.oracle import assert_close, divided_models, inverse, model_on, seeds
+from tests.runtimes import Unruly, solve_on
 
 all_methods = pytest.mark.parametrize(
     "options",
@@ -27,19 +27,6 @@ all_methods = pytest.mark.parametrize(
 )
 
 
-class Unruly(InlineRuntime):
-    """Delivers in a random order, and a third of the messages again at some later time."""
-
-    def __init__(self, seed):
-        super().__init__()
-        self._random = np.random.default_rng(seed)
-
-    def send(self, envelopes):
-        for envelope in envelopes:
-            for _ in range(1 + (self._random.random() < 1 / 3)):
-                self._queue.insert(self._random.integers(len(self._queue) + 1), envelope)
-
-
 class Recording(InlineRuntime):
     def __init__(self):
         super().__init__()
@@ -51,11 +38,6 @@ class Recording(InlineRuntime):
         self.sent += among_parties
         self.as_sent += map(pickle.dumps, among_parties)
         super().send(envelopes)
-
-
-def solve_on(runtime, model, **options):
-    with patch("fmp_actors.solver.backends.InlineRuntime", lambda: runtime):
-        return fmp.solve(model, **options)
 
 
 def arrays_in(body):

@@ -16,7 +16,7 @@ from fmp_actors.graph.partition.partition_tree import find_leaves
 from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.solver.result import details_of
 from tests.oracle import assert_exact, divided_models, graphs, model_on, seeds
-from tests.solver.test_queries import check_every_query
+from tests.queries import check_every_query
 
 SIDE = 40
 GRID = fmp.gallery.grid(SIDE)

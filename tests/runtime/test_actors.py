@@ -7,7 +7,7 @@ import pytest
 import fmp_actors as fmp
 from tests.cluster import eventually
 from tests.oracle import assert_exact
-from tests.runtime.test_work import assert_plausible
+from tests.runtime.work_checks import assert_plausible
 
 MODEL = fmp.gallery.grid(14)
 

@@ -16,7 +16,7 @@ from fmp_actors.runtime.ray import demand
 from fmp_actors.runtime.ray.autoscaler import Autoscaler, AutoscalerStatus
 from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 from tests.oracle import assert_close, assert_exact, inverse
-from tests.protocol.test_delivery import solve_on
+from tests.runtimes import solve_on
 
 GB = 10**9
 

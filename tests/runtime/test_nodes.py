@@ -13,7 +13,7 @@ from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.system.cpus import cpu_count
 from tests.cluster import eventually
 from tests.oracle import assert_exact
-from tests.sensors.test_studies import SMALL as STUDY
+from tests.sensors.scenarios import SMALL as STUDY
 
 SMALL = fmp.gallery.grid(5)
 MIDDLING = fmp.gallery.grid(48)  # too large to be judged by its nodes alone

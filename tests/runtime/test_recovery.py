@@ -9,32 +9,14 @@ import pytest
 
 import fmp_actors as fmp
 from fmp_actors.comm.messages import branch_at
-from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.solver.result import details_of
-from tests.cluster import eventually
+from tests.cluster import actors_of_this_run, eventually
 from tests.oracle import assert_close, assert_exact, inverse
-from tests.protocol.test_delivery import solve_on
+from tests.runtimes import Mortal, solve_on
 
 MODEL = fmp.gallery.grid(12)
 METHODS = ["exact", "nested", "sampled", "approx", "lbp"]
-
-
-class Mortal(InlineRuntime):
-    """Loses its parties at the given deliveries."""
-
-    def __init__(self, *losses):
-        super().__init__()
-        self.losses = losses
-        self.deliveries = 0
-
-    def send(self, envelopes):
-        self.deliveries += 1
-        if self.deliveries in self.losses:
-            self.close()
-            raise PartyLostError("The actor partition-0 was lost.")
-        super().send(envelopes)
 
 
 @pytest.fixture
@@ -70,11 +52,6 @@ def test_a_loss_anywhere_in_a_deep_tree_changes_no_bit():
 def test_losses_without_end_give_an_error():
     with pytest.raises(fmp.ClusterError, match=r"partition-0 was lost.*started again 3 times"):
         solve_on(Mortal(*range(3, 1000)), MODEL)
-
-
-def actors_of_this_run(cluster, others):
-    actors = cluster.living_actors()
-    return {name.rpartition("-")[0]: actors[name] for name in actors.keys() - others}
 
 
 @pytest.fixture(scope="module")

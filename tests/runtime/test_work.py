@@ -14,16 +14,11 @@ from fmp_actors.comm.trace import Timeline
 from fmp_actors.elimination.numeric import Factor
 from fmp_actors.system import cpu_time, threads
 from fmp_actors.system.compiler import kernel
-from tests.protocol.test_delivery import Unruly, solve_on
+from tests.runtime.work_checks import assert_plausible
+from tests.runtimes import Unruly, solve_on
 
 MODEL = fmp.gallery.grid(16)
 STRIPS = np.arange(MODEL.n) * 8 // MODEL.n
-
-
-def assert_plausible(work, partitions):
-    assert work.seconds.shape == (partitions + 1,)
-    assert work.seconds.min() > 0
-    assert work.seconds.max() <= work.critical_path * (1 + 1e-9) <= work.seconds.sum()
 
 
 @pytest.fixture

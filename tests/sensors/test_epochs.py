@@ -10,7 +10,7 @@ from pytest import approx
 import fmp_actors as fmp
 from fmp_actors.sensors import Network, Protocol, simulate
 from tests.oracle import assert_close, graphs, model_on, seeds
-from tests.sensors.test_protocols import (
+from tests.sensors.networks import (
     GRID,
     GRID_RADIO,
     corrections,

@@ -9,18 +9,16 @@ from hypothesis import strategies as st
 import fmp_actors as fmp
 from fmp_actors.sensors import Network, simulate
 from tests.oracle import assert_close, assert_exact, graphs, model_on, seeds
+from tests.sensors.networks import (
+    GRID,
+    GRID_RADIO,
+    corrections,
+    deliveries,
+    radios,
+    unrelated_radio,
+)
 
-GRID = fmp.gallery.grid(4)
-GRID_RADIO = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4))
 UNRULY = {"delay": 1e-3, "jitter": 5e-3, "duplication": 0.2, "reordering": 0.2, "to_bad": 0.05}
-corrections = st.sampled_from(["gains", "bp"])
-radios = st.sampled_from([{}, {}, {"medium": "csma"}, {"medium": "csma", "duty_cycle": 1}])
-deliveries = st.sampled_from(["acknowledged", "best-effort"])
-
-
-def unrelated_radio(n, seed):
-    """Model neighbours are mostly a few hops apart on it."""
-    return nx.compose(nx.random_labeled_tree(n, seed=seed), nx.gnm_random_graph(n, 2 * n, seed))
 
 
 @given(

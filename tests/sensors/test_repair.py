@@ -10,7 +10,7 @@ from pytest import approx
 import fmp_actors as fmp
 from fmp_actors.sensors import Network, simulate
 from tests.oracle import assert_close, seeds
-from tests.sensors.test_protocols import deliveries, radios, unrelated_radio
+from tests.sensors.networks import deliveries, radios, unrelated_radio
 
 METHODS = ["exact", "approx", "lbp", "sink"]
 FIELD = nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7))

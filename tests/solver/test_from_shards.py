@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
+from tests.models import RING, by_hand
 from tests.oracle import (
     MATRICES,
     assert_close,
@@ -21,21 +22,14 @@ from tests.oracle import (
     public_matrix,
     seeds,
 )
-from tests.protocol.test_delivery import Unruly, solve_on
-from tests.solver.test_queries import check_every_query
+from tests.queries import check_every_query
+from tests.runtimes import Unruly, solve_on
 
 
 @pytest.fixture
 def sharded(tmp_path):
     """Writes a model's shards to a new folder."""
     return lambda model, parts: fmp.shard(model, tempfile.mkdtemp(dir=tmp_path), parts)
-
-
-def by_hand(folder, J, parts, **extras):
-    """Shards that have not been through the checks of `Model`."""
-    J = sp.csr_array(J)
-    records = [fmp.shards.write_shard(folder, i, p, J[p], **extras) for i, p in enumerate(parts)]
-    return fmp.shards.write_manifest(folder, records)
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])
@@ -135,7 +129,6 @@ def test_a_cut_too_poor_for_exact_is_explained_and_auto_goes_round_it(sharded):
     assert_close(result.mean, np.ones(n))
 
 
-RING = 3 * np.eye(6) - np.roll(np.eye(6), 1, 0) - np.roll(np.eye(6), -1, 0)
 HALVES = [[0, 1, 2], [3, 4, 5]]
 
 

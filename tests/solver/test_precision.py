@@ -13,22 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
+from tests.models import second_differences, stiff
 from tests.oracle import assert_close, graphs, seeds
-from tests.protocol.test_delivery import Unruly, solve_on
-from tests.runtime.test_recovery import Mortal
+from tests.runtimes import Mortal, Unruly, solve_on
 
 exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 quietly = pytest.mark.filterwarnings("ignore::fmp_actors.PrecisionWarning")
-
-
-def second_differences(n):
-    D = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
-    return D.T @ D
-
-
-def stiff(n=2000, stiffness=1e13):
-    """Every mean is 1000."""
-    return fmp.Model(stiffness * second_differences(n) + sp.eye_array(n), np.full(n, 1000.0))
 
 
 def rational_inverse(J):

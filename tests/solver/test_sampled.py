@@ -23,7 +23,7 @@ from tests.oracle import (
     public_matrix,
     seeds,
 )
-from tests.protocol.test_delivery import Unruly, solve_on
+from tests.runtimes import Unruly, solve_on
 
 SIDE = 24
 CUBE = fmp.gallery.cube(SIDE)

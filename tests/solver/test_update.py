@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from hypothesis import given
 
 import fmp_actors as fmp
+from tests.cluster import actors_of_this_run
+from tests.models import stiff
 from tests.oracle import assert_close, assert_exact, divided_models, inverse, model_on, seeds
-from tests.runtime.test_recovery import Mortal, actors_of_this_run
-from tests.solver.test_precision import stiff
+from tests.runtimes import Mortal
 
 exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 GRID = fmp.gallery.grid(8)

@@ -78,3 +78,12 @@ def assert_holds(folder, keys, J, h):
     order = [labels.index(key) for key in keys]
     np.testing.assert_allclose(found.toarray()[np.ix_(order, order)], J, rtol=1e-13, atol=1e-13)
     np.testing.assert_allclose(potential[order], h, rtol=1e-13, atol=1e-13)
+
+
+def write(files):
+    for name, content in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, str):
+            Path(name).write_text(content, "utf-8")
+        else:
+            parquet.write_table(pa.table(content), name)

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 import fmp_actors as fmp
-from tests.splitting.test_tables_in_parts import write
-from tests.store.test_parquet_results import contents
+from tests.splitting.exports import write
+from tests.stored import contents
 
 CHAIN = "".join(f"{i},{i + 1},1\n" for i in range(1, 40))
 GOOD = {"e/a.csv": f"from,to,weight\n{CHAIN}", "r/a.csv": "node,value\n1,5\n2,6\n"}

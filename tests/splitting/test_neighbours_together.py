@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fmp_actors as fmp
+from tests.models import RING, by_hand
 from tests.oracle import assert_exact, divided_models
-from tests.solver.test_from_shards import RING, by_hand
 from tests.splitting.exports import KEYS, export, stored
 
 GRAPHS = {

@@ -11,11 +11,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyarrow import parquet
 
 import fmp_actors as fmp
 from tests.oracle import assert_close, seeds
-from tests.splitting.exports import KEYS, WRITERS, assert_holds, export, stored
+from tests.splitting.exports import KEYS, WRITERS, assert_holds, export, stored, write
 
 sizes = st.integers(5, 30)
 kinds = st.sampled_from(list(KEYS))
@@ -88,15 +87,6 @@ def test_entries_add_up_and_take_their_potential(tmp_path, n, kind, writer, seed
 
 PATH = np.array([[2, -1, 0], [-1, 2, -1], [0, -1, 1]])
 READ = np.array([5, 0, 0])
-
-
-def write(files):
-    for name, content in files.items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        if isinstance(content, str):
-            Path(name).write_text(content, "utf-8")
-        else:
-            parquet.write_table(pa.table(content), name)
 
 
 @pytest.mark.parametrize(

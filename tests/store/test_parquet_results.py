@@ -8,14 +8,10 @@ import pandas as pd
 import pytest
 
 import fmp_actors as fmp
-from tests.formats.test_stored_files import MODEL, RELEASED
 from tests.oracle import assert_close, assert_exact, inverse
+from tests.stored import MODEL, RELEASED, contents
 
 GRID = fmp.gallery.grid(6)
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def assert_joins(table, model):

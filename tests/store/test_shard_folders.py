@@ -9,8 +9,8 @@ import pytest
 import scipy.sparse as sp
 
 import fmp_actors as fmp
-from tests.formats.test_stored_files import MODEL, RELEASED
 from tests.oracle import assert_exact
+from tests.stored import MODEL, RELEASED
 
 GRID = fmp.gallery.grid(8)
 
