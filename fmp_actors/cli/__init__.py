@@ -20,6 +20,9 @@ from fmp_actors.system import compiler_notice
 
 BAD_INPUT = 2  # the exit status that argparse and click give to a wrong usage
 NO_ANSWER = 3  # the next free one
+_UNPLACED = (
+    "Dataset has no geotransform|The given matrix is equal to"  # a plain TIFF is a raster too
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -58,6 +61,7 @@ def _describe(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """The program owns its process, so here alone are warning filters set."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # tables are UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding="utf-8")
     with (
@@ -65,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         compiler_notice.shown(),
     ):
         warnings.simplefilter("default", PrecisionWarning)
+        warnings.filterwarnings("ignore", _UNPLACED, module="rasterio")
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {printable(str(message))}", file=sys.stderr
         )

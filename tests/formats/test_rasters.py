@@ -118,6 +118,7 @@ def test_control_points_are_carried_over(tiff, tmp_path):
         assert written.gcps[1].to_epsg() == 32633
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_an_array_is_written_unplaced_and_a_failure_leaves_the_old_file(tmp_path):
     np.save(tmp_path / "flat.npy", STORED)
     np.save(tmp_path / "deep.npy", [STORED])

@@ -1,6 +1,5 @@
 """MATLAB's .mat files up to version 7, through scipy. Version 7.3 has a module of its own."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -57,12 +56,11 @@ def _choose(
 
 def _variables(path: Path, wanted: tuple[str, ...]) -> dict[str, Any]:
     """The matrices of numbers, those in a structure included. None of `wanted` may be an object."""
-    with open_seekable(path) as (file, size), warnings.catch_warnings():
+    with open_seekable(path) as (file, size), np.errstate(invalid="raise"):
         try:
             if first_bytes(path).startswith(b"MATLAB") and _is_hdf5(file):
                 variables = matlab_hdf5.read_variables(path, file, _MOST_UNPACKING * size)
             else:
-                warnings.simplefilter("error")  # scipy only warns of a variable that it cannot read
                 variables = _read_by_scipy(file, size)
         except InputError:
             raise
@@ -94,6 +92,7 @@ def _read_by_scipy(file: BinaryIO, size: int) -> dict[str, Any]:
     from scipy.io.matlab import matfile_version, varmats_from_mat
 
     parts = varmats_from_mat(file) if matfile_version(file)[0] else [("", file)]
+    _require_ieee_numbers(file)
     variables: dict[str, Any] = {}
     for _, part in parts:
         try:
@@ -107,11 +106,23 @@ def _read_by_scipy(file: BinaryIO, size: int) -> dict[str, Any]:
                 raise ValueError(f"{name} claims the shape {shape}, in only {size:,} bytes")
         # MATLAB keeps the contents of all objects in a vector of bytes with no name of its own.
         names = [name for name, _, kind in listed if kind not in _NO_NUMBERS and name[:2] != "__"]
-        variables |= loadmat(part, spmatrix=False, variable_names=names) if names else {}
+        loaded = loadmat(part, spmatrix=False, variable_names=names) if names else {}
+        variables |= {name: loaded[name] for name in names}
     for name, value in list(variables.items()):
+        if isinstance(value, str):  # in the place of one that it cannot read, scipy puts the reason
+            raise ValueError(f"{name}: {value}")
         if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             variables |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}
     return variables
+
+
+def _require_ieee_numbers(file: BinaryIO) -> None:
+    """Version 4 starts with a code for its machine. scipy only warns of a VAX or a Cray."""
+    file.seek(0)
+    start = file.read(4)
+    file.seek(0)
+    if 2000 <= min(int.from_bytes(start, "little"), int.from_bytes(start, "big")) < 5000:
+        raise ValueError("its numbers are those of a VAX or a Cray")
 
 
 def _object_names(loaded: dict[str, Any]) -> list[str]:

@@ -6,7 +6,6 @@ triangles. So the entries are read by numpy's strict parser, and line by line wh
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TextIO
@@ -158,9 +157,10 @@ def _read_header(path: Path, file: TextIO) -> Header:
 
 def _read_quickly(lines: list[str], header: Header) -> Floats | None:
     """None unless every line is in perfect order."""
+    if not any(line.partition("%")[0].strip() for line in lines):  # numpy would warn
+        return None
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # on no entries
-            table = np.loadtxt(lines, comments="%", ndmin=2)
+        table = np.loadtxt(lines, comments="%", ndmin=2)
     except ValueError:
         return None
     if table.shape[1] != header.cells or not np.isfinite(table).all():

@@ -4,7 +4,6 @@ import glob
 import gzip
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -102,8 +101,7 @@ def _sidecars(path: Path) -> list[Path]:
 @contextmanager
 def _rasterio(purpose: str) -> Iterator[Any]:
     rasterio = require_extra("rasterio", "rasters", purpose)
-    unplaced = rasterio.errors.NotGeoreferencedWarning  # a plain TIFF is a raster too
-    with rasterio.Env(), warnings.catch_warnings(action="ignore", category=unplaced):
+    with rasterio.Env():
         yield rasterio
 
 
