@@ -7,10 +7,13 @@ from scipy.sparse.linalg import eigsh
 from fmp_actors.errors import InputError
 from fmp_actors.graph.lattices import adjacency, lattice_edges
 from fmp_actors.model import recipes
-from fmp_actors.model.amounts import plain, require_count
+from fmp_actors.model.amounts import plain, require_count, require_finite
 from fmp_actors.model.model import Model
+from fmp_actors.system.memory import require_memory
 
 __all__ = ["cube", "grid", "hubs", "matern", "network", "paper_grid"]
+
+_PAPER_GRID_BYTES = 440  # for a node, at the peak that tracemalloc measured
 
 
 def hubs(n: int = 1_000_000, *, k: int = 20, seed: int = 0) -> Model:
@@ -25,7 +28,8 @@ def hubs(n: int = 1_000_000, *, k: int = 20, seed: int = 0) -> Model:
         seed: Decides h, which is uniform on [-1, 1], and all else that is random.
 
     Raises:
-        InputError: A count is not a whole number, or is too small.
+        InputError: A count is not a whole number, or is too small or too large.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.hubs(100, k=3).n
@@ -45,7 +49,8 @@ def grid(side: int = 1000, *, seed: int = 0) -> Model:
         seed: Decides h, which is uniform on [-1, 1], and all else that is random.
 
     Raises:
-        InputError: A count is not a whole number, or is too small.
+        InputError: A count is not a whole number, or is too small or too large.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.grid(3)
@@ -64,7 +69,8 @@ def matern(side: int = 500, *, seed: int = 0) -> Model:
         seed: Decides h, which is uniform on [-1, 1], and all else that is random.
 
     Raises:
-        InputError: A count is not a whole number, or is too small.
+        InputError: A count is not a whole number, or is too small or too large.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.matern(10).n
@@ -83,7 +89,8 @@ def cube(side: int = 50, *, seed: int = 0) -> Model:
         seed: Decides h, which is uniform on [-1, 1], and all else that is random.
 
     Raises:
-        InputError: A count is not a whole number, or is too small.
+        InputError: A count is not a whole number, or is too small or too large.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.cube(2)
@@ -103,7 +110,8 @@ def network(n: int = 1_000_000, *, seed: int = 0) -> Model:
         seed: Decides h, which is uniform on [-1, 1], and all else that is random.
 
     Raises:
-        InputError: A count is not a whole number, or is too small.
+        InputError: A count is not a whole number, or is too small or too large.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.network(100).n
@@ -124,6 +132,7 @@ def paper_grid(side: int = 10, *, loading: float = 1.03, seed: int = 0) -> Model
 
     Raises:
         InputError: The side is below 2, or the loading is not above 1.
+        ResourceError: The model does not fit in memory.
 
     Example:
         >>> fmp.gallery.paper_grid(3)
@@ -136,6 +145,8 @@ def paper_grid(side: int = 10, *, loading: float = 1.03, seed: int = 0) -> Model
     require_count("seed", seed, 0)
     if not loading > 1:
         raise InputError(f"loading must be above 1 for J to be positive definite, not {loading}.")
+    require_finite("loading", loading)
+    require_memory(_PAPER_GRID_BYTES * int(side) ** 2, "That paper_grid", "Choose a smaller side")
     random = np.random.default_rng(seed)
     edges = lattice_edges((side, side))
     A = adjacency(side**2, edges, random.uniform(-1, 1, len(edges[0])))

@@ -77,7 +77,8 @@ def select_feedback(model: Model, k: int, selection: str = Options.selection) ->
     k = plain(k)
     require_count("k", k, 0)
     require_choice("selection", selection, CHOICES["selection"])
-    return np.fromiter(itertools.islice(picks(system_of(model).graph, selection), k), np.int64)
+    graph = system_of(model).graph
+    return np.fromiter(itertools.islice(picks(graph, selection), min(k, graph.size)), np.int64)
 
 
 def make_walk_summable(
@@ -144,4 +145,5 @@ def break_short_cycles(model: Model, length: int) -> Numbers:
         True
     """
     require_count("length", plain(length), 0)
-    return cycles.nodes_on_short_cycles(system_of(model).graph, int(length)).astype(np.int64)
+    graph = system_of(model).graph
+    return cycles.nodes_on_short_cycles(graph, min(int(length), graph.size)).astype(np.int64)

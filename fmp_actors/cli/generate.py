@@ -53,11 +53,12 @@ def generate(
 def _write_shards(name: str, arguments: dict, output: str, count: int) -> "fmp.shards.ShardedModel":
     from fmp_actors.model.amounts import require_count
     from fmp_actors.model.recipes import recipe_for
-    from fmp_actors.store.shards import write_all
+    from fmp_actors.store.shards import require_room_for_shards, write_all
 
     require_count("partitions", count, 1)
     if name == "paper_grid":  # its loading rests on an eigenvalue of the whole
         return fmp.shard(fmp.gallery.paper_grid(**arguments), output, count)
-    recipe = recipe_for(name, **arguments)
+    recipe = recipe_for(name, count, **arguments)
     count = min(count, recipe.n)
+    require_room_for_shards(output, recipe.n, count)
     return write_all(output, (recipe.shard(index, count) for index in range(count)), first_label=0)

@@ -11,6 +11,9 @@ from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.checks import real_array
 
+#: A judgement, far beyond any cluster. Counts of entries and bytes then stay within 64 bits.
+MOST_NODES_IN_SHARDS = 10**12
+
 
 class Shard(NamedTuple):
     """Row r is that of node nodes[r]: J[nodes[r], columns[e]] = values[e], diagonal included."""

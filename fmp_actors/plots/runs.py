@@ -16,6 +16,7 @@ from fmp_actors.comm.messages import COORDINATOR, host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.plots.figures import COLOURS, axes_or_new
 from fmp_actors.solver.result import Result, details_of
+from fmp_actors.system.memory import require_memory
 
 _MOST_TICKS = 16  # a judgement of what can be read along an axis
 
@@ -77,6 +78,8 @@ def traffic(result: Result, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     tree = details_of(result).tree
     row = _rows(tree)
+    what = f"A picture of the traffic among {len(row):,} actors"
+    require_memory(3 * 8 * len(row) ** 2, what, "Use fewer partitions")  # it is copied twice
     sent = np.zeros((len(row), len(row)))
     for (sender, recipient), size in details_of(result).flows.items():
         sent[row[sender], row[recipient]] = size

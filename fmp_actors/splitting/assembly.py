@@ -12,7 +12,7 @@ from fmp_actors.splitting.executor import ShuffleExecutor
 from fmp_actors.splitting.rows import BucketedModel, added_up, starts_of
 from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput
 from fmp_actors.store.folder import Draft, Record
-from fmp_actors.store.shards import ShardedModel, publish, write_one
+from fmp_actors.store.shards import ShardedModel, publish, require_shard_count, write_one
 
 # While a shard is put together. These count its arrays, and agree with the measured peak.
 _BYTES_PER_ENTRY = 22
@@ -28,6 +28,7 @@ def write_shards(
     n = int(model.degrees.counts.sum())
     buckets = len(model.degrees.counts)
     count = min(count, n)
+    require_shard_count(count)
     size = _BYTES_PER_ENTRY * (n + int(model.values.counts.sum())) + _BYTES_PER_NODE * n
     _require_room(executor, size / count, count)
     shards = divide(executor, model, count, refuse)

@@ -15,7 +15,7 @@ from fmp_actors.formats.text import at_line
 from fmp_actors.graph.numbering import members
 from fmp_actors.model.shard import Shard
 from fmp_actors.store.folder import Location
-from fmp_actors.store.shards import ShardedModel, write_all
+from fmp_actors.store.shards import ShardedModel, require_shard_count, write_all
 
 _SPILLED = np.dtype([("row", "<i8"), ("column", "<i8"), ("value", "<f8"), ("mirrored", "?")])
 
@@ -30,6 +30,7 @@ def stream_matrix_market(
     header = matrix_market.read_header(path)
     n = header.shape[0]
     count = partitions if isinstance(partitions, int) else int(partitions.max()) + 1
+    require_shard_count(count)
     starts = np.array([n * index // count for index in range(count + 1)])
 
     def owner_of(rows: Numbers) -> np.ndarray:

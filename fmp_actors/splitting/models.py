@@ -17,7 +17,7 @@ from fmp_actors.model.stored_zeros import with_zeros
 from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.store.folder import Location
-from fmp_actors.store.shards import ShardedModel, write_all
+from fmp_actors.store.shards import ShardedModel, require_shard_count, write_all
 
 
 def shard(
@@ -77,6 +77,7 @@ def shard(
     J = with_zeros(model.J, provenance_of(model).zeros)
     owner = Options(partitions=partitions).assignment(labels)
     count = int(np.max(owner)) + 1 if isinstance(owner, np.ndarray) else owner or 1
+    require_shard_count(count)
     if not isinstance(owner, np.ndarray):
         edges = model.J - sp.diags_array(model.J.diagonal())
         owner = keep_neighbours_together(from_scipy(edges), count)

@@ -1,13 +1,17 @@
 """Models in shards. docs/formats.md describes the files."""
 
+import os
 import shlex
+import shutil
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fmp_actors.errors import InputError
+from fmp_actors.cost import format_bytes
+from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.model.names import LazyLabels, count_of
 from fmp_actors.model.shard import Shard
 from fmp_actors.store.folder import (
@@ -19,12 +23,17 @@ from fmp_actors.store.folder import (
     records_in,
     require_version,
 )
+from fmp_actors.system.memory import require_memory
 
 KIND = "shards"
 VERSION = 1
 
 #: The share of the edges. A judgement: shards of a mesh with neighbours together cut under 3%.
 _POOR_CUT = 0.1
+#: That may be asked for. A judgement: each becomes a file, and in a solve an actor.
+_MOST_SHARDS = 100_000
+_LEAST_BYTES_PER_NODE = 40  # in a file: its number, its row's start, its diagonal entry and h
+_BYTES_PER_LABEL = 64  # the least, for a Python object and the lists that hold it
 
 
 class ShardedModel:
@@ -165,6 +174,8 @@ class _StoredLabels(LazyLabels):
 
     @cached_property
     def _all(self) -> tuple[Hashable, ...]:
+        size = _BYTES_PER_LABEL * len(self)
+        require_memory(size, f"Listing {len(self):,} labels", "Write the results to a folder")
         return tuple(self.at(np.arange(len(self))))
 
     def at(self, nodes: np.ndarray) -> list[Hashable]:
@@ -190,6 +201,23 @@ def publish(draft: Draft, records: list[Record], first_label: int | None) -> Sha
     nodes = sum(record["rows"] for record in records)
     draft.publish(records, {"nodes": nodes, "first_label": first_label})
     return ShardedModel(draft.folder.url)
+
+
+def require_shard_count(count: int) -> None:
+    if count > _MOST_SHARDS:
+        raise InputError(f"The limit is {_MOST_SHARDS:,} shards. Ask for fewer partitions.")
+
+
+def require_room_for_shards(location: Location, nodes: int, count: int) -> None:
+    require_shard_count(count)
+    if (folder := Folder(location)).is_local:
+        path = Path(folder.url)
+        free = shutil.disk_usage(next(filter(os.path.exists, [path, *path.parents]))).free
+        if (size := _LEAST_BYTES_PER_NODE * nodes) > free:
+            raise ResourceError(
+                f"{nodes:,} nodes would need at least {format_bytes(size)} in {folder}, and "
+                f"{format_bytes(free)} is free. Name a folder on a larger disk."
+            )
 
 
 def new_draft(location: Location) -> Draft:

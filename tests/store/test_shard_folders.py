@@ -240,3 +240,12 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     result = fmp.solve(J, [5, 5, 5, 5], checkpoint=tmp_path / "saved", **options)
     assert next(state.iteration for state in seen if state.iteration) == 4
     np.testing.assert_allclose(result.mean, 1)
+
+
+def test_a_generated_model_that_the_disk_cannot_hold_is_refused(fmp_command, monkeypatch):
+    usage = shutil.disk_usage(".")._replace(free=30_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    status, _, message = fmp_command(
+        "generate", "grid", "--side", 30, "--partitions", 2, "-o", "s/t"
+    )
+    assert status == 3 and "at least 36 kB" in message and not Path("s").exists()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fmp_actors.errors import InputError
 from fmp_actors.kernels.noise import shuffled, uniform_by_node
 from fmp_actors.model.recipes.rows import (
     AT_ONCE,
@@ -18,6 +19,8 @@ from fmp_actors.model.recipes.rows import (
 def network(n: int, seed: int) -> Recipe:
     def rows(index: int, count: int) -> ShardRows:
         start, stop = stretch(n, index, count)
+        if (stop - start) * n >= 2**63:  # an entry's key is one integer
+            raise InputError(f"A shard of this network has at most {2**63 // n:,} nodes. Use more.")
         low = 0.5 ** (1 / 3)
         high = (n + 0.5) ** (1 / 3)
         keys = []

@@ -23,6 +23,7 @@ from fmp_actors.model.recipes.rows import (
     signed,
     stretch,
 )
+from fmp_actors.system.memory import require_memory
 
 
 def hubs(n: int, k: int, seed: int) -> Recipe:
@@ -38,6 +39,8 @@ class _Hubs(NamedTuple):
 
     def rows(self, index: int, count: int) -> ShardRows:
         size = self.n - self.k
+        spokes_here = size // min(self.k, count)
+        require_memory(16 * self.k + 64 * spokes_here, "The hubs of one shard", "Choose another k")
         hub_sums = np.zeros(self.k)
         for nodes in (np.arange(*ends) for ends in self._stretches()):
             hub_sums += np.bincount(self._hub_of(nodes), np.abs(self._hub_weight(nodes)), self.k)
