@@ -14,10 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from fmp_actors.errors import InputError
+from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.formats.text import File, first_bytes, is_gzipped, open_seekable
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
+from fmp_actors.system.memory import require_memory
 
 NPY_MAGIC = b"\x93NUMPY"
 NPZ_MAGIC = b"PK\x03\x04"
@@ -39,12 +40,12 @@ def is_local_array(file: File) -> bool:
 
 def read_npy(path: Path) -> np.ndarray:
     with open_seekable(path) as (file, size), readable(path):
-        _require_true_size(file, size)
+        _require_room(_true_size(file, size), path)
         return np.load(file, allow_pickle=False)
 
 
 def read_npz(path: Path) -> Stored:
-    with open_seekable(path) as (file, _), readable(path), _archive(file) as archive:
+    with open_seekable(path) as (file, _), readable(path), open_archive(file, path) as archive:
         if "format_version" in archive and archive["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {archive['format_version']}, and this release "
@@ -60,22 +61,31 @@ def read_npz(path: Path) -> Stored:
         return Stored(J, archive.get("h"), archive.get("labels"))
 
 
-def _archive(file: BinaryIO) -> Any:
-    archive = np.load(file, allow_pickle=False)
+def open_archive(file: BinaryIO, path: Path | str) -> Any:
+    """A .npz file whose arrays are as large as they claim, and fit in memory together."""
+    archive: Any = np.lib.npyio.NpzFile(file, allow_pickle=False)
+    size = 0
     for member in archive.zip.infolist():
         if member.filename.endswith(".npy"):
             with archive.zip.open(member) as array:
-                _require_true_size(array, member.file_size)
+                size += _true_size(array, member.file_size)
+    _require_room(size, path)
     return archive
 
 
-def _require_true_size(file: BinaryIO, size: int) -> None:
-    """numpy allocates whatever a header claims."""
+def _require_room(size: int, path: Path | str) -> None:
+    require_memory(size, f"The arrays of {path}", "Use a machine with more, or smaller files")
+
+
+def _true_size(file: BinaryIO, size: int) -> int:
+    """The array's bytes. numpy allocates whatever a header claims."""
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size:
+    claimed = 0 if dtype.hasobject else math.prod(shape) * max(dtype.itemsize, 1)
+    if claimed > size:
         raise ValueError(f"an array claims the shape {shape}, but has only {size:,} bytes")
     file.seek(0)
+    return claimed
 
 
 def write_npz(file: BinaryIO, model: Model) -> None:
@@ -112,10 +122,12 @@ def readable(path: Path | str) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except MemoryError as error:
+        raise ResourceError(f"{path} does not fit in memory: {error}") from error
     except (
         EOFError,
         KeyError,
-        MemoryError,
+        OverflowError,
         OSError,
         RuntimeError,
         TypeError,

@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal, Protocol, TextIO, cast
 
 from fmp_actors.errors import InputError
+from fmp_actors.system.memory import require_memory
 
+MOST_UNPACKING = 1100  # zlib cannot shrink anything further
+_BYTES_AT_ONCE = 2**24
 _GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,10 +64,28 @@ def open_bytes(path: File) -> Iterator[BinaryIO]:
 def open_seekable(path: File) -> Iterator[tuple[BinaryIO, int]]:
     """With its size. A gzipped file is unpacked into memory."""
     with open_bytes(path) as file:
-        whole = io.BytesIO(file.read()) if isinstance(file, gzip.GzipFile) else file
+        whole = _unpacked(path, file) if isinstance(file, gzip.GzipFile) else file
         size = whole.seek(0, io.SEEK_END)
         whole.seek(0)
         yield whole, size
+
+
+def _unpacked(path: File, file: BinaryIO) -> BinaryIO:
+    """Only its end tells its size, so as much again as has been read must stay free for its use."""
+    whole = io.BytesIO()
+    while whole.write(file.read(_BYTES_AT_ONCE)):
+        require_memory(whole.tell(), f"Unpacking more of {path}", "Unpack it with `gunzip`")
+    return whole
+
+
+def believable(path: Path, count: int) -> int:
+    """A header's count of numbers in a text, or 0 if the file is too short to hold them.
+
+    Such a file is left to its reader, which allocates only for what it finds, and names the fault.
+    """
+    return (
+        count if count <= path.stat().st_size * (MOST_UNPACKING if is_gzipped(path) else 1) else 0
+    )
 
 
 def is_gzipped(path: File) -> bool:

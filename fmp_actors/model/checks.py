@@ -22,6 +22,7 @@ _SYMMETRIC = 1e-5  # relative: a hundred roundings of float32
 #: Relative to √(J_ii J_jj). A judgement of what a computed inverse or product may be left with.
 _ASYMMETRY = 1e-10
 _BYTES_PER_ROW = 24  # the least: its start in the matrix, and two numbers
+_BYTES_PER_DENSE_ENTRY = 32  # while it becomes a sparse one, as tracemalloc measured
 
 
 def real_array(values: Any, name: str) -> np.ndarray:
@@ -115,6 +116,10 @@ def real_matrix(A: Any, name: str) -> sp.csr_array:
         raise InputError(f"{name} must be a matrix, but its shape is {A.shape}.")
     rows = A.shape[0]  # a sparse matrix can claim any number of them at no cost
     require_memory(_BYTES_PER_ROW * rows, f"{name}, with {rows:,} rows,", "Check its shape")
+    if not sp.issparse(A):
+        entries = int(np.count_nonzero(A))
+        what = f"{name}, with {entries:,} entries that are not 0,"
+        require_memory(_BYTES_PER_DENSE_ENTRY * entries, what, "It should be sparse")
     try:
         matrix = sp.csr_array(_in_doubles(A))
     except ValueError as error:

@@ -4,6 +4,7 @@ pandas, xarray and netCDF4 are never imported here. Whoever holds one of their o
 """
 
 import itertools
+import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Number
@@ -17,6 +18,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.model.alignment import order_along
 from fmp_actors.model.names import Labels
 from fmp_actors.model.nodata import NoData, blank_markers, unpacked
+from fmp_actors.system.memory import require_memory
 
 _MARKER_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # CF's two, and rasterio's
 
@@ -77,6 +79,10 @@ def labelled(given: Any, name: str, nodata: NoData = "none") -> Labelled:
     """
     if is_pandas(given):
         return Labelled(_numbers(given.to_numpy(), name), tuple(map(_labels_of, given.axes)))
+    if not isinstance(given, np.ndarray) and isinstance(shape := getattr(given, "shape", 0), tuple):
+        # It may be sparse, or still in its file, and claim any shape at no cost.
+        size = getattr(getattr(given, "dtype", None), "itemsize", 1) * math.prod(shape)
+        require_memory(size, f"{name}, of the shape {shape},", "Select a part of it")
     if _is(given, "xarray", "DataArray") or _is(given, "xarray", "Variable"):
         indexes = getattr(given, "indexes", {})
         axes = tuple(indexes[each].tolist() if each in indexes else None for each in given.dims)

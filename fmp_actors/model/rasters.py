@@ -1,5 +1,6 @@
 """Rasters as graphs: a node for each cell that exists, joined to those that share a face."""
 
+import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,11 @@ from fmp_actors.model.names import Labels, LazyLabels
 from fmp_actors.model.neighbourhoods import Neighbourhood
 from fmp_actors.model.nodata import NoData
 from fmp_actors.model.readings import Readings, readings_of
+from fmp_actors.system.memory import require_memory
+
+#: For each axis. Together they are the least that tracemalloc measured, on 1 to 3 axes.
+_BYTES_PER_CELL = 32
+_BYTES_PER_NODE = 115
 
 
 class Raster(NamedTuple):
@@ -54,13 +60,25 @@ def raster_readings(
     values = raster.values
     if values.ndim not in (1, 2, 3) or not values.size:
         raise InputError(f"A raster has 1 to 3 axes, and cells. This has the shape {values.shape}.")
+    require_room_for_raster("The raster", values.shape)
     exists = np.ones(values.shape, bool) if mask is None else _mask(mask, raster)
+    require_room_for_raster("The raster", values.shape, int(np.count_nonzero(exists)))
     spread = labelled(noise, "noise")
     noise = spread.values
     if noise.ndim:
         noise = spread.like(raster, "noise", "the raster")[exists]
     graph = Raster(exists).graph()
     return Raster(exists), graph, readings_of(values[exists], noise, graph.labels, nodata)
+
+
+def require_room_for_raster(name: str, shape: tuple[int, ...], nodes: int = 0) -> None:
+    """For its model. Until a mask has been seen, no cell is sure to be among the `nodes`."""
+    size = len(shape) * (_BYTES_PER_CELL * math.prod(shape) + _BYTES_PER_NODE * nodes)
+    require_memory(
+        size,
+        f"{name}, with {' × '.join(f'{length:,}' for length in shape)} cells,",
+        "Cut out a part or take larger cells, as `gdal_translate` does with -srcwin or -outsize",
+    )
 
 
 def _mask(mask: Any, raster: Labelled) -> Flags:

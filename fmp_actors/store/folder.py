@@ -24,10 +24,12 @@ import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.atomic import replacing
-from fmp_actors.formats.numpy_files import readable
+from fmp_actors.formats.numpy_files import open_archive, readable
+from fmp_actors.model.shard import MOST_NODES_IN_SHARDS
 from fmp_actors.store.claims import claimed, read_claims, write_claim
 
 MANIFEST = "manifest.json"
+_MOST_ENTRIES = 1000 * MOST_NODES_IN_SHARDS
 
 # fsspec's names for the local disk, and for the caches that a URL may put in front of a store.
 _LOCAL_SCHEMES = ("file://", "local://")
@@ -153,7 +155,7 @@ class Folder:
                     "write it again."
                 )
             file.seek(0)
-            with readable(place), np.load(file, allow_pickle=False) as archive:
+            with readable(place), open_archive(cast(BinaryIO, file), place) as archive:
                 return dict(archive)
 
     def write_manifest(self, kind: str, version: int, fields: dict[str, Any]) -> None:
@@ -167,7 +169,7 @@ class Folder:
             manifest = json.loads(content)
             found = manifest["format"]
             version = int(manifest["version"])
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
             raise InputError(f"{place} is damaged, or is not ours: {error!r}.") from None
         if found != f"fmp-{kind}":
             raise InputError(f"{self} holds {found}, not fmp-{kind}. Name another folder.")
@@ -323,4 +325,7 @@ def records_in(folder: Folder, manifest: dict[str, Any], counts: tuple[str, ...]
                 f"{folder.place_of(MANIFEST)}: entry {index} of 'files' must have a plain file "
                 f"name, and {needs}."
             )
+    for key, most in (("rows", MOST_NODES_IN_SHARDS), ("entries", _MOST_ENTRIES)):
+        if key in counts and sum(record[key] for record in manifest["files"]) > most:
+            raise InputError(f"{folder.place_of(MANIFEST)} claims over {most:,} {key}, the limit.")
     return list(manifest["files"])

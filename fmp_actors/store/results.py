@@ -10,6 +10,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.tables.parquet import names_parquet
 from fmp_actors.store.folder import MANIFEST, Draft, Folder, Location, Record, records_in
 from fmp_actors.store.result_tables import ARRAYS, TableDraft
+from fmp_actors.system.memory import require_memory
 
 KIND = "results"
 VERSION = 1
@@ -58,12 +59,12 @@ class StoredResults:
 
     def errors_at(self, nodes: Numbers | None) -> Floats:
         if self._exact:
-            return np.zeros(self.n if nodes is None else len(nodes))
+            return np.zeros(self._count(nodes, 1))
         return self.read(("variance_error",), nodes)[0]
 
     def read(self, names: tuple[str, ...], nodes: Numbers | None) -> list[Floats]:
         """Holds one file at a time, and skips those whose span has none of the nodes."""
-        found = np.full((len(names), self.n if nodes is None else len(nodes)), np.nan)
+        found = np.full((len(names), self._count(nodes, len(names))), np.nan)
         for record in self._records:
             span = record.get("lowest", 0), record.get("highest", -1)
             if nodes is not None and not np.any((span[0] <= nodes) & (nodes <= span[1])):
@@ -78,3 +79,9 @@ class StoredResults:
         if np.isnan(found[-1]).any():
             raise InputError(f"The manifest of {self.folder} leaves nodes out. It was altered.")
         return list(found)
+
+    def _count(self, nodes: Numbers | None, columns: int) -> int:
+        count = self.n if nodes is None else len(nodes)
+        what = f"The results of {count:,} nodes in {self.folder}"
+        require_memory(8 * columns * count, what, "Read some `nodes` at a time")
+        return count

@@ -10,7 +10,11 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats
 from fmp_actors.formats.matrices.fortran import Format, formats_in
-from fmp_actors.formats.matrices.matrix_market import COUNTED_TWICE, NO_VALUES
+from fmp_actors.formats.matrices.matrix_market import (
+    COUNTED_TWICE,
+    NO_VALUES,
+    require_room_for_entries,
+)
 from fmp_actors.formats.text import at_line, is_text, open_text, quoted
 from fmp_actors.model.checks import MOST_NODES
 
@@ -44,6 +48,7 @@ def read_harwell_boeing(path: Path, as_graph: bool) -> sp.coo_array:
         n, m, entries = map(int, kind[4].split()[:3])
         if max(n, m) > MOST_NODES:
             raise at_line(path, 3, f"{max(n, m):,} rows are beyond the limit of {MOST_NODES:,}.")
+        require_room_for_entries(path, entries)
         layouts = formats_in(formats)
         if len(layouts) < 3 - pattern:
             raise at_line(path, 4, "expected formats such as (16I5) (16I5) (4E20.12).")

@@ -1,5 +1,8 @@
 """MATLAB's .mat files up to version 7, through scipy. Version 7.3 has a module of its own."""
 
+import io
+import struct
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -7,12 +10,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.errors import InputError
+from fmp_actors.errors import FmpError, InputError, ResourceError
 from fmp_actors.formats.matrices import matlab_hdf5
 from fmp_actors.formats.numpy_files import Stored
-from fmp_actors.formats.text import first_bytes, is_text, open_seekable, suffix_of
+from fmp_actors.formats.text import MOST_UNPACKING, first_bytes, is_text, open_seekable, suffix_of
+from fmp_actors.system.memory import require_memory
 
-_MOST_UNPACKING = 1100  # zlib cannot shrink anything further
+_COMPRESSED = 15  # the type miCOMPRESSED, of an element in a file of version 5
 _HEADER_BYTES = 512  # of a file of version 7.3, as MATLAB writes it
 _NO_NUMBERS = ("cell", "char", "function")
 
@@ -59,11 +63,13 @@ def _variables(path: Path, wanted: tuple[str, ...]) -> dict[str, Any]:
     with open_seekable(path) as (file, size), np.errstate(invalid="raise"):
         try:
             if first_bytes(path).startswith(b"MATLAB") and _is_hdf5(file):
-                variables = matlab_hdf5.read_variables(path, file, _MOST_UNPACKING * size)
+                variables = matlab_hdf5.read_variables(path, file, MOST_UNPACKING * size)
             else:
-                variables = _read_by_scipy(file, size)
-        except InputError:
+                variables = _read_by_scipy(path, file, size)
+        except FmpError:
             raise
+        except MemoryError as error:  # scipy believes the shapes of a structure's fields
+            raise ResourceError(f"{path} does not fit in memory: {error}") from error
         except Exception as error:  # both readers raise many kinds
             raise InputError(f"{path} is damaged, or is no MATLAB file: {error}.") from error
     if objects := [name for name in wanted if name in variables and variables[name] is None]:
@@ -86,13 +92,15 @@ def _is_hdf5(file: BinaryIO) -> bool:
     return start[_HEADER_BYTES:] == b"\x89HDF"
 
 
-def _read_by_scipy(file: BinaryIO, size: int) -> dict[str, Any]:
+def _read_by_scipy(path: Path, file: BinaryIO, size: int) -> dict[str, Any]:
     """One variable at a time, since scipy cannot list a file with an object. That is None here."""
     from scipy.io import loadmat, whosmat
     from scipy.io.matlab import matfile_version, varmats_from_mat
 
     parts = varmats_from_mat(file) if matfile_version(file)[0] else [("", file)]
     _require_ieee_numbers(file)
+    unpacked = sum(_unpacked_bytes(part, size) for _, part in parts)
+    require_memory(unpacked, f"The variables of {path}", "Save only J and h")
     variables: dict[str, Any] = {}
     for _, part in parts:
         try:
@@ -102,7 +110,7 @@ def _read_by_scipy(file: BinaryIO, size: int) -> dict[str, Any]:
             continue
         for name, shape, kind in listed:
             claimed = shape[-1] if kind == "sparse" else np.prod(shape, dtype=float)
-            if claimed > _MOST_UNPACKING * size:
+            if claimed > MOST_UNPACKING * size:
                 raise ValueError(f"{name} claims the shape {shape}, in only {size:,} bytes")
         # MATLAB keeps the contents of all objects in a vector of bytes with no name of its own.
         names = [name for name, _, kind in listed if kind not in _NO_NUMBERS and name[:2] != "__"]
@@ -114,6 +122,20 @@ def _read_by_scipy(file: BinaryIO, size: int) -> dict[str, Any]:
         if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             variables |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}
     return variables
+
+
+def _unpacked_bytes(part: BinaryIO, size: int) -> int:
+    """Of a file with one variable, by its tag; or of a whole file of version 4."""
+    part.seek(126)
+    order, tag, start = part.read(2), part.read(8), part.read(1024)
+    length = part.seek(0, io.SEEK_END)
+    part.seek(0)
+    if order not in (b"IM", b"MI"):
+        return length
+    pair = struct.Struct("<II" if order == b"IM" else ">II")
+    if pair.unpack(tag)[0] != _COMPRESSED:
+        return length
+    return min(pair.unpack(zlib.decompressobj().decompress(start, 8))[1], MOST_UNPACKING * size)
 
 
 def _require_ieee_numbers(file: BinaryIO) -> None:

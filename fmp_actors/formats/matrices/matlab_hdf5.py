@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmp_actors.formats.extras import require_extra
+from fmp_actors.system.memory import require_memory
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")  # how the names of the classes start
 
@@ -60,5 +61,6 @@ def _matrix(item: Any, most_numbers: int) -> Any:
 def _numbers(dataset: Any, most_numbers: int) -> np.ndarray:
     if math.prod(dataset.shape) > most_numbers or dataset.external or dataset.is_virtual:
         raise ValueError(f"{dataset.name} claims the shape {dataset.shape}, but does not hold it")
+    require_memory(dataset.nbytes, f"The variable {dataset.name}", "Save only J and h")
     array = dataset[...]
     return array["real"] + 1j * array["imag"] if array.dtype.names else array

@@ -15,8 +15,9 @@ import scipy.io
 import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.formats.text import at_line, is_text, open_text, quoted, to_number
+from fmp_actors.formats.text import at_line, believable, is_text, open_text, quoted, to_number
 from fmp_actors.model.checks import MOST_NODES
+from fmp_actors.system.memory import require_memory
 
 _BANNER = re.compile(r"\s*%+\s*matrixmarket\b(.*)", re.IGNORECASE)
 _REFUSALS = {
@@ -69,14 +70,24 @@ def read_matrix_market(path: Path, as_graph: bool = False) -> sp.coo_array:
     if max(header.shape) > MOST_NODES:
         size = f"{max(header.shape):,} rows are beyond the limit of {MOST_NODES:,}"
         raise at_line(path, header.line, f"{size} for a model in memory. See `fmp shard`.")
+    require_room_for_entries(path, header.entries, dense=header.dense)
     rows, columns, values = map(np.concatenate, zip(*read_entries(path, header), strict=True))
     if header.dense:  # by columns
-        n, m = header.shape
-        ends = np.triu_indices(n) if header.symmetric else np.indices((m, n)).reshape(2, -1)
-        columns, rows = (each[values != 0] for each in ends)  # its zeros are no stored entries
-        values = values[values != 0]
+        n = header.shape[0]
+        places = np.flatnonzero(values)  # its zeros are no stored entries
+        if header.symmetric:
+            columns, rows = (each[places] for each in np.triu_indices(n))
+        else:
+            columns, rows = np.divmod(places, max(n, 1))
+        values = values[places]
     matrix = sp.coo_array((values, (rows.astype(np.int32), columns.astype(np.int32))), header.shape)
     return _mirrored(path, header, matrix) if header.symmetric and not as_graph else matrix
+
+
+def require_room_for_entries(path: Path, entries: int, dense: bool = False) -> None:
+    """Each is held twice while the pieces are joined: a value, and in coordinates two indices."""
+    size = (16 if dense else 48) * believable(path, entries)
+    require_memory(size, f"The {entries:,} entries of {path}", "Split the model with `fmp shard`")
 
 
 def streamable_header(path: Path) -> Header | None:

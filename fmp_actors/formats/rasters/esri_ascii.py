@@ -5,6 +5,7 @@ parser, and one by one where that objects.
 """
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,8 +17,9 @@ from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.rasters.georeference import Georeference, RasterFile
 from fmp_actors.formats.tables.cells.numerals import cell_number
-from fmp_actors.formats.text import at_line, is_text, open_text, quoted
+from fmp_actors.formats.text import at_line, believable, is_text, open_text, quoted
 from fmp_actors.model.nodata import NoData, blank_markers
+from fmp_actors.model.rasters import require_room_for_raster
 
 _KEY = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata(_value)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -37,9 +39,12 @@ def read_esri_ascii(path: Path, nodata: NoData) -> RasterFile:
     with open_text(path) as file:
         words = ((number, _words(line)) for number, line in enumerate(file, 1))
         header, body = _read_header(path, (line for line in words if line[1]))
+        shape = int(header["nrows"]), int(header["ncols"])
+        if believable(path, math.prod(shape)):
+            require_room_for_raster(str(path), shape)
         lines = [(number, _cells(path, number, cells)) for number, cells in body]
     _refuse_thousands(path)
-    values = _in_shape(path, lines, int(header["nrows"]), int(header["ncols"]))
+    values = _in_shape(path, lines, *shape)
     values = blank_markers(values, header.get("nodata_value", header.get("nodata")))
     holes = np.count_nonzero(np.isnan(values))
     notes = [f"{path.name} declares {holes:,} of its {values.size:,} cells missing"] * bool(holes)

@@ -1,7 +1,7 @@
 """GeoTIFF, through rasterio."""
 
 import glob
-import gzip
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -16,9 +16,11 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.atomic import replacing
 from fmp_actors.formats.extras import require_extra
 from fmp_actors.formats.rasters.georeference import Georeference, RasterFile
-from fmp_actors.formats.text import first_bytes, open_bytes
+from fmp_actors.formats.text import first_bytes, is_gzipped, open_seekable
 from fmp_actors.model.checks import MOST_NODES, real_array
 from fmp_actors.model.nodata import NoData, blank_markers, unpacked
+from fmp_actors.model.rasters import require_room_for_raster
+from fmp_actors.system.memory import require_memory
 
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF, in either byte order
 #: What GDAL adds to a file's whole name for its overviews, its mask and its statistics.
@@ -37,6 +39,9 @@ def read_geotiff(path: Path, nodata: NoData, band: int | str | None) -> RasterFi
                 f"{path} has {dataset.height:,} × {dataset.width:,} cells, and a model in memory "
                 f"at most {MOST_NODES:,}. Cut out a part with `gdal_translate -srcwin`."
             )
+        require_room_for_raster(str(path), dataset.shape)
+        tile = 8 * math.prod(dataset.block_shapes[index])  # it may be larger than the raster
+        require_memory(tile, f"One tile of {path}", "Write it again with smaller tiles")
         stored = dataset.read(index + 1, masked=True)  # by its nodata value, mask or alpha band
         declared = dataset.nodatavals[index]
         scale = dataset.scales[index]
@@ -109,12 +114,12 @@ def _rasterio(purpose: str) -> Iterator[Any]:
 def _opened(path: Path) -> Iterator[Any]:
     with _rasterio(f"Reading the GeoTIFF {path}") as rasterio, ExitStack() as stack:
         source = path.absolute()  # where it lies, so that a world file beside it is found
-        with open_bytes(path) as file:
-            if isinstance(file, gzip.GzipFile):
+        if is_gzipped(path):
+            with open_seekable(path) as (file, _):
                 source = stack.enter_context(rasterio.MemoryFile(file.read())).name
         try:
             yield stack.enter_context(rasterio.open(source, driver="GTiff"))
-        except (rasterio.errors.RasterioError, MemoryError) as error:
+        except rasterio.errors.RasterioError as error:
             cause = error.__cause__ or error
             raise InputError(f"{path} is a damaged TIFF, or was cut short: {cause}") from error
 

@@ -16,6 +16,7 @@ from fmp_actors.formats.rasters.georeference import RasterFile
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.checks import real_array
 from fmp_actors.model.nodata import NoData, blank_markers
+from fmp_actors.model.rasters import require_room_for_raster
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 
@@ -46,7 +47,9 @@ def read_raster(path: Path, nodata: NoData = None, band: int | str | None = None
         raise InputError(f"{path} has no bands to choose among. Leave out --band.")
     if is_esri_ascii(path):
         return read_esri_ascii(path, nodata)
-    return RasterFile(blank_markers(real_array(read_npy(path), str(path)), nodata), "a .npy array")
+    values = real_array(read_npy(path), str(path))
+    require_room_for_raster(str(path), values.shape)
+    return RasterFile(blank_markers(values, nodata), "a .npy array")
 
 
 def read_mask(path: Path, raster: RasterFile) -> Floats:
