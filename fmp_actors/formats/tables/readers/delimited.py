@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -72,7 +71,10 @@ def plain_numbers(path: File, kind: type, options: TableOptions) -> np.ndarray |
     if options.decimal_mark == "," or options.sheet is not None or options.named_columns:
         return None
     try:
-        with open_text(path) as file, warnings.catch_warnings(action="ignore"):
+        with open_text(path) as file:
+            if not any(line.partition("#")[0].strip() for line in file):
+                return None  # numpy would warn
+            file.seek(0)
             numbers: np.ndarray = np.loadtxt(file, kind, ndmin=2)
     except (ValueError, OverflowError):
         return None

@@ -1,13 +1,18 @@
-"""The cells of one sheet of an Excel workbook."""
+"""The cells of one sheet of an Excel workbook.
+
+The sheet's XML is walked here, since openpyxl's loader makes an object of every empty cell up to
+the last that has a style, and warns of what it could not save again.
+"""
 
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TypeAlias
+from xml.etree.ElementTree import Element, iterparse, parse
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
@@ -16,15 +21,19 @@ from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.readers.delimited import Line, SplitLines
 from fmp_actors.formats.text import first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
-
-if TYPE_CHECKING:
-    from openpyxl import Workbook
-    from openpyxl.worksheet.worksheet import Worksheet
+from fmp_actors.system.memory import require_memory
 
 _ZIP_MAGIC = b"PK\x03\x04"
 _INDEX = "xl/workbook.xml"  # the part that lists the sheets
-_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _COMMENT = re.compile(r"#\s")  # as it was in the text file that the sheet was made from
+_DAMAGE = AttributeError, EOFError, LookupError, RuntimeError, SyntaxError, TypeError, ValueError
+_BYTES_PER_CELL = 100  # as a string in a dictionary
+_BYTES_PER_EMPTY_CELL = 32  # in the few lists that hold it
+_BYTES_PER_XML_BYTE = 3  # a cell takes about 30 of those
+_SMALLER = "Save the table by itself as CSV"
+
+#: The cells that are not empty, by their row and then their column, both from 1.
+_Cells: TypeAlias = dict[int, dict[int, str]]
 
 
 def is_workbook(path: Path) -> bool:
@@ -68,123 +77,180 @@ def read_sheet(path: Path, options: TableOptions) -> tuple[SplitLines, str]:
     Raises InputError if there is no such sheet, or several, or if the file is damaged.
     """
     with _opened(path) as book:
-        sheet = _choose_sheet(path, book, options)
-        _put_results_for_formulas(path, sheet)
-        rows = _rows(sheet)
-        if len(book.sheetnames) > 1:
-            options.note(f"{path.name} was read from its sheet {quoted(sheet.title)}")
-        return SplitLines(rows, comment=[], delimiter="\t", quoted=False), sheet.title
+        title = _choose_sheet(path, book, options)
+        rows = _rows(path, book.cells(title))
+        if len(book.sheets) > 1:
+            options.note(f"{path.name} was read from its sheet {quoted(title)}")
+        return SplitLines(rows, comment=[], delimiter="\t", quoted=False), title
+
+
+class _Workbook:
+    def __init__(self, path: Path, archive: zipfile.ZipFile) -> None:
+        self._openpyxl = require_extra("openpyxl", "workbooks", f"Reading the workbook {path}")
+        self._path = path
+        self._archive = archive
+        links = self._tree("xl/_rels/workbook.xml.rels")
+        self._index = self._tree(_INDEX)
+        self._stale = self._says("calcPr", "fullCalcOnLoad")
+        self._part_of = {  # by its id, and by its kind
+            key: target[1:] if (target := link.attrib["Target"])[0] == "/" else f"xl/{target}"
+            for link in links
+            for key in (link.attrib["Id"], link.attrib["Type"].rpartition("/")[2])
+        }
+        self.sheets = {  # those of cells, and not of charts
+            sheet.attrib["name"]: sheet
+            for sheet in self._index.iterfind("*/{*}sheet")
+            if "chartsheets/" not in self._part_with(sheet)
+        }
+
+    def cells(self, title: str) -> _Cells:
+        """A cell that is merged down a column counts for each row. Across, it is a title."""
+        utils = self._openpyxl.utils.cell
+        found: _Cells = {}
+        row = 0
+        for _, element in iterparse(self._open(self._part_with(self.sheets[title]))):
+            if element.tag.endswith("}row"):
+                row = int(element.get("r", row + 1))
+                column = 0
+                for cell in element:
+                    place = cell.get("r")
+                    column = utils.coordinate_to_tuple(place)[1] if place else column + 1
+                    if text := self._text(cell):
+                        found.setdefault(row, {})[column] = text
+                element.clear()
+            elif element.tag.endswith("}mergeCell"):
+                left, top, right, bottom = utils.range_boundaries(element.attrib["ref"])
+                if left == right and left in found.get(top, ()):
+                    rows = range(top, min(bottom, row) + 1)
+                    require_memory(_BYTES_PER_CELL * len(rows), f"Reading {self._path}", _SMALLER)
+                    for each in rows:
+                        found.setdefault(each, {})[left] = found[top][left]
+        return found
+
+    def _text(self, cell: Element) -> str:
+        """A formula that was never calculated stays, to be reported if its column is used."""
+        kind, value, formula = cell.get("t", "n"), cell.findtext("{*}v"), cell.find("{*}f")
+        # Programs that cannot calculate save 0 for a result, and ask Excel to do it.
+        if (
+            formula is not None
+            and kind == "n"
+            and (not value or (self._stale and not float(value)))
+        ):
+            return f"={formula.text or '…'}"
+        if kind == "inlineStr" or not value:
+            return as_cell(_string(cell.find("{*}is")))
+        if kind != "n":
+            spelled = {"s": self._strings, "b": (False, True)}.get(kind)
+            return as_cell(value if spelled is None else spelled[int(value)])
+        if int(cell.get("s", 0)) in self._date_styles and 0 <= float(value) < 2_950_000:  # 9977
+            dates = self._openpyxl.utils.datetime
+            epoch = dates.MAC_EPOCH if self._says("workbookPr", "date1904") else dates.WINDOWS_EPOCH
+            return as_cell(dates.from_excel(float(value), epoch))
+        return as_cell(int(value) if value.lstrip("-").isdecimal() else float(value))
+
+    def _part_with(self, sheet: Element) -> str:
+        return self._part_of[{key.rpartition("}")[2]: link for key, link in sheet.items()}["id"]]
+
+    def _says(self, element: str, flag: str) -> bool:
+        return any(e.get(flag) in ("1", "true") for e in self._index.iterfind(f"{{*}}{element}"))
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        return list(map(_string, self._tree(self._part_of.get("sharedStrings"))))
+
+    @cached_property
+    def _date_styles(self) -> set[int]:
+        numbers = self._openpyxl.styles.numbers
+        styles = self._tree(self._part_of.get("styles"))
+        codes = {str(key): code for key, code in numbers.BUILTIN_FORMATS.items()}
+        codes |= {
+            e.attrib["numFmtId"]: e.get("formatCode") for e in styles.iterfind("{*}numFmts/*")
+        }
+        used = (codes.get(style.get("numFmtId", "0")) for style in styles.iterfind("{*}cellXfs/*"))
+        return {style for style, code in enumerate(used) if numbers.is_date_format(code)}
+
+    def _tree(self, part: str | None) -> Element:
+        return parse(self._open(part)).getroot() if part else Element("none")
+
+    def _open(self, part: str) -> IO[bytes]:
+        size = _BYTES_PER_XML_BYTE * self._archive.getinfo(part).file_size
+        require_memory(size, f"Reading {self._path}", _SMALLER)
+        return self._archive.open(part)
+
+
+def _string(item: Element | None) -> str:
+    """Its runs of text, without their phonetic spelling."""
+    runs = [] if item is None else [*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")]
+    return "".join(run.text or "" for run in runs).replace("x005F_", "")
 
 
 def _has_sheet(path: Path, name: str) -> bool:
-    with _opened(path, read_only=True) as book:
-        return any(_is_called(title, name) for title in book.sheetnames)
+    with _opened(path) as book:
+        return any(_is_called(title, name) for title in book.sheets)
 
 
 @contextmanager
-def _opened(path: Path, read_only: bool = False, results: bool = False) -> Iterator["Workbook"]:
-    openpyxl = require_extra("openpyxl", "workbooks", f"Reading the workbook {path}")
-    # openpyxl warns of styles and extensions that it would lose in saving, which we never do.
-    with open_seekable(path) as (file, _), warnings.catch_warnings(action="ignore"):
+def _opened(path: Path) -> Iterator[_Workbook]:
+    with open_seekable(path) as (file, _):
         try:
-            book = openpyxl.load_workbook(file, read_only, data_only=results, keep_links=False)
-        except (
-            AttributeError,
-            EOFError,
-            LookupError,
-            RuntimeError,
-            SyntaxError,
-            TypeError,
-            ValueError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+            yield _Workbook(path, zipfile.ZipFile(file))
+        except InputError:
+            raise
+        except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(
                 f"{path} is a damaged workbook: {error}. Save it again as .xlsx or CSV."
             ) from error
-        yield book
 
 
-def _choose_sheet(path: Path, book: "Workbook", options: TableOptions) -> "Worksheet":
-    sheets = book.worksheets
+def _choose_sheet(path: Path, book: _Workbook, options: TableOptions) -> str:
+    titles = ", ".join(map(quoted, book.sheets))
     if options.sheet is not None:
         wanted = str(options.sheet)
-        found = [sheet for sheet in sheets if _is_called(sheet.title, wanted)]
-        found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+        found = [title for title in book.sheets if _is_called(title, wanted)]
+        found += [title for number, title in enumerate(book.sheets, 1) if str(number) == wanted]
         if not found:
             raise InputError(
-                f"{path} has no sheet {quoted(wanted)}. Its sheets are {_titles(sheets)}; their "
-                "numbers from 1 serve too."
+                f"{path} has no sheet {quoted(wanted)}. Its sheets are {titles}; their numbers "
+                "from 1 serve too."
             )
         return found[0]
-    shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    found = shown if len(shown) == 1 else [sheet for sheet in shown if _holds_a_table(sheet)]
+    shown = [title for title, e in book.sheets.items() if e.get("state", "visible") == "visible"]
+    found = shown if len(shown) == 1 else [t for t in shown if _holds_a_table(book.cells(t))]
     if not found:
-        raise InputError(f"None of the sheets of {path} holds a table: {_titles(sheets)}.")
+        raise InputError(f"None of the sheets of {path} holds a table: {titles}.")
     if len(found) > 1:
         advice = options.advice("sheet", "Choose one with {}", "Save the right one by itself")
-        raise InputError(f"{path} has a table on each of the sheets {_titles(found)}. {advice}.")
+        titles = ", ".join(map(quoted, found))
+        raise InputError(f"{path} has a table on each of the sheets {titles}. {advice}.")
     return found[0]
 
 
-def _holds_a_table(sheet: "Worksheet") -> bool:
+def _holds_a_table(cells: _Cells) -> bool:
     """A sheet of notes has one column, and no numbers in it."""
-    for values in sheet.iter_rows(values_only=True):
-        cells = [cell for cell in map(as_cell, values) if cell]
-        if len(cells) > 1 or (cells and (cell_number(cells[0]) is not None or cells[0][0] == "=")):
-            return True
-    return False
+    return any(
+        len(row) > 1 or cell_number(cell) is not None or cell[0] == "="
+        for row in cells.values()
+        for cell in row.values()
+    )
 
 
-def _put_results_for_formulas(path: Path, sheet: "Worksheet") -> None:
-    """A formula that was never calculated stays, to be reported if its column is used."""
-    formulas = [cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
-    if not formulas:
-        return
-    with _opened(path, results=True) as book:
-        results = [book[sheet.title][cell.coordinate] for cell in formulas]
-    # Programs that cannot calculate save 0 for every result, and ask Excel to do it.
-    placeholders = all(result.value == 0 for result in results) and _awaits_calculation(path)
-    for cell, result in zip(formulas, results, strict=True):
-        if placeholders or (result.value is None and result.data_type == "n"):
-            cell.value = str(getattr(cell.value, "text", cell.value))
-        else:
-            cell.value = result.value
-
-
-def _awaits_calculation(path: Path) -> bool:
-    with open_seekable(path) as (file, _):
-        return bool(_AWAITS_CALCULATION.search(zipfile.ZipFile(file).read(_INDEX)))
-
-
-def _rows(sheet: "Worksheet") -> list[Line]:
-    """Without blank rows, and from the first column that the table uses."""
-    grid = [list(map(as_cell, values)) for values in sheet.iter_rows(values_only=True)]
-    for merged in sheet.merged_cells.ranges:
-        if merged.min_col == merged.max_col:  # one value for several rows. Across, it is a title
-            column = merged.min_col - 1
-            for cells in grid[merged.min_row : merged.max_row]:
-                cells[column] = grid[merged.min_row - 1][column]
-    rows = [Line(line, cells) for line, cells in enumerate(grid, 1) if any(cells)]
-    rows = [row for row in rows if any(row.cells[1:]) or not _COMMENT.match(row.cells[0])]
-    wide = [row for row in rows if sum(map(bool, row.cells)) > 1] or rows
-    margin = min((_first_filled(row.cells) for row in wide), default=0)
-    # A title or a footnote may stand in the margin.
-    return [Line(line, _from_column(cells, margin)) for line, cells in rows]
-
-
-def _from_column(cells: list[str], margin: int) -> list[str]:
-    start = min(margin, _first_filled(cells))
-    return cells[start : start + len(cells) - margin]
-
-
-def _first_filled(cells: list[str]) -> int:
-    return next(column for column, cell in enumerate(cells) if cell)
+def _rows(path: Path, cells: _Cells) -> list[Line]:
+    """From the first column that the table uses. A title or a footnote may stand in the margin."""
+    rows = {
+        n: row for n, row in cells.items() if len(row) > 1 or not _COMMENT.match(row.get(1, ""))
+    }
+    margin = min(
+        map(min, [row for row in rows.values() if len(row) > 1] or rows.values()), default=0
+    )
+    width = max(map(max, rows.values()), default=0) + 1 - margin
+    require_memory(
+        _BYTES_PER_EMPTY_CELL * width * len(rows),
+        f"The {len(rows):,} rows by {width:,} of {path}",
+        _SMALLER,
+    )
+    starts = ((line, row, min(margin, *row)) for line, row in sorted(rows.items()))
+    return [Line(line, [row.get(at + c, "") for c in range(width)]) for line, row, at in starts]
 
 
 def _is_called(title: str, name: str) -> bool:
     return title.strip().casefold() == name.strip().casefold()
-
-
-def _titles(sheets: list["Worksheet"]) -> str:
-    return ", ".join(quoted(sheet.title) for sheet in sheets)
