@@ -19,8 +19,8 @@ class Tables:
         self, sheets: Sequence[str] | None, decimal: str | None, **paths: str | Path | None
     ) -> None:
         from fmp_actors.formats.tables.options import TableOptions
+        from fmp_actors.formats.tables.readers.parts import has_parts
         from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
-        from fmp_actors.splitting.parts import has_parts
 
         self.notes: list[str] = []
         self._shared = TableOptions(

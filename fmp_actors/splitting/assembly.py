@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fmp_actors.model.shard import Shard
 from fmp_actors.splitting.division import Refuse, divide
-from fmp_actors.splitting.executor import ShuffleExecutor
+from fmp_actors.splitting.executor import ShuffleExecutor, require_exchange
 from fmp_actors.splitting.rows import BucketedModel, added_up, starts_of
 from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput
 from fmp_actors.store.folder import Draft, Record
@@ -29,6 +29,7 @@ def write_shards(
     buckets = len(model.degrees.counts)
     count = min(count, n)
     require_shard_count(count)
+    require_exchange(buckets, count, "Use fewer partitions")
     size = _BYTES_PER_ENTRY * (n + int(model.values.counts.sum())) + _BYTES_PER_NODE * n
     _require_room(executor, size / count, count)
     shards = divide(executor, model, count, refuse)

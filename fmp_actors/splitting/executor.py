@@ -24,6 +24,7 @@ from fmp_actors.store.folder import Draft, Location
 from fmp_actors.store.scratch import Scratch
 from fmp_actors.store.shards import new_draft
 from fmp_actors.system.heap import make_room
+from fmp_actors.system.memory import require_memory
 
 #: Python with numpy, scipy, numba, pyarrow and Ray, as measured, and rounded up.
 IDLE_BYTES = 350_000_000
@@ -36,6 +37,7 @@ _BYTES_PER_ROW = 32  # of a link in its widest form
 #: A judgement: larger buckets are no faster, until there are so many that each batch is tiny.
 _USUAL_ROWS = 2_000_000
 _MANY_BUCKETS = 64
+_BYTES_PER_BATCH = 64
 #: Of the input. A judgement: that is about a minute's work for one core, which repays Ray's start.
 _BYTES_FOR_RAY = 200_000_000
 _BYTES_PER_CPU = 50_000_000  # of the input, for which a cluster is asked for a CPU; a judgement
@@ -78,7 +80,9 @@ class ShuffleExecutor:
         """For that many links, or that many bytes if they take more."""
         rows = max(rows, size / _BYTES_PER_ROW)
         usual = min(math.ceil(rows / self.usual_rows), _MANY_BUCKETS)
-        return max(1, usual, math.ceil(rows / self._most_rows))
+        buckets = max(1, usual, math.ceil(rows / self._most_rows))
+        require_exchange(buckets, buckets, "Allow each process more memory")
+        return buckets
 
     def step(
         self, task: Callable[..., Any], buckets: int, *arguments: Any, peak: int | None = None
@@ -158,6 +162,12 @@ def open_executor(
             ray = stack.enter_context(closing(open_ray(options.address, needs))) if on_ray else None
             executor = ShuffleExecutor(draft, scratch, ray, options, phases)
         yield executor
+
+
+def require_exchange(senders: int, recipients: int, remedy: str) -> None:
+    """The driver keeps the place and the count of what each sends to each, in a few copies."""
+    what = f"Passing rows from {senders:,} tasks to {recipients:,}"
+    require_memory(_BYTES_PER_BATCH * senders * recipients, what, remedy)
 
 
 def shard_count(options: Options) -> int:

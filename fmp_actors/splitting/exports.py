@@ -12,10 +12,10 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.large_tables import read_blocks, read_sample
 from fmp_actors.formats.tables.options import TableOptions
+from fmp_actors.formats.tables.readers.parts import Part, list_parts
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import File
 from fmp_actors.splitting.executor import ByBucket, ShuffleExecutor
-from fmp_actors.splitting.parts import Part, list_parts
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 from fmp_actors.store.folder import Location
 

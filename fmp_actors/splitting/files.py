@@ -14,6 +14,7 @@ from fmp_actors.formats.numpy_files import is_local_array
 from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.parquet import is_parquet, require_pyarrow
+from fmp_actors.formats.tables.readers.parts import has_parts
 from fmp_actors.formats.tables.vectors import read_vector
 from fmp_actors.formats.text import is_gzipped
 from fmp_actors.model.model import smoothing_model
@@ -23,10 +24,10 @@ from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.splitting.matrix_market import stream_matrix_market
 from fmp_actors.splitting.models import regrouped, shard
-from fmp_actors.splitting.parts import has_parts
 from fmp_actors.store.folder import MANIFEST, Folder, Location
 from fmp_actors.store.loading import is_folder, read_model
 from fmp_actors.store.shards import ShardedModel, shards_of
+from fmp_actors.system.memory import require_memory
 
 if TYPE_CHECKING:  # they need pyarrow
     from fmp_actors.splitting.edges import EdgeTables
@@ -35,6 +36,7 @@ if TYPE_CHECKING:  # they need pyarrow
 
 #: To load an entry of a Matrix Market file and have METIS split it. A judgement.
 _BYTES_PER_ENTRY = 400
+_BYTES_PER_NUMBER = 40  # of a vector, while it is read and put in the nodes' order
 #: Memory for each byte of a table that is read whole, as text and if compressed. Judgements.
 _BYTES_PER_CHARACTER = 40
 _BYTES_PER_PACKED_BYTE = 150
@@ -76,6 +78,9 @@ def shard_matrix(matrix: TableFile, potential: TableFile | None, to: Destination
     header = None if has_parts(source) else matrix_market.streamable_header(Path(source))
     if header and (to.stream or _BYTES_PER_ENTRY * header.entries > to.memory):
         labels = range(1, header.shape[0] + 1)
+        if potential or to.owners:
+            what = f"A number for each of the {header.shape[0]:,} nodes of {source}"
+            require_memory(_BYTES_PER_NUMBER * header.shape[0], what, "Give J as rows of a table")
         owner = Options(partitions=to.partitions(labels)).assignment(labels)
         h = read_vector(Path(potential.location), labels, potential.options) if potential else None
         ranges = stream_matrix_market(Path(source), to.folder, 1 if owner is None else owner, h)

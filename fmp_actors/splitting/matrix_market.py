@@ -16,8 +16,10 @@ from fmp_actors.graph.numbering import members
 from fmp_actors.model.shard import Shard
 from fmp_actors.store.folder import Location
 from fmp_actors.store.shards import ShardedModel, require_shard_count, write_all
+from fmp_actors.system.memory import require_memory
 
 _SPILLED = np.dtype([("row", "<i8"), ("column", "<i8"), ("value", "<f8"), ("mirrored", "?")])
+_COPIES = 3  # of a shard's entries while they become its rows
 
 
 def stream_matrix_market(
@@ -48,6 +50,8 @@ def stream_matrix_market(
                 with (spill / str(index)).open("ab") as file:
                     file.write(entries[places].data)
         for index in range(count):
+            size = _COPIES * (spill / str(index)).stat().st_size
+            require_memory(size, f"Writing one of {count:,} shards", "Use more partitions")
             nodes = nodes_of(index)
             entries = np.fromfile(spill / str(index), _SPILLED)
             (spill / str(index)).unlink()
