@@ -7,7 +7,7 @@ RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf 
 COPY pyproject.toml README.md /src/
 COPY fmp_actors /src/fmp_actors
 # ray[default] adds the job server that a RayJob submits to. Add s3fs or gcsfs for an object store.
-RUN pip install --no-cache-dir "/src[parquet]" "ray[default]==2.61.0"
+RUN pip install --no-cache-dir "/src" "ray[default]==2.61.0"
 
 RUN useradd --create-home --uid 1000 fmp && install -d -o fmp /data
 USER 1000

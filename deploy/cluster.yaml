@@ -23,7 +23,7 @@ rsync_exclude: ["**/.git", "**/.venv", "**/__pycache__"]
 
 setup_commands:
   - python3 -m venv ~/fmp-environment
-  - ~/fmp-environment/bin/pip install --quiet "$HOME/fmp-actors[parquet]" "ray[default]==2.61.0"
+  - ~/fmp-environment/bin/pip install --quiet "$HOME/fmp-actors" "ray[default]==2.61.0"
   - grep -q fmp-environment ~/.bashrc || echo 'PATH=~/fmp-environment/bin:$PATH' >> ~/.bashrc
 
 # The launcher sets OMP_NUM_THREADS=1 for every command, which would hold each actor to one thread.

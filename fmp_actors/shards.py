@@ -61,7 +61,7 @@ def from_edges(
 
     J = coupling·Q + diag(Σ 1 / noise²) and h = Σ reading / noise², as in `Model.from_graph`. Each
     table is a file, or a folder, URL or pattern of CSV or Parquet parts. Unless both are small
-    files, they need pyarrow, and no process holds all the edges. A column is given by its heading,
+    files, no process holds all the edges. A column is given by its heading,
     or by its number from 1; those that are not given are found as docs/formats.md describes.
 
     Args:
@@ -145,7 +145,7 @@ def from_entries(
     """Shard a matrix J that is a table of i, j and value, with neighbours together.
 
     Each table is a file, or a folder, URL or pattern of CSV or Parquet parts. Unless they are small
-    files, they need pyarrow, and no process holds all the entries.
+    files, no process holds all the entries.
 
     Args:
         entries: The table, with both triangles. Keys are integers or text. Repeats add up.

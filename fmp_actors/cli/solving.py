@@ -88,7 +88,6 @@ class Solving:
         from fmp_actors.formats.atomic import writable_path
         from fmp_actors.formats.rasters.loading import GEOTIFF_SUFFIXES
         from fmp_actors.formats.results import SUFFIXES
-        from fmp_actors.formats.tables.parquet import names_parquet, require_pyarrow
 
         read = [*inputs, self.positions, partition_file(self.partitions)]
         if self.writes_geotiff and not (raster or folder):
@@ -101,8 +100,6 @@ class Solving:
             writable_path(self.output, SUFFIXES + GEOTIFF_SUFFIXES * raster, read)
         if self.intervals and (self.writes_geotiff or (folder and self._names_a_folder())):
             raise fmp.InputError(f"--intervals is for a table in one file, but not {self.output}.")
-        if names_parquet(self.output):
-            require_pyarrow(f"Writing {self.output}")
         if self.positions is None and (self.positions_node is not None or self.positions_by_row):
             raise fmp.InputError("--positions-node and --positions-by-row are for --positions.")
         if self.plot is not None:

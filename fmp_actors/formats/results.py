@@ -11,7 +11,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.errors import printable
 from fmp_actors.formats.atomic import replacing, replacing_text, writable_path
 from fmp_actors.formats.numpy_files import labels_as_array
-from fmp_actors.formats.tables.parquet import names_parquet, write_parquet
+from fmp_actors.formats.tables.readers.parquet import names_parquet, write_parquet
 from fmp_actors.model.names import Labels
 from fmp_actors.model.rasters import Raster
 

@@ -13,7 +13,7 @@ from fmp_actors.formats.matrices.loading import is_marked_matrix
 from fmp_actors.formats.numpy_files import is_local_array
 from fmp_actors.formats.tables.cells.node_names import look_alikes
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.parquet import is_parquet, require_pyarrow
+from fmp_actors.formats.tables.readers.parquet import is_parquet
 from fmp_actors.formats.tables.readers.parts import has_parts
 from fmp_actors.formats.tables.vectors import read_vector
 from fmp_actors.formats.text import is_gzipped
@@ -184,7 +184,6 @@ def _unless_small(
                 raise _no_table(path)
         if to.owners:
             raise _WholeOnlyError(_COUNT_ONLY)
-        _require_pyarrow(tables[0].location)
         noted = (t._replace(options=replace(t.options, note=notes.append)) for t in tables)
         recipe = in_buckets(forced, *noted)
     except InputError as error:
@@ -209,13 +208,6 @@ def _unless_small(
 def _memory_when_whole(path: Path) -> int:
     packed = is_gzipped(path) or is_parquet(path)
     return path.stat().st_size * (_BYTES_PER_PACKED_BYTE if packed else _BYTES_PER_CHARACTER)
-
-
-def _require_pyarrow(location: Location) -> None:
-    try:
-        require_pyarrow(f"Reading {location} in pieces")
-    except InputError as error:
-        raise _WholeOnlyError(str(error)) from None
 
 
 def _refuse_output_among_parts(tables: Sequence[TableFile], folder: Location) -> None:

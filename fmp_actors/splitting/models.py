@@ -7,7 +7,6 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Matrix
 from fmp_actors.formats.numpy_files import labels_as_array
-from fmp_actors.formats.tables.parquet import require_pyarrow
 from fmp_actors.graph.numbering import members
 from fmp_actors.graph.partition.partitioning import keep_neighbours_together
 from fmp_actors.graph.subgraphs import from_scipy
@@ -32,8 +31,8 @@ def shard(
 ) -> ShardedModel:
     """Write a model to a folder of shards, from which each actor can read its own part.
 
-    A model that is in shards already is regrouped, with the same node numbers and labels. That
-    needs pyarrow, and no process holds all its edges. The keywords are for that case alone.
+    A model that is in shards already is regrouped, with the same node numbers and labels. No
+    process then holds all its edges. The keywords are for that case alone.
 
     Args:
         model: A `Model`, a matrix J, or a model in shards.
@@ -91,7 +90,6 @@ def shard(
 
 
 def regrouped(model: ShardedModel, folder: Location, options: Options) -> ShardedModel:
-    require_pyarrow("Regrouping shards")
-    from fmp_actors.splitting.regrouping import regroup
+    from fmp_actors.splitting.regrouping import regroup  # which imports pyarrow
 
     return regroup(model, folder, options)

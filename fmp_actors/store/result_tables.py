@@ -12,7 +12,7 @@ import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.atomic import final_name
-from fmp_actors.formats.tables.parquet import require_pyarrow, write_parquet
+from fmp_actors.formats.tables.readers.parquet import write_parquet
 from fmp_actors.store.claims import claimed, read_claims, token_in, unchanged, write_claim
 from fmp_actors.store.folder import MANIFEST, Draft, Folder, Record, tidying
 from fmp_actors.store.replacing import swap
@@ -31,7 +31,6 @@ class TableDraft(Draft):
     """
 
     def __init__(self, folder: Folder, kind: str, version: int, first_label: int | None) -> None:
-        require_pyarrow(f"Writing {folder}")
         self._kind = kind
         self._version = version
         self._target = folder

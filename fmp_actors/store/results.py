@@ -7,7 +7,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.parquet import names_parquet
+from fmp_actors.formats.tables.readers.parquet import names_parquet
 from fmp_actors.store.folder import MANIFEST, Draft, Folder, Location, Record, records_in
 from fmp_actors.store.result_tables import ARRAYS, TableDraft
 from fmp_actors.system.memory import require_memory

@@ -140,20 +140,17 @@ def test_the_index_of_a_parquet_frame_names_the_nodes(smoothed, saved, index):
     smoothed(truth, saved("1 2\n2 3\n", "g.txt"), "t.parquet")
 
 
-@pytest.mark.parametrize(
-    ("save", "library", "extra"),
-    [(as_workbook, "openpyxl", "workbooks"), (as_parquet, "pyarrow", "parquet")],
-)
-def test_a_missing_library_or_a_damaged_file_is_named(
-    refused, road, saved, monkeypatch, tmp_path, save, library, extra
-):
+@pytest.mark.parametrize("save", [as_workbook, as_parquet])
+def test_a_damaged_file_is_named(refused, road, saved, tmp_path, save):
     table = save("t", DEPTHS)
     whole = (tmp_path / table).read_bytes()
     assert "damaged" in refused("smooth", road, saved(whole[: len(whole) // 2], f"half-{table}"))
-    monkeypatch.setitem(sys.modules, library, None)
-    message = refused("smooth", road, table)
-    assert f"pip install {library}" in message
-    assert f".[{extra}]" in message
+
+
+def test_a_missing_library_is_named(refused, road, monkeypatch):
+    table = as_workbook("t", DEPTHS)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    assert re.search(r"pip install openpyxl.*\.\[workbooks]", refused("smooth", road, table))
 
 
 def zipped(name):

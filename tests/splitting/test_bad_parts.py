@@ -2,7 +2,6 @@
 
 import errno
 import re
-import sys
 from pathlib import Path
 
 import pyarrow as pa
@@ -154,12 +153,3 @@ def test_the_next_run_clears_up_after_one_that_was_killed(fmp_command):
     write(GOOD | {"s/_scratch-0123abcd/0123456789abcdef": "left", "s/_scratch-notes": "mine"})
     assert fmp_command("shard", "e", "r", "-o", "s")[0] == 0
     assert [path.name for path in Path("s").glob("_*")] == ["_scratch-notes"]
-
-
-def test_without_pyarrow_a_folder_gives_the_command_and_a_file_is_read_whole(
-    refused, fmp_command, monkeypatch
-):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.setattr("fmp_actors.splitting.files._SMALL", 0)
-    refused(GOOD, r"pip install pyarrow", "e", "r")
-    assert fmp_command("shard", "e/a.csv", "r/a.csv", "-o", "s")[0] == 0

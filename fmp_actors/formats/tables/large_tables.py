@@ -21,15 +21,15 @@ from fmp_actors.formats.numpy_files import is_local_array, readable
 from fmp_actors.formats.tables.blocks import ArrowRows, ArrowTable, as_block_column
 from fmp_actors.formats.tables.cells.numerals import as_cell
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.parquet import (
+from fmp_actors.formats.tables.readers.delimited import LONGEST_CELL, cells_in
+from fmp_actors.formats.tables.readers.headers import find_header
+from fmp_actors.formats.tables.readers.parquet import (
     cells_of,
     heading_of,
     is_parquet,
     open_parquet,
     with_index_first,
 )
-from fmp_actors.formats.tables.readers.delimited import LONGEST_CELL, cells_in
-from fmp_actors.formats.tables.readers.headers import find_header
 from fmp_actors.formats.tables.readers.workbooks import is_workbook
 from fmp_actors.formats.tables.table import (
     Table,

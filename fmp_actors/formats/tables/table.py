@@ -22,7 +22,6 @@ from fmp_actors.formats.tables.cells.numerals import (
     read_number,
 )
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.parquet import is_parquet, read_parquet
 from fmp_actors.formats.tables.readers.delimited import (
     SAMPLE,
     Line,
@@ -31,6 +30,7 @@ from fmp_actors.formats.tables.readers.delimited import (
     read_cells,
 )
 from fmp_actors.formats.tables.readers.headers import count_footnotes, find_header, is_numeric
+from fmp_actors.formats.tables.readers.parquet import is_parquet, read_parquet
 from fmp_actors.formats.tables.readers.workbooks import is_workbook, read_sheet
 from fmp_actors.formats.text import File, quoted
 

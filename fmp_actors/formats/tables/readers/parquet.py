@@ -4,13 +4,12 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.extras import require_extra
+from fmp_actors.formats.tables.arrow import pa, parquet
 from fmp_actors.formats.tables.cells.numerals import as_cell
 from fmp_actors.formats.text import File, first_bytes, open_seekable, suffix_of
 
@@ -22,19 +21,12 @@ _UNNAMED_INDEX = "__index_level_0__"  # as pandas stores one
 _BUFFER_BYTES = 2**20  # without one, a whole row group is read at once
 
 
-def require_pyarrow(purpose: str) -> ModuleType:
-    return require_extra("pyarrow", "parquet", purpose)
-
-
 def names_parquet(location: object) -> bool:
     return str(location).rstrip("/").lower().endswith(".parquet")
 
 
 def write_parquet(file: BinaryIO, columns: dict[str, np.ndarray]) -> None:
-    arrow = require_pyarrow("Writing Parquet")
-    from pyarrow import parquet
-
-    parquet.write_table(arrow.table(columns), file, use_dictionary=False)
+    parquet.write_table(pa.table(columns), file, use_dictionary=False)
 
 
 def is_parquet(path: File) -> bool:
@@ -57,15 +49,12 @@ def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
 
 @contextmanager
 def open_parquet(path: File) -> Iterator["pyarrow.parquet.ParquetFile"]:
-    arrow = require_pyarrow(f"Reading the Parquet file {path}")
-    from pyarrow import parquet
-
     with open_seekable(path) as (file, _):
         try:
             yield parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
         except InputError:
             raise
-        except (arrow.ArrowException, OSError, LookupError, ValueError) as error:
+        except (pa.ArrowException, OSError, LookupError, ValueError) as error:
             raise InputError(f"{path} is a damaged Parquet file: {error}") from error
 
 
