@@ -6,12 +6,12 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fmp_actors.analysis.spectrum import spectral_radius
 from fmp_actors.analysis.walks import system_of
 from fmp_actors.arrays import Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.graph import cycles, feedback_set
 from fmp_actors.graph.selection import picks
-from fmp_actors.graph.spectrum import spectral_radius
 from fmp_actors.graph.subgraphs import flags_of, induced, where
 from fmp_actors.model.amounts import plain, require_choice, require_count
 from fmp_actors.model.checks import by_node

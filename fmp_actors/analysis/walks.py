@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fmp_actors.analysis.spectrum import Radius, spectral_radius
 from fmp_actors.errors import InputError
 from fmp_actors.graph.cycles import girth
 from fmp_actors.graph.selection import edge_weight_sums
-from fmp_actors.graph.spectrum import Radius, spectral_radius
 from fmp_actors.graph.subgraphs import flags_of, induced, where
 from fmp_actors.model.model import Model, refuse_constraints
 from fmp_actors.model.names import count_of

@@ -26,3 +26,6 @@ class Command(Generic[Answer]):
     """
 
     leaves: ClassVar[State | None] = None
+    #: The partitions carry it out among themselves. The coordinator only replies to their
+    #: `Collective`s, and answers with None.
+    among_partitions: ClassVar[bool] = False

@@ -1,7 +1,8 @@
-"""A party's incoming and outgoing mail."""
+"""Messages from one party to another."""
 
 from collections import Counter
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator
+from types import UnionType
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -9,10 +10,9 @@ import numpy as np
 from fmp_actors.comm.messages import (
     COORDINATOR,
     DRIVER,
-    Addresses,
     Batch,
     Envelope,
-    Totals,
+    ProtocolError,
     Traffic,
     host_of,
 )
@@ -22,6 +22,15 @@ T = TypeVar("T")
 
 #: Steps that may have to wait for messages, and end with a T. Run one with `yield from`.
 Coroutine: TypeAlias = Generator[None, None, T]
+
+
+def run_alone(steps: Coroutine[T]) -> T:
+    """For a party with no other in its group."""
+    try:
+        next(steps)
+    except StopIteration as end:
+        return end.value
+    raise ProtocolError("A party that is alone waits for a message.")
 
 
 class Clock:
@@ -40,8 +49,10 @@ class Clock:
 class Communicator:
     """Turns delivery in any order, with repeats, into ordered streams. Counts what it sends."""
 
-    def __init__(self, address: int) -> None:
+    def __init__(self, address: int, partitions: int) -> None:
         self.address = address
+        self.partitions = partitions
+        self.awaited: tuple[object, int] = None, DRIVER  #: a kind of message, and its sender
         self.clock = Clock()
         self._waiting: dict[tuple[int, int, int], Envelope] = {}
         self._received: Counter[tuple[int, int]] = Counter()
@@ -77,38 +88,24 @@ class Communicator:
             self.bytes_to[ends[1]] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
             self._boundary_messages += COORDINATOR not in ends
 
-    def receive(self, sender: int, topic: int = 0) -> Coroutine[Any]:
+    def receive(self, sender: int, kind: type[T] | UnionType, topic: int = 0) -> Coroutine[T]:
         key = (sender, topic, self._received[sender, topic])
         while key not in self._waiting:
+            self.awaited = kind, sender
             yield
         envelope = self._waiting.pop(key)
+        if not isinstance(envelope.body, kind):
+            raise self._unexpected(envelope, f"in place of {kind}")
         self._received[sender, topic] += 1
         self._hops = max(self._hops, envelope.hops)
         self.clock.wait_until(envelope.time)
         return envelope.body
 
-    def total(self, terms: Totals) -> Coroutine[Totals]:
-        """The sums and maxima over all partitions, each of which must call this."""
-        self.send(COORDINATOR, terms)
-        return (yield from self.receive(COORDINATOR))
+    def require_all_received(self) -> None:
+        """At the end of a command. No party has been given the next one yet."""
+        for envelope in self._waiting.values():
+            raise self._unexpected(envelope, "which nothing took")
 
-    def gather(self, children: Sequence[int]) -> Coroutine[list[Any]]:
-        """One message from each, after answering any totals and addresses that come before it."""
-        while True:
-            bodies = []
-            for child in children:
-                bodies.append((yield from self.receive(child)))
-            match bodies[:1]:
-                case [Totals()]:
-                    self.broadcast(children, Totals.of(bodies))
-                case [Addresses()]:
-                    self.scatter(children, Addresses.senders(bodies))
-                case _:
-                    return bodies
-
-    def scatter(self, children: Sequence[int], bodies: Iterable[Any]) -> None:
-        for child, body in zip(children, bodies, strict=True):
-            self.send(child, body)
-
-    def broadcast(self, children: Sequence[int], body: Any) -> None:
-        self.scatter(children, [body] * len(children))
+    def _unexpected(self, envelope: Envelope, why: str) -> ProtocolError:
+        kind = type(envelope.body).__name__
+        return ProtocolError(f"Party {envelope.sender} sent {self.address} a {kind}, {why}.")

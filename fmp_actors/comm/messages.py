@@ -1,7 +1,9 @@
 """Addresses, envelopes, and the messages that any parties send. None changes once it is sent."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +14,10 @@ from fmp_actors.graph.subgraphs import grouped
 COORDINATOR = -1
 DRIVER = -2
 _FIRST_BRANCH = 2**30
+
+
+class ProtocolError(RuntimeError):
+    """A message came that the protocol does not allow, or one that it needs never will: a bug."""
 
 
 def branch_at(partition: int) -> int:
@@ -48,36 +54,49 @@ class Traffic:
 class Batch:
     """Rows for the cut edges or boundary nodes, in an order that both ends know."""
 
-    arrays: tuple[Floats, ...]
+    arrays: tuple[np.ndarray, ...]
+
+
+class Collective(ABC):
+    """All partitions send one to the coordinator, which replies to each, whatever it waits for."""
+
+    @classmethod
+    @abstractmethod
+    def replies(cls, parts: list[Self]) -> Sequence[object]:
+        """By partition, as the parts are."""
 
 
 @dataclass(frozen=True)
-class Totals:
+class Totals(Collective):
     """Terms of global sums and maxima on the way up; the results on the way down."""
 
     sums: Floats
     maxima: Floats
 
-    @staticmethod
-    def of(terms: "list[Totals]") -> "Totals":
+    @classmethod
+    def replies(cls, parts: list[Self]) -> list[Self]:
+        return [cls.of(parts)] * len(parts)
+
+    @classmethod
+    def of(cls, terms: list[Self]) -> Self:
         sums = np.array([each.sums for each in terms]).sum(axis=0)
-        return Totals(sums, np.array([each.maxima for each in terms]).max(axis=0))
+        return cls(sums, np.array([each.maxima for each in terms]).max(axis=0))
 
 
 @dataclass(frozen=True)
-class Addresses:
+class Addresses(Collective):
     """On the way up, whom a partition will write to. On the way down, who will write to it."""
 
     partitions: Indices
 
-    @staticmethod
-    def senders(bodies: "list[Addresses]") -> "list[Addresses]":
-        counts = [len(body.partitions) for body in bodies]
-        senders = np.repeat(np.arange(len(bodies), dtype=np.int32), counts)
-        letters = grouped(np.concatenate([body.partitions for body in bodies]))
-        return [Addresses(senders[letters.get(p, [])]) for p in range(len(bodies))]
+    @classmethod
+    def replies(cls, parts: list[Self]) -> list[Self]:
+        counts = [len(part.partitions) for part in parts]
+        senders = np.repeat(np.arange(len(parts), dtype=np.int32), counts)
+        by_recipient = grouped(np.concatenate([part.partitions for part in parts]))
+        return [cls(senders[by_recipient.get(p, [])]) for p in range(len(parts))]
 
 
 @dataclass(frozen=True)
 class Finished:
-    """The partitions need no more totals for this command."""
+    """The partitions have no more `Collective`s to send."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from fmp_actors.comm.commands import Command
 from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import DRIVER, Envelope
+from fmp_actors.comm.group import Group
+from fmp_actors.comm.messages import COORDINATOR, DRIVER, Envelope
 from fmp_actors.comm.reports import Convergence, Report
 from fmp_actors.system.threads import serial_blas
 
@@ -19,6 +20,7 @@ class Party(ABC):
     def __init__(self, comm: Communicator) -> None:
         self.address = comm.address
         self.comm = comm
+        self.partitions = Group.of_partitions(comm)
 
     def deliver(self, envelope: Envelope) -> list[Envelope]:
         """Take a message in, and return those that can now be sent."""
@@ -43,10 +45,15 @@ class Party(ABC):
     @cached_property
     def _coroutine(self) -> Coroutine[None]:
         for number in itertools.count(1):
-            yield from self._obey(number, (yield from self.comm.receive(DRIVER)))
+            yield from self._obey(number, (yield from self.comm.receive(DRIVER, Command)))
 
     def _obey(self, number: int, command: Command[object]) -> Coroutine[None]:
-        answer = yield from self.answer(command)
+        answer = None
+        if not (command.among_partitions and self.address == COORDINATOR):
+            answer = yield from self.answer(command)
+        if command.among_partitions:
+            yield from self.partitions.finish()
+        self.comm.require_all_received()
         sent = self.comm.traffic, dict(self.comm.bytes_to)
         spans = self.comm.clock.take_spans()
         self.comm.send(DRIVER, Report(number, answer, *sent, self.convergence, spans))

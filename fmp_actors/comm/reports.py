@@ -1,20 +1,33 @@
 """What the parties tell the driver."""
 
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, NamedTuple
 
 from fmp_actors.arrays import Floats
 from fmp_actors.comm.messages import Traffic
 
 
+class StopReason(Enum):
+    """Why an iteration stopped."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration limit"
+    ROUNDING = "rounding"  # keeps the residual above the tolerance
+    DIVERGED = "diverged"
+    NEGATIVE_PRECISION = "negative precision"  # in loopy BP
+    INDEFINITE = "not positive definite"  # along a direction of conjugate gradients
+    NO_SQUARE_ROOT = "no square root"  # since no interval was found to hold the eigenvalues
+
+
 @dataclass(frozen=True)
 class Convergence:
-    outcome: str = "converged"
+    outcome: StopReason = StopReason.CONVERGED
     history: tuple[float, ...] = ()
 
     @property
     def reached(self) -> bool:
-        return self.outcome == "converged"
+        return self.outcome is StopReason.CONVERGED
 
 
 class Span(NamedTuple):

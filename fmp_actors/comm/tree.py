@@ -10,7 +10,7 @@ from fmp_actors.comm.messages import COORDINATOR, branch_at
 from fmp_actors.graph.partition.partition_tree import ROOT, paths_of
 
 
-class Links(NamedTuple):
+class TreeLinks(NamedTuple):
     """A party's neighbours in the tree, by address."""
 
     parent: int | None
@@ -48,7 +48,7 @@ class Tree:
         for child, parent in zip(self.addresses, parents, strict=True):
             children[parent].append(child)
         self.links = [
-            Links(parent, tuple(children[own]))
+            TreeLinks(parent, tuple(children[own]))
             for own, parent in zip(self.addresses, parents, strict=True)
         ]
 

@@ -1,7 +1,8 @@
 """Conjugate gradients on many columns at once, arranged so that a step needs one global sum.
 
 The arrangement is that of Chronopoulos and Gear: the product is taken of the residual, and the
-image of the search direction follows by recurrence.
+image of the search direction follows by recurrence. With a preconditioner, u = M⁻¹r takes the place
+of r in the direction, so that `Jr` holds Ju, and `rr` holds r·u. Without one, u is r.
 """
 
 from typing import NamedTuple
@@ -46,10 +47,9 @@ def restart(iterate: Iterate, residual: Floats) -> None:
     iterate.rr[:] = np.inf
 
 
-def multiply(graph: Graph, iterate: Iterate) -> Floats:
-    """Compute Jr. Returns the rows r·r, x·x and r·Jr, with one entry per column."""
-    sums = np.sum(over_rows(_multiply, graph.size, graph, iterate.r, iterate.Jr), axis=0)
-    return np.array([sums[0], iterate.xx, sums[1]])
+def multiply(graph: Graph, r: Floats, Jr: Floats) -> Floats:
+    """Compute Jr. Returns the rows r·r and r·Jr, with one entry per column."""
+    return np.sum(over_rows(_multiply, graph.size, graph, r, Jr), axis=0)
 
 
 @vector_kernel
@@ -68,27 +68,26 @@ def _multiply(start: int, stop: int, graph: Graph, r: Floats, Jr: Floats) -> Flo
     return sums
 
 
-def advance(iterate: Iterate, sums: Floats, active: Flags) -> Flags:
-    """Step, given the global sums of `multiply`. Returns the columns where p·Jp is not positive."""
-    rr, _, rJr = sums
+def advance(iterate: Iterate, u: Floats, rr: Floats, rJr: Floats, active: Flags) -> Flags:
+    """Step along u, given the global sums. Returns the columns where p·Jp is not positive."""
     beta = np.where(active, rr / iterate.rr, 0.0)
     curvature = rJr - np.where(beta > 0, beta * rr / iterate.alpha, 0.0)  # p·Jp
     indefinite = active & ~(curvature > 0)
     iterate.alpha[:] = np.where(active & ~indefinite, rr / curvature, 0.0)
     iterate.rr[:] = np.where(active, rr, np.inf)
-    iterate.xx[:] = np.sum(over_rows(_move, len(iterate.p), iterate, beta), axis=0)
+    iterate.xx[:] = np.sum(over_rows(_move, len(iterate.p), iterate, u, beta), axis=0)
     return indefinite
 
 
 @vector_kernel
-def _move(start: int, stop: int, iterate: Iterate, beta: Floats) -> Floats:
-    """p = r + βp, then x += αp and r -= αJp. Returns x·x."""
+def _move(start: int, stop: int, iterate: Iterate, u: Floats, beta: Floats) -> Floats:
+    """p = u + βp, then x += αp and r -= αJp. Returns x·x."""
     x, r, Jr, p, Jp, alpha, _, _ = iterate
     columns = uint64(p.shape[1])
     xx = np.zeros(p.shape[1])
     for i in range(uint64(start), uint64(stop)):
         for c in range(columns):
-            p[i, c] = r[i, c] + beta[c] * p[i, c]
+            p[i, c] = u[i, c] + beta[c] * p[i, c]
             x[i, c] += alpha[c] * p[i, c]
             xx[c] += x[i, c] * x[i, c]
         for c in range(columns):

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Flags
 from fmp_actors.comm.communicator import Communicator, Coroutine
+from fmp_actors.comm.group import Group
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.subgraphs import (
     from_scipy,
@@ -33,7 +34,7 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
     own_feedback = np.searchsorted(numbers, assignment.feedback).astype(np.int32)
     position = np.full(graph.size, -1, np.int32)
     position[own_feedback] = assignment.positions
-    feedback = (yield from local.share(position)) >= 0
+    feedback = (yield from local.with_ghosts(position)) >= 0
 
     order = where(local.mine & ~feedback)
     stage = _NONE
@@ -56,7 +57,7 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
         J_F.weights,
     )
     assert assignment.links.parent is not None
-    local.comm.send(assignment.links.parent, rows)
+    local.group.comm.send(assignment.links.parent, rows)
 
     position_in_order = positions_of(order, graph.size)
     others = where(position_in_order < 0)
@@ -83,11 +84,10 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
 
 def feedback_block(comm: Communicator, assignment: Assignment) -> Coroutine[Block]:
     """For a branch or the coordinator, which keeps its own rows and sends the others on."""
-    parent, children = assignment.links
+    group = Group(comm, assignment.links)
     stretch = assignment.stretch
-    heard = FeedbackRows.joined((yield from comm.gather(children)))
-    if parent is not None:
-        comm.send(parent, heard.within(stretch.stop))
+    heard = FeedbackRows.joined((yield from group.gather(FeedbackRows)))
+    group.send_up(heard.within(stretch.stop))
     own = heard.within(stretch.start, stretch.stop)
     order = np.argsort(own.positions)
     above = own.columns >= stretch.stop

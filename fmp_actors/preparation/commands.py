@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from fmp_actors.arrays import Floats, Indices, Numbers, Offsets
 from fmp_actors.comm.commands import Command, State
-from fmp_actors.comm.tree import Links
+from fmp_actors.comm.tree import TreeLinks
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError
 from fmp_actors.protocol.commands import Moments, Refined
@@ -31,6 +31,7 @@ class Survey(Command[Census]):
     """Read the shard, check it and scale it."""
 
     leaves = State.SHARD
+    among_partitions = True
     zeros_are_edges: bool
 
 
@@ -49,6 +50,7 @@ class Found(NamedTuple):
 class BreakCycles(Command[Found]):
     """Find a feedback vertex set. Given one, only check that no cycle is left."""
 
+    among_partitions = True
     given: Numbers | None
     most: int  # nodes, beyond which the search is given up
     rounds: int  # of stripping, likewise
@@ -60,6 +62,7 @@ class BreakCycles(Command[Found]):
 class Select(Command[Found]):
     """Every partition answers with all k nodes, in the order of their choice."""
 
+    among_partitions = True
     k: int
     rule: str
     rounds: int
@@ -78,6 +81,7 @@ class Separator(NamedTuple):
 class Separate(Command[Separator]):
     """Find the hubs, the tree of the shards, and the separator between them."""
 
+    among_partitions = True
     hub_degree: float
     given: Numbers
 
@@ -103,7 +107,7 @@ class Assignment(NamedTuple):
 
     turn: int  # changes with the layout, which tells all parties alike to cut their blocks anew
     row_order: RowOrder
-    links: Links
+    links: TreeLinks
     feedback: Numbers  # a partition's own feedback nodes
     positions: Indices  # and where they are in F
     stretch: range  # the positions in F that a branch or the coordinator holds

@@ -4,7 +4,8 @@ While the core is large, the nodes of highest degree go into the set, many at a 
 small, with its chains shortened, the coordinator finishes by the search of models in memory.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,26 +13,46 @@ from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Flags, Indices, Numbers
 from fmp_actors.comm.communicator import Coroutine
-from fmp_actors.comm.messages import COORDINATOR
+from fmp_actors.comm.messages import Collective
 from fmp_actors.graph.feedback_set import feedback_vertex_set
 from fmp_actors.graph.subgraphs import adjacency_of, flags_of, from_scipy, induced, where
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.preparation.commands import BreakCycles, Found, Obstacle
 from fmp_actors.preparation.local_graph import LocalGraph
-from fmp_actors.preparation.messages import Chosen, CoreEdges
 from fmp_actors.preparation.stripping import SharedCore
+
+
+@dataclass(frozen=True)
+class Chosen:
+    nodes: Numbers
+
+
+@dataclass(frozen=True)
+class CoreEdges(Collective):
+    ends: Numbers  # shaped (2, m), the sender's own end first
+
+    @classmethod
+    def replies(cls, parts: list[Self]) -> list[Chosen]:
+        """Each one's own ends that belong in the feedback set."""
+        ends: Numbers = np.hstack([part.ends for part in parts])
+        numbers, local = np.unique(ends, return_inverse=True)
+        core = sp.csr_array(
+            (np.ones(ends.shape[1]), tuple(local.reshape(2, -1))), (len(numbers),) * 2
+        )
+        chosen = numbers[feedback_vertex_set(from_scipy(core))]
+        return [Chosen(np.intersect1d(chosen, part.ends[0])) for part in parts]
 
 
 def break_cycles(local: LocalGraph, command: BreakCycles) -> Coroutine[Found]:
     if command.given is None and command.obvious_degree is not None:
-        hubs = yield from local.share(local.system.graph.degrees >= command.obvious_degree)
+        hubs = yield from local.with_ghosts(local.system.graph.degrees >= command.obvious_degree)
         found = yield from break_cycles(local, replace(command, given=local.numbers[hubs]))
         if found.obstacle is None:
             return found
     chosen = local.flags_of(local.numbers[:0] if command.given is None else command.given)
     shared = SharedCore(local, chosen, command.rounds)
     while (yield from shared.settle()):
-        left, k = yield from local.sum(
+        left, k = yield from local.group.sum(
             (shared.alive & local.mine).sum(), (chosen & local.mine).sum()
         )
         if not left:
@@ -52,17 +73,17 @@ def _pick(shared: SharedCore, core_entries: int) -> Coroutine[Flags]:
     local = shared.local
     degree = np.where(local.mine, shared.core.degree, 0).clip(min=0)
     deep = _deep_in_chains(shared, degree)
-    (entries,) = yield from local.sum(degree[~deep].sum())
-    highest = yield from local.largest(degree.max(initial=0))
+    (entries,) = yield from local.group.sum(degree[~deep].sum())
+    highest = yield from local.group.max(degree.max(initial=0))
     if entries <= core_entries or highest == 2:
         ends, rings = _reduced_core(shared, deep)
-        local.comm.send(COORDINATOR, CoreEdges(local.numbers[ends]))
-        picks = local.flags_of((yield from local.comm.receive(COORDINATOR)).nodes)
+        local.group.send_up(CoreEdges(local.numbers[ends]))
+        picks = local.flags_of((yield from local.group.from_above(Chosen)).nodes)
         picks[rings] = True
         return picks
 
     # No two picks are neighbours, since removing one may make the other needless.
-    yield from local.share(degree)
+    yield from local.with_ghosts(degree)
     score = degree + uniform_by_node(local.numbers, seed=0)
     rows = shared.graph.rows
     columns = shared.graph.indices
@@ -96,12 +117,3 @@ def _reduced_core(shared: SharedCore, deep: Flags) -> tuple[np.ndarray, Indices]
     ]
     direct = (kept & shared.local.mine)[rows] & kept[columns]
     return np.hstack([[rows[direct], columns[direct]], bridges, bridges[::-1]]), rings
-
-
-def finish_search(parts: list[CoreEdges]) -> list[Chosen]:
-    """The coordinator's part."""
-    ends: Numbers = np.hstack([part.ends for part in parts])
-    numbers, local = np.unique(ends, return_inverse=True)
-    core = sp.csr_array((np.ones(ends.shape[1]), tuple(local.reshape(2, -1))), (len(numbers),) * 2)
-    chosen = numbers[feedback_vertex_set(from_scipy(core))]
-    return [Chosen(np.intersect1d(chosen, part.ends[0])) for part in parts]

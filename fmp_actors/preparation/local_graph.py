@@ -1,22 +1,13 @@
-"""A shard with the nodes around it, and the ways in which partitions talk while preparing."""
-
-from typing import Any, NamedTuple
+"""A shard with the nodes around it."""
 
 import numpy as np
 
-from fmp_actors.arrays import Flags, Indices, Numbers, Offsets
-from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import Batch, Totals
+from fmp_actors.arrays import Flags, Indices, Numbers
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.ghost_exchange import GhostRoutes, exchange_ghosts
+from fmp_actors.comm.group import Group
 from fmp_actors.graph.subgraphs import flags_of
 from fmp_actors.model.scaling import System
-
-
-class Neighbour(NamedTuple):
-    """Both lists rise, as the neighbour's own do."""
-
-    address: int
-    needs: Offsets  # own nodes
-    owns: Offsets
 
 
 class LocalGraph:
@@ -26,31 +17,17 @@ class LocalGraph:
     #: What stripping the last forest found: F, the nodes in the order of going, and their rounds.
     stripped: tuple[Flags, Indices, Indices] | None = None
 
-    def __init__(
-        self, comm: Communicator, numbers: Numbers, owner: Indices, neighbours: list[Neighbour]
-    ) -> None:
-        self.comm = comm
+    def __init__(self, group: Group, numbers: Numbers, owner: Indices, routes: GhostRoutes) -> None:
+        self.group = group
         self.numbers = numbers
         self.owner = owner
-        self._neighbours = neighbours
-        self.mine: Flags = owner == comm.address
+        self._routes = routes
+        self.mine: Flags = owner == group.comm.address
 
-    def share(self, values: np.ndarray) -> Coroutine[np.ndarray]:
-        """Overwrite the ghosts' values with those of their owners."""
-        sent = narrowed(values)
-        for neighbour in self._neighbours:
-            self.comm.send(neighbour.address, Batch((sent.take(neighbour.needs),)))
-        for neighbour in self._neighbours:
-            (heard,) = (yield from self.comm.receive(neighbour.address)).arrays
-            values[neighbour.owns] = heard.astype(values.dtype, copy=False)
+    def with_ghosts(self, values: np.ndarray) -> Coroutine[np.ndarray]:
+        """The same array, once its ghosts have the values of their owners."""
+        yield from exchange_ghosts(self.group.comm, (self._routes, values))
         return values
-
-    def sum(self, *terms: Any) -> Coroutine[np.ndarray]:
-        return (yield from self.comm.total(Totals(np.array(terms, float), np.empty(0)))).sums
-
-    def largest(self, value: Any) -> Coroutine[float]:
-        totals = yield from self.comm.total(Totals(np.empty(0), np.array([value], float)))
-        return float(totals.maxima[0])
 
     def flags_of(self, numbers: Numbers) -> Flags:
         places = np.searchsorted(self.numbers, numbers)
@@ -60,11 +37,3 @@ class LocalGraph:
 
     def own_numbers(self, flags: Flags) -> Numbers:
         return self.numbers[flags & self.mine]
-
-
-def narrowed(values: np.ndarray) -> np.ndarray:
-    """Whole numbers in the fewest bytes that hold them, for a message."""
-    if values.dtype.kind != "i":
-        return values
-    largest = max(-int(values.min(initial=0)), int(values.max(initial=0)))
-    return values.astype(np.min_scalar_type(-largest - 1))

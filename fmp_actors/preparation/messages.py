@@ -8,31 +8,6 @@ from fmp_actors.arrays import Floats, Indices, Numbers
 
 
 @dataclass(frozen=True)
-class Touching:
-    """The partitions to which the sender has edges, and how many. Answered with `Leaves`."""
-
-    partitions: Indices
-    edges: Numbers
-
-
-@dataclass(frozen=True)
-class Leaves:
-    by_partition: Numbers
-
-
-@dataclass(frozen=True)
-class CoreEdges:
-    """Answered with the ends that belong in the feedback set."""
-
-    ends: Numbers  # shaped (2, m), the sender's own end first
-
-
-@dataclass(frozen=True)
-class Chosen:
-    nodes: Numbers
-
-
-@dataclass(frozen=True)
 class FeedbackRows:
     """Rows of J_F on their way up to the parties that hold them. Indices are positions in F."""
 

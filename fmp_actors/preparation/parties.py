@@ -8,7 +8,7 @@ import numpy as np
 from fmp_actors import cost_model
 from fmp_actors.comm.commands import Command
 from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import COORDINATOR, Finished
+from fmp_actors.comm.group import Group
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.footprint import footprint
@@ -21,13 +21,13 @@ from fmp_actors.graph.subgraphs import induced, positions_of, where
 from fmp_actors.model.scaling import require_in_range, unscaled
 from fmp_actors.preparation import blocks, commands
 from fmp_actors.preparation.commands import Assignment
-from fmp_actors.preparation.cycle_breaking import break_cycles, finish_search
-from fmp_actors.preparation.messages import CoreEdges, Touching
+from fmp_actors.preparation.cycle_breaking import break_cycles
 from fmp_actors.preparation.selection import select
-from fmp_actors.preparation.separation import grow_tree, separate
+from fmp_actors.preparation.separation import separate
 from fmp_actors.preparation.survey import Shards, survey
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.commands import Refine
+from fmp_actors.protocol.messages import LeftCliques
 from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.solver_party import SolverParty
 from fmp_actors.system.heap import make_room
@@ -70,11 +70,12 @@ class _ShardParty(Party):
             self._last = assignment._replace(thorough=None), (yield from self._cut(assignment))
         done, block = self._last
         if assignment.thorough not in (None, done.thorough):
-            links = assignment.links
-            below = yield from self.comm.gather(links.children)
-            structure, cliques = find_structure(block, links, below, bool(assignment.thorough))
-            if links.parent is not None:
-                self.comm.send(links.parent, cliques)
+            group = Group(self.comm, assignment.links)
+            below = yield from group.gather(LeftCliques)
+            structure, cliques = find_structure(
+                block, assignment.links, below, bool(assignment.thorough)
+            )
+            group.send_up(cliques)
             self._last = assignment, block._replace(structure=structure)
         return self._last[1]
 
@@ -89,21 +90,20 @@ class ShardPartition(_ShardParty):
     """It holds one shard, and takes part in the searches on the whole graph."""
 
     def __init__(self, address: int, shards: Shards) -> None:
-        super().__init__(Communicator(address))
+        super().__init__(Communicator(address, shards.partitions))
         self._shards = shards
 
     def answer(self, command: Command[object]) -> Coroutine[object]:
-        found: object
         match command:
             case commands.Survey(zeros_are_edges):
                 self._zeros_are_edges = zeros_are_edges
-                found = yield from self._survey()
+                return (yield from self._survey())
             case commands.BreakCycles():
-                found = yield from break_cycles(self._local, command)
+                return (yield from break_cycles(self._local, command))
             case commands.Select():
-                found = yield from select(self._local, command)
+                return (yield from select(self._local, command))
             case commands.Separate():
-                found = yield from separate(self._local, command)
+                return (yield from separate(self._local, command))
             case commands.Locate(nodes):
                 return commands.Found(self._local.own_numbers(self._local.flags_of(nodes)))
             case commands.TryPropagation():
@@ -116,13 +116,10 @@ class ShardPartition(_ShardParty):
                 del self._local  # no other plan follows an exact one
                 make_room(self._held)
                 return None
-            case _:
-                return (yield from super().answer(command))
-        self.comm.send(COORDINATOR, Finished())
-        return found
+        return (yield from super().answer(command))
 
     def _survey(self) -> Coroutine[commands.Census]:
-        surveyed = yield from survey(self.comm, self._shards, self._zeros_are_edges)
+        surveyed = yield from survey(self.partitions, self._shards, self._zeros_are_edges)
         self._local = local = surveyed.local
         self._labels = surveyed.labels
         graph = local.system.graph
@@ -138,8 +135,8 @@ class ShardPartition(_ShardParty):
         return blocks.partition_block(self._local, self._local.system, assignment)
 
     def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
-        surveyed = yield from survey(self.comm, self._shards, self._zeros_are_edges)
-        self.comm.send(COORDINATOR, Finished())
+        surveyed = yield from survey(self.partitions, self._shards, self._zeros_are_edges)
+        yield from self.partitions.finish()
         local = surveyed.local
         system = unscaled(surveyed.J, surveyed.h, local.system.labels)
         del surveyed
@@ -166,48 +163,16 @@ class ShardPartition(_ShardParty):
 
 
 class ShardBranch(_ShardParty):
-    """Its rows come up the tree from the shards that have them."""
+    """A branch or the coordinator. Its rows come up the tree from the shards that have them."""
 
-    def __init__(self, address: int) -> None:
-        super().__init__(Communicator(address))
+    def answer(self, command: Command[object]) -> Coroutine[object]:
+        if isinstance(command, commands.Locate | commands.TryPropagation | commands.Store):
+            return None
+        return (yield from super().answer(command))
 
     def _cut(self, assignment: Assignment) -> Coroutine[Block]:
         return blocks.feedback_block(self.comm, assignment)
 
     def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
-        return self._cut(assignment)
-
-
-class ShardCoordinator(ShardBranch):
-    """It tells the partitions who will write to them, adds up totals, and finishes searches."""
-
-    def __init__(self, partitions: int) -> None:
-        super().__init__(COORDINATOR)
-        self._partitions = range(partitions)
-
-    def answer(self, command: Command[object]) -> Coroutine[object]:
-        match command:
-            case (
-                commands.Survey() | commands.BreakCycles() | commands.Select() | commands.Separate()
-            ):
-                yield from self._serve()
-            case commands.Locate() | commands.TryPropagation() | commands.Store():
-                pass
-            case _:
-                return (yield from super().answer(command))
-        return None
-
-    def _cut_equations(self, assignment: Assignment) -> Coroutine[Block]:
-        yield from self._serve()
+        yield from self.partitions.finish()  # their survey
         return (yield from self._cut(assignment))
-
-    def _serve(self) -> Coroutine[None]:
-        while True:
-            bodies = yield from self.comm.gather(self._partitions)
-            match bodies[0]:
-                case CoreEdges():
-                    self.comm.scatter(self._partitions, finish_search(bodies))
-                case Touching():
-                    self.comm.broadcast(self._partitions, grow_tree(bodies))
-                case Finished():
-                    return

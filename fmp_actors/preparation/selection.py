@@ -7,6 +7,7 @@ from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.graph.selection import EIGENVALUE_TOLERANCE, edge_weight_sums
 from fmp_actors.graph.subgraphs import to_scipy, where
 from fmp_actors.kernels.noise import uniform_by_node
+from fmp_actors.krylov.lanczos import Lanczos
 from fmp_actors.preparation.commands import Found, Select
 from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.preparation.stripping import SharedCore
@@ -22,12 +23,12 @@ def select(local: LocalGraph, command: Select) -> Coroutine[Found]:
     while len(chosen) < command.k:
         yield from shared.settle()  # fringes that are too deep to strip only blur the scores
         candidates = shared.alive & local.mine
-        if not (yield from local.largest(candidates.any())):
+        if not (yield from local.group.max(candidates.any())):
             break
         scores = yield from _scores(shared, command.rule)
-        best = yield from local.largest(scores[candidates].max(initial=-np.inf))
+        best = yield from local.group.max(scores[candidates].max(initial=-np.inf))
         tied = local.numbers[candidates & (scores == best)].astype(float)
-        chosen.append(int(-(yield from local.largest(-tied.min(initial=np.inf)))))
+        chosen.append(int(-(yield from local.group.max(-tied.min(initial=np.inf)))))
         shared.remove(local.numbers == chosen[-1])
     return Found(np.array(chosen, np.int64))
 
@@ -44,21 +45,21 @@ def _leading_eigenvector(shared: SharedCore) -> Coroutine[Floats]:
     own = where(shared.alive & local.mine)
     R = abs(to_scipy(shared.graph)[own])
     spread = np.zeros(len(local.numbers))
-    R.data /= (yield from local.largest(R.data.max(initial=0))) or 1.0
+    R.data /= (yield from local.group.max(R.data.max(initial=0))) or 1.0
     vector = uniform_by_node(local.numbers[own], seed=0) + 0.5
-    vector /= np.sqrt((yield from local.sum(vector @ vector)))
-    basis = np.empty((_LANCZOS_STEPS, len(own)))
-    projected = np.zeros((_LANCZOS_STEPS,) * 2)
-    for turn in range(_LANCZOS_STEPS * _LANCZOS_RESTARTS):
-        size = turn % _LANCZOS_STEPS + 1
-        basis[size - 1] = spread[own] = vector
-        image = R @ (yield from local.share(spread))
-        projected[size - 1, :size] = yield from local.sum(*(basis[:size] @ image))
-        image -= projected[size - 1, :size] @ basis[:size]
-        (length,) = np.sqrt((yield from local.sum(image @ image)))
-        values, vectors = np.linalg.eigh(projected[:size, :size])
-        done = length * abs(vectors[-1, -1]) <= EIGENVALUE_TOLERANCE * values[-1]
-        vector = vectors[:, -1] @ basis[:size] if done or size == _LANCZOS_STEPS else image / length
+    vector /= np.sqrt((yield from local.group.sum(vector @ vector)))
+
+    def multiply(x: Floats) -> Coroutine[Floats]:
+        spread[own] = x
+        return R @ (yield from local.with_ghosts(spread))
+
+    for _ in range(_LANCZOS_RESTARTS):
+        lanczos = Lanczos(multiply, local.group, vector, kept=_LANCZOS_STEPS)
+        for _ in range(_LANCZOS_STEPS):
+            value, residual = yield from lanczos.step()
+            if done := residual <= EIGENVALUE_TOLERANCE * value:
+                break
+        vector = lanczos.vector()
         if done:
             break
     spread[own] = np.abs(vector).round(12)

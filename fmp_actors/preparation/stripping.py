@@ -37,10 +37,10 @@ class SharedCore:
             gone = self.core.removed[self._told : self.core.gone[0]]
             self._told = int(self.core.gone[0])
             self.round[gone] = self._rounds
-            if not (yield from self.local.largest(self.local.mine[gone].any())):
+            if not (yield from self.local.group.max(self.local.mine[gone].any())):
                 return True
             self._rounds += 1
-            self.remove(~(yield from self.local.share(self.alive)))
+            self.remove(~(yield from self.local.with_ghosts(self.alive)))
             if self._rounds > self._limit:
                 return False
 
@@ -49,19 +49,19 @@ def root_forest(local: LocalGraph, feedback: Flags) -> Coroutine[tuple[Indices, 
     """The own nodes with children before parents, and the stages that `ForestRemainder` needs."""
     graph = local.system.graph.pattern
     stale = local.stripped is None or not np.array_equal(local.stripped[0], feedback)
-    if (yield from local.largest(stale)):
+    if (yield from local.group.max(stale)):
         shared = SharedCore(local, feedback)
         yield from shared.settle()
         local.stripped = feedback, shared.core.removed, shared.round
     assert local.stripped is not None
     _, removed, rounds = local.stripped
     order = removed[(local.mine & ~feedback)[removed]]
-    stage = 2 * (yield from local.share(rounds))
+    stage = 2 * (yield from local.with_ghosts(rounds))
     # Both ends of a tree's last edge go in one round if it is cut. The later number is the root.
     ghosts = where(~local.mine & ~feedback)
     cut = take_rows(graph, ghosts, positions_of(order, graph.size))
     own = order[cut.indices]
     ghost = ghosts[cut.rows]
     stage[own[(stage[own] == stage[ghost]) & (own > ghost)]] += 1
-    yield from local.share(stage)
+    yield from local.with_ghosts(stage)
     return order[sort_by_key(stage[order], int(stage.max(initial=0)) + 1)[0]], stage

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from numba import uint32, uint64
 
 from fmp_actors.arrays import Flags, Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.group import swap, write_to
-from fmp_actors.comm.messages import Totals
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.ghost_exchange import GhostRoutes, narrowed
+from fmp_actors.comm.group import Group
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.subgraphs import flags_of, grouped
@@ -20,7 +20,7 @@ from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros, without_zeros
-from fmp_actors.preparation.local_graph import LocalGraph, Neighbour, narrowed
+from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.system.compiler import kernel
 
 _ROUNDING = float(np.finfo(float).eps)
@@ -49,14 +49,14 @@ class Surveyed(NamedTuple):
     labels: np.ndarray | None  # of the own nodes, if the shard has any
 
 
-def survey(comm: Communicator, shards: Shards, zeros_are_edges: bool) -> Coroutine[Surveyed]:
-    shard = shards.read(comm.address).with_distinct_entries(shards.n)
+def survey(group: Group, shards: Shards, zeros_are_edges: bool) -> Coroutine[Surveyed]:
+    shard = shards.read(group.comm.address).with_distinct_entries(shards.n)
     labelled = shard.labels
-    numbers, owner, J, h = yield from _with_ghost_rows(comm, shards, shard)
+    numbers, owner, J, h = yield from _with_ghost_rows(group, shards, shard)
     del shard
-    local = LocalGraph(comm, numbers, owner, (yield from _meet_neighbours(comm, numbers, owner)))
+    local = LocalGraph(group, numbers, owner, (yield from _meet_neighbours(group, numbers, owner)))
     last_entries = J.indptr[1:][~local.mine] - 1
-    J.data[last_entries] = (yield from local.share(J.diagonal()))[~local.mine]
+    J.data[last_entries] = (yield from local.with_ghosts(J.diagonal()))[~local.mine]
     stored = None if J.data.all() else pattern_of(J)
     J = without_zeros(J)
     labels = _LocalLabels(shards.labels, numbers)
@@ -70,28 +70,30 @@ def survey(comm: Communicator, shards: Shards, zeros_are_edges: bool) -> Corouti
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(str(error), numbers[error.nodes]) from None
     except InputError as error:
-        raise InputError(f"At the nodes of {shards.place_of(comm.address)}: {error}") from None
+        raise InputError(
+            f"At the nodes of {shards.place_of(group.comm.address)}: {error}"
+        ) from None
     return Surveyed(local, J, h, zeros.shape[1], labelled)
 
 
 def _with_ghost_rows(
-    comm: Communicator, shards: Shards, shard: Shard
+    group: Group, shards: Shards, shard: Shard
 ) -> Coroutine[tuple[Numbers, Indices, sp.csr_array, Floats]]:
     """The local nodes, their owners, J and h. A ghost's row ends with room for its diagonal."""
     numbers, (own, columns) = renumber(shard.nodes, shard.columns)
     is_ghost = ~flags_of(own, len(numbers))
-    owner = np.full(len(numbers), comm.address, np.int32)
-    owner[is_ghost] = yield from _look_up_owners(comm, shards, shard.nodes, numbers[is_ghost])
+    owner = np.full(len(numbers), group.comm.address, np.int32)
+    owner[is_ghost] = yield from _look_up_owners(group, shards, shard.nodes, numbers[is_ghost])
     rows = Graph(shard.indptr, columns, shard.values)
     ours, theirs, values = _entries_in_columns(rows, own, is_ghost)
 
     # A ghost's row is the mirror image of the own cut entries, unless its owner has other values.
-    if not (yield from _cut_is_symmetric(comm, numbers[ours], numbers[theirs], values)):
-        letters = {
+    if not (yield from _cut_is_symmetric(group, numbers[ours], numbers[theirs], values)):
+        batches = {
             to: (numbers[ours[e]], numbers[theirs[e]], values[e])
             for to, e in grouped(owner[theirs]).items()
         }
-        heard = yield from write_to(comm, letters)
+        heard = yield from group.sparse_alltoall(batches)
         empty = (numbers[:0], numbers[:0], values[:0])
         *ends, values = map(np.concatenate, zip(empty, *heard.values(), strict=True))
         numbers, (known, theirs, ours) = renumber(numbers, *ends)
@@ -112,11 +114,11 @@ def _with_ghost_rows(
 
 
 def _cut_is_symmetric(
-    comm: Communicator, rows: Numbers, columns: Numbers, values: Floats
+    group: Group, rows: Numbers, columns: Numbers, values: Floats
 ) -> Coroutine[bool]:
     """Whether the hashes of all shards' cut entries cancel. Floats add 16-bit pieces exactly."""
     pieces = np.array([checks.asymmetry(rows, columns, values)], "<u8").view("<u2")
-    sums = (yield from comm.total(Totals(pieces.astype(float), np.empty(0)))).sums
+    sums = yield from group.sum(*pieces)
     return sum(int(piece) << 16 * place for place, piece in enumerate(sums)) % 2**64 == 0
 
 
@@ -175,7 +177,7 @@ def _joined_rows(
 
 
 def _look_up_owners(
-    comm: Communicator, shards: Shards, own: Numbers, asked: Numbers
+    group: Group, shards: Shards, own: Numbers, asked: Numbers
 ) -> Coroutine[Indices]:
     """Each partition keeps the directory of one range of numbers. Both arrays rise."""
     span = -(-shards.n // shards.partitions)
@@ -183,14 +185,13 @@ def _look_up_owners(
     questions = grouped(asked // span)
     keepers = sorted(claims | questions)
     sent = narrowed(own), narrowed(asked)
-    letters = yield from write_to(
-        comm,
+    batches = yield from group.sparse_alltoall(
         {to: (sent[0][claims.get(to, _NONE)], sent[1][questions.get(to, _NONE)]) for to in keepers},
     )
-    letters = {to: tuple(each.astype(np.int64) for each in pair) for to, pair in letters.items()}
+    batches = {to: tuple(each.astype(np.int64) for each in pair) for to, pair in batches.items()}
     directory = np.full(span, -1, np.int32)
-    first = span * comm.address
-    for sender, (claimed, _) in letters.items():
+    first = span * group.comm.address
+    for sender, (claimed, _) in batches.items():
         earlier = directory[claimed - first]
         if earlier.max(initial=-1) >= 0:
             raise InputError(
@@ -200,28 +201,26 @@ def _look_up_owners(
             )
         directory[claimed - first] = sender
     # The rows add up to n, so a node is missing only if another is held twice. Wait for that news.
-    yield from comm.total(Totals(np.empty(0), np.empty(0)))
+    yield from group.allreduce()
     directory = narrowed(directory)
     replies = {
-        to: (directory[wanted - first],) for to, (_, wanted) in letters.items() if len(wanted)
+        to: (directory[wanted - first],) for to, (_, wanted) in batches.items() if len(wanted)
     }
-    answers = yield from swap(comm, replies, list(questions))
+    answers = yield from group.sparse_alltoall(replies, list(questions))
     return np.concatenate([_NONE, *(owners for (owners,) in answers.values())])
 
 
-def _meet_neighbours(
-    comm: Communicator, numbers: Numbers, owner: Indices
-) -> Coroutine[list[Neighbour]]:
+def _meet_neighbours(group: Group, numbers: Numbers, owner: Indices) -> Coroutine[GhostRoutes]:
     """Tell each which of its nodes are ghosts here. It has ghosts of this partition too."""
     owned = grouped(owner)
-    owned.pop(comm.address, None)
-    letters = {to: (narrowed(numbers[ghosts]),) for to, ghosts in owned.items()}
-    heard = yield from swap(comm, letters, list(owned))
+    owned.pop(group.comm.address, None)
+    batches = {to: (narrowed(numbers[ghosts]),) for to, ghosts in owned.items()}
+    heard = yield from group.sparse_alltoall(batches, list(owned))
     _, (_, *needs) = renumber(numbers, *(needed.astype(np.int64) for (needed,) in heard.values()))
-    return [  # numpy would widen these indices at each use
-        Neighbour(address, needed.astype(np.int64), ghosts.astype(np.int64))
-        for (address, ghosts), needed in zip(owned.items(), needs, strict=True)
-    ]
+    return GhostRoutes(  # numpy would widen these indices at each use
+        {to: needed.astype(np.int64) for to, needed in zip(owned, needs, strict=True)},
+        {to: ghosts.astype(np.int64) for to, ghosts in owned.items()},
+    )
 
 
 class _LocalLabels(LazyLabels):

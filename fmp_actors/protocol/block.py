@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.comm.tree import Links
+from fmp_actors.comm.tree import TreeLinks
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.protocol.checkpoints import OpenSaves
+from fmp_actors.protocol.monitor import OpenSaves
 
 #: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
 #: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown. The factor is
@@ -21,7 +21,7 @@ class Structure(NamedTuple):
     """How a party eliminates its rows together with its children's shares."""
 
     symbolic: SymbolicFactor
-    links: Links
+    links: TreeLinks
     border: int  # the nodes above in its share: those that it touches, then its children's others
     columns: list[Indices]  # by child: that one's border, among the own nodes and then this border
     entries: list[int]  # by child: in the triangles of its cliques

@@ -1,7 +1,5 @@
 """The party that stands in for the feedback nodes."""
 
-from typing import Any
-
 import numpy as np
 
 from fmp_actors.arrays import Floats
@@ -12,7 +10,7 @@ from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.feedback_system import FeedbackSystem
-from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
+from fmp_actors.protocol.solver_party import SolverParty
 
 
 class Coordinator(SolverParty):
@@ -20,44 +18,36 @@ class Coordinator(SolverParty):
 
     def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
         self._system = FeedbackSystem(block.graph)
-        shares = yield from self._gather()
+        shares = yield from self.group.gather(say.Share)
         broken = np.concatenate([share.broken for share in shares])
         if not len(broken):
             broken = block.nodes[self._system.eliminate(shares)]
         if len(broken):
-            breakdown = say.Breakdown(np.sort(broken))
-            self._broadcast(breakdown)
-            raise BreakdownError(breakdown)
+            self._break_down(say.Breakdown(np.sort(broken)))
         return (yield from self._feed_back(h, shares))
 
     def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
-        return (yield from self._feed_back(h, (yield from self._gather())))
+        return (yield from self._feed_back(h, (yield from self.group.gather(say.Share))))
 
     def _feed_back(self, h: Floats, shares: list[say.Share]) -> Coroutine[Floats]:
         h = h.copy()
         for share in shares:
             h[share.touched] += share.potential  # ĥ_F = h_F - J_FT·μ^T
         means = self._system.solve(h)
-        self._broadcast(say.FeedbackValues(means))
+        self.group.broadcast(say.FeedbackValues(means))
         if self.settings.iterative and self.settings.second_pass:
-            yield from self._gather()
+            yield from self.group.finish()
         return means
 
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
-        shares: list[say.ResidualShare] = yield from self._gather()
+        shares = yield from self.group.gather(say.ResidualShare)
         rows = (say.FeedbackValues(X[share.touched]) for share in shares)
-        self.comm.scatter(range(len(shares)), rows)
+        self.group.scatter(rows)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, X, sums)
         for share in shares:
             residuals.add_to_rows(sums, share.touched, Sums(share.high, share.low))
         return sums.high + sums.low
-
-    def _largest(self, own: float) -> Coroutine[float]:
-        others = yield from self._gather()
-        largest = say.Largest(float(np.max([own, *(other.value for other in others)])))
-        self._broadcast(largest)
-        return largest.value
 
     def _variances(self) -> Coroutine[Floats]:
         return (yield from self._covariance()).diagonal().copy()
@@ -73,21 +63,15 @@ class Coordinator(SolverParty):
 
     def _covariance(self) -> Coroutine[Floats]:
         covariance = self._system.covariance()
-        self._broadcast(say.FeedbackCovariance(covariance))
+        self.group.broadcast(say.FeedbackCovariance(covariance))
         yield from ()
         return covariance
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
         draws = self._system.draw(noise)
-        self._broadcast(say.FeedbackValues(draws))
+        self.group.broadcast(say.FeedbackValues(draws))
         yield from ()
         return draws
 
     def _log_determinant(self) -> float:
         return self._system.log_determinant()
-
-    def _gather(self) -> Coroutine[list[Any]]:
-        return self.comm.gather(range(self.settings.partitions))
-
-    def _broadcast(self, body: object) -> None:
-        self.comm.broadcast(range(self.settings.partitions), body)

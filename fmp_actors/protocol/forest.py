@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Communicator, Coroutine
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.group import Group
 from fmp_actors.comm.messages import Batch
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import forest, gains
@@ -40,8 +41,8 @@ class ForestRemainder(Remainder):
     on the way down.
     """
 
-    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
-        super().__init__(block, settings, comm)
+    def __init__(self, block: Block, settings: Settings, group: Group) -> None:
+        super().__init__(block, settings, group)
         self._forest = forest.root_forest(block.graph, self.n, block.stages)
         self._forest.precision[self.n :] = 0.0
         self._stages = _schedule(block, self._forest.parent)
@@ -97,7 +98,7 @@ class ForestRemainder(Remainder):
     def _sweep_up(self, step: Callable[[int, int], None], *arrays: Floats) -> Coroutine[None]:
         for stage in self._stages:
             for link in stage.below:
-                batch = yield from self.comm.receive(link.neighbour, link.stage)
+                batch = yield from self.group.comm.receive(link.neighbour, Batch, link.stage)
                 for array, rows in zip(arrays, batch.arrays, strict=True):
                     array[link.parents] += rows
             step(stage.start, stage.stop)
@@ -106,7 +107,7 @@ class ForestRemainder(Remainder):
     def _sweep_down(self, step: Callable[[int, int], None], *arrays: Floats) -> Coroutine[None]:
         for stage in reversed(self._stages):
             for link in stage.above:
-                batch = yield from self.comm.receive(link.neighbour, -link.stage)
+                batch = yield from self.group.comm.receive(link.neighbour, Batch, -link.stage)
                 for array, rows in zip(arrays, batch.arrays, strict=True):
                     array[link.parents] = rows
             step(stage.start, stage.stop)
@@ -115,7 +116,7 @@ class ForestRemainder(Remainder):
     def _send(self, links: list[Crossing], arrays: tuple[Floats, ...], direction: int) -> None:
         for link in links:
             batch = Batch(tuple(array[link.parents] for array in arrays))
-            self.comm.send(link.neighbour, batch, topic=direction * link.stage)
+            self.group.comm.send(link.neighbour, batch, topic=direction * link.stage)
 
 
 def _schedule(block: Block, parent: Indices) -> list[Stage]:

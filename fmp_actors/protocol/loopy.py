@@ -9,34 +9,42 @@ from dataclasses import replace
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import COORDINATOR, DRIVER, Finished, Totals
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.group import Group
+from fmp_actors.comm.messages import DRIVER
 from fmp_actors.comm.reports import Convergence, Snapshot
 from fmp_actors.kernels.sparse import write_residual
-from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.krylov.cg import column_dots
+from fmp_actors.krylov.chebyshev import Interval
+from fmp_actors.krylov.operator import GraphOperator
+from fmp_actors.krylov.stopping import Tolerances
+from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.checkpoints import Checkpoints, Saves
-from fmp_actors.protocol.iteration import IterativeSolve, squares
+from fmp_actors.protocol.iteration import Solution, by_cg, by_propagation
 from fmp_actors.protocol.messages import Share
+from fmp_actors.protocol.monitor import Monitor, Saves
 from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.remainder import Remainder
-from fmp_actors.protocol.sampled.square_root import Interval
-from fmp_actors.protocol.stopping import PROBE_RESIDUAL, Stopping
 
 #: A judgement: for a unit potential at i, the error of x_i goes with its square.
 _ROUGH_RESIDUAL = 1e-5
 #: The share of `accuracy` by which a variance that checks `sampled` may itself be off.
 CHECK_SHARE = 0.05
 _ROUGH_ITERATIONS = 10_000  # the same as the default of `max_iter`
+#: The probe's entries have variance 1, so it has about 1 along any direction in which J is not
+#: positive. That part of its residual never falls, however loose `tol` is. The margin below 1 is a
+#: judgement.
+PROBE_RESIDUAL = 0.01
 _NOTHING: Floats = np.empty(0)
 
 
 class LoopyRemainder(Remainder):
     _rough_residual = _ROUGH_RESIDUAL
 
-    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
-        super().__init__(block, settings, comm)
-        self.boundary = Boundary(block, comm)
+    def __init__(self, block: Block, settings: Settings, group: Group) -> None:
+        super().__init__(block, settings, group)
+        self.boundary = Boundary(block, group.comm)
+        self.operator = GraphOperator(block.graph, group, self.boundary.nodes)
         self._precisions = np.zeros(self.boundary.slots)  # messages, kept from the first solve
         self._broken = block.nodes[:0]
         self._probing = False
@@ -76,7 +84,7 @@ class LoopyRemainder(Remainder):
         first = self.convergence
         means = yield from self.correct_with_ghosts(feedback_means)
         if self.settings.second_pass:
-            self.comm.send(COORDINATOR, Finished())
+            yield from self.group.finish()
         if self.convergence is not first:
             history = first.history + self.convergence.history
             self.convergence = Convergence(self.convergence.outcome, history)
@@ -91,31 +99,33 @@ class LoopyRemainder(Remainder):
         return self.partial_variance - 1
 
     def solve_first(self, X: Floats) -> Coroutine[Floats]:
-        solve = yield from self._begin(X, rough=False, name="first")
+        monitor = yield from self._begin(X, rough=False, name="first")
         by_bp = self.settings.inner == "bp"
         propagation = self._propagation(X if by_bp else np.empty((self.n, 0)))
-        self._watch(solve, propagation)
-        X = yield from (solve.by_propagation if by_bp else solve.by_cg)(propagation)
+        self._watch(monitor, propagation)
+        solution = yield from (by_propagation if by_bp else by_cg)(
+            self.operator, X, monitor, propagation
+        )
         self._precisions = propagation.messages.precision
         self.partial_variance = 1.0 / propagation.precision
-        return self._finish(solve, X)
+        return self._finish(monitor, solution)
 
     def solve_again(self, X: Floats, rough: bool) -> Coroutine[Floats]:
-        solve = yield from self._begin(X, rough, name="second")
-        self._watch(solve, None)
+        monitor = yield from self._begin(X, rough, name="second")
+        self._watch(monitor, None)
         if self.settings.inner == "bp" and not rough:
-            X = yield from solve.by_propagation(self._propagation(X))
+            solution = yield from by_propagation(self.operator, X, monitor, self._propagation(X))
         else:
-            X = yield from solve.by_cg(None)
-        return self._finish(solve, X)
+            solution = yield from by_cg(self.operator, X, monitor)
+        return self._finish(monitor, solution)
 
-    def _begin(self, B: Floats, rough: bool, name: str) -> Coroutine[IterativeSolve]:
+    def _begin(self, B: Floats, rough: bool, name: str) -> Coroutine[Monitor]:
         """Divide each column by a power of two near its size, so that no norm overflows."""
         largest = np.maximum(B.max(axis=0, initial=0.0), -B.min(axis=0, initial=0.0))
-        totals = yield from self.comm.total(Totals(_NOTHING, largest))
+        totals = yield from self.group.allreduce(maxima=largest)
         self._unit = unit = np.ldexp(0.5, np.frexp(totals.maxima)[1])
         B /= unit
-        totals = yield from self.comm.total(Totals(squares(B), _NOTHING))
+        totals = yield from self.group.allreduce(sums=column_dots(B, B))
         tol = self.settings.tol
         max_iter = self.settings.max_iter
         caps = np.full(len(unit), np.inf)
@@ -124,22 +134,18 @@ class LoopyRemainder(Remainder):
         if rough:
             tol = caps[:] = self._rough_residual
             max_iter = max(max_iter, _ROUGH_ITERATIONS)
-        stopping = Stopping(self.comm, tol, max_iter, np.sqrt(totals.sums), caps / unit)
-        checkpoints = Checkpoints(self.comm, stopping, self._saves(name))
-        return IterativeSolve(self.block.graph, self.boundary, stopping, checkpoints, B)
+        tolerances = Tolerances(tol, max_iter, np.sqrt(totals.sums), caps / unit)
+        return Monitor(self.group, tolerances, self._saves(name))
 
-    def _watch(self, solve: IterativeSolve, propagation: Propagation | None) -> None:
-        stopping = solve.stopping
+    def _watch(self, monitor: Monitor, propagation: Propagation | None) -> None:
+        comm = self.group.comm
 
-        def report(X: Floats) -> None:
+        def report(iteration: int, X: Floats) -> None:
             variance = None if propagation is None else 1.0 / propagation.precision
-            solution = X[: self.n] * self._unit
-            self.comm.send(
-                DRIVER, Snapshot(self.comm.address, stopping.iterations, solution, variance)
-            )
+            comm.send(DRIVER, Snapshot(comm.address, iteration, X[: self.n] * self._unit, variance))
 
         if self.settings.watched and self._probing:
-            solve.after_iteration = report
+            monitor.watch = report
 
     def _saves(self, name: str) -> Saves | None:
         """Only the solves of `Eliminate` are kept, not those of later questions."""
@@ -148,14 +154,14 @@ class LoopyRemainder(Remainder):
         if not (settings.checkpoints and self._probing):
             return None
         return settings.checkpoints(
-            f"k{settings.k}-{name}-partition{self.comm.address}",
+            f"k{settings.k}-{name}-partition{self.group.comm.address}",
             [block.nodes, block.ghosts, block.touched, block.touched_nodes],
         )
 
-    def _finish(self, solve: IterativeSolve, X: Floats) -> Floats:
-        self.convergence = solve.stopping.convergence
-        self._R = solve.R
-        self._broken = self.block.nodes[solve.blamed]
+    def _finish(self, monitor: Monitor, solution: Solution) -> Floats:
+        X, self._R, blamed, _ = solution
+        self.convergence = monitor.convergence
+        self._broken = self.block.nodes[blamed]
         self._R *= self._unit
         X *= self._unit
         return X
@@ -168,10 +174,11 @@ class CgRemainder(LoopyRemainder):
     """Conjugate gradients alone, for `sampled`, which finds the variances in its own way."""
 
     def solve_first(self, X: Floats) -> Coroutine[Floats]:
-        solve = yield from self._begin(X, rough=False, name="first")
-        X = yield from solve.by_cg(None)
-        self.steps = solve.steps
+        monitor = yield from self._begin(X, rough=False, name="first")
+        solution = yield from by_cg(self.operator, X, monitor)
+        self.steps = solution.steps
         # A residual r leaves out rᵀJ⁻¹r of a scaled variance, which is at least 1.
-        allowed = CHECK_SHARE * self.settings.accuracy * Interval.from_cg(self.steps).low
+        low, _ = Interval.from_cg(self.steps, SMALLEST_EIGENVALUE)
+        allowed = CHECK_SHARE * self.settings.accuracy * low
         self._rough_residual = allowed**0.5
-        return self._finish(solve, X)
+        return self._finish(monitor, solution)

@@ -78,10 +78,3 @@ class ResidualShare:
     touched: Indices
     high: Floats
     low: Floats
-
-
-@dataclass(frozen=True)
-class Largest:
-    """Of the parties under the sender on the way up; of all parties on the way down."""
-
-    value: float

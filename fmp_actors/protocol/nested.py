@@ -1,19 +1,17 @@
 """`nested`: a tree of feedback systems, in which every party takes the same steps.
 
 A party's feedback set is its border: the nodes above it that its own rows or its children touch.
-It adds its children's shares to its rows, eliminates those, and sends one share up. A partition has
-no children and the coordinator no border. Means and covariances come down the same way.
+It adds its children's Schur complements to its rows, eliminates those, and sends its own up: a
+multifrontal Cholesky factorization. A partition has no children and the coordinator no border.
+Means come down the same way, and so do covariances, by Takahashi's equations.
 """
-
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Batch
-from fmp_actors.comm.tree import Links
+from fmp_actors.comm.tree import TreeLinks
 from fmp_actors.elimination.node_sets import NodeSets, joined
 from fmp_actors.elimination.numeric import Edges, Factor, Inverse
 from fmp_actors.elimination.symbolic import analyse
@@ -23,13 +21,13 @@ from fmp_actors.kernels.residuals import Sums
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol import messages as say
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Structure
-from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
+from fmp_actors.protocol.solver_party import SolverParty
 
 _NOTHING: Floats = np.empty(0)
 
 
 def find_structure(
-    block: Block, links: Links, below: list[say.LeftCliques], thorough: bool
+    block: Block, links: TreeLinks, below: list[say.LeftCliques], thorough: bool
 ) -> tuple[Structure, say.LeftCliques]:
     """From the pattern alone, and with the cliques that the party will leave for its parent."""
     n = len(block.nodes)
@@ -59,7 +57,7 @@ class NestedParty(SolverParty):
 
     def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
         self.__dict__.pop("_factor", None)  # frees the last one's memory first
-        shares = yield from self._gather()
+        shares = yield from self.group.gather(say.SchurUpdate)
         broken = np.concatenate([block.nodes[:0], *(share.broken for share in shares)])
         if not len(broken):
             cliques = np.concatenate([_NOTHING, *(share.precision for share in shares)])
@@ -69,12 +67,13 @@ class NestedParty(SolverParty):
             broken = block.nodes[self._factor.broken]
             del cliques
         if len(broken):
-            self._send_up(say.SchurUpdate(h[:0], broken=broken))
-            yield from self._from_above(say.Breakdown(np.sort(broken)))
+            self.group.send_up(say.SchurUpdate(h[:0], broken=broken))
+            yield from self._border(say.FeedbackValues, h[:0])  # raises the coordinator's verdict
+            self._break_down(say.Breakdown(np.sort(broken)))
         return (yield from self._feed_back(h, shares))
 
     def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
-        return (yield from self._feed_back(h, (yield from self._gather())))
+        return (yield from self._feed_back(h, (yield from self.group.gather(say.SchurUpdate))))
 
     def _feed_back(self, h: Floats, shares: list[say.SchurUpdate]) -> Coroutine[Floats]:
         n = len(h)
@@ -83,33 +82,25 @@ class NestedParty(SolverParty):
             h[columns] += share.potential  # ĥ_F = h_F - J_FT·μ^T
         reduced = self._factor.forward(h[:n])
         reduced[n : len(h)] += h[n:]
-        self._send_up(say.SchurUpdate(reduced[n:].copy(), self._factor.take_share()))
-        above = yield from self._from_above(say.FeedbackValues(h[:0]))
-        return self._pass_down(self._factor.backward(reduced, above.values), above.values)
+        self.group.send_up(say.SchurUpdate(reduced[n:].copy(), self._factor.take_share()))
+        above = yield from self._border(say.FeedbackValues, h[:0])
+        return self._pass_down(self._factor.backward(reduced, above), above)
 
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         n = len(h)
         sums = Sums(self._with_border(h), self._with_border(np.zeros_like(h)))
-        below = yield from self._gather()
+        below = yield from self.group.gather(Batch)
         for columns, terms in zip(self._structure.columns, below, strict=True):
             residuals.add_to_rows(sums, columns, Sums(*terms.arrays))
         own = Sums(sums.high[:n], sums.low[:n])
         border = Sums(sums.high[n:].copy(), sums.low[n:].copy())
         residuals.subtract_transposed_product(equations.coupling, X, border)
-        self._send_up(Batch(tuple(border)))
-        above = yield from self._from_above(say.FeedbackValues(X[:0]))
-        self._pass_down(X, above.values)
+        self.group.send_up(Batch(tuple(border)))
+        above = yield from self._border(say.FeedbackValues, X[:0])
+        self._pass_down(X, above)
         residuals.subtract_product(equations.graph, X, own)
-        residuals.subtract_product(equations.coupling, above.values, own)
+        residuals.subtract_product(equations.coupling, above, own)
         return own.high + own.low
-
-    def _largest(self, own: float) -> Coroutine[float]:
-        below = yield from self._gather()
-        largest = say.Largest(float(np.max([own, *(child.value for child in below)])))
-        self._send_up(largest)
-        largest = yield from self._from_above(largest)
-        self._scatter([largest] * len(below))
-        return largest.value
 
     def _variances(self) -> Coroutine[Floats]:
         return (yield from self._invert(None)).variance
@@ -120,15 +111,15 @@ class NestedParty(SolverParty):
         return variance, Edges(numbers[rows], numbers[columns], values)
 
     def _invert(self, graph: Graph | None) -> Coroutine[Inverse]:
-        above = yield from self._from_above(say.FeedbackCovariance(_NOTHING))
-        inverse = self._factor.selected_inverse(above.values, graph)
+        above = yield from self._border(say.FeedbackCovariance, _NOTHING)
+        inverse = self._factor.selected_inverse(above, graph)
         by_child = np.split(inverse.cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
-        self._scatter(map(say.FeedbackCovariance, by_child))
+        self.group.scatter(map(say.FeedbackCovariance, by_child))
         return inverse
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
-        above = yield from self._from_above(say.FeedbackValues(noise[:0]))
-        return self._pass_down(self._factor.draw(noise, above.values), above.values)
+        above = yield from self._border(say.FeedbackValues, noise[:0])
+        return self._pass_down(self._factor.draw(noise, above), above)
 
     def _log_determinant(self) -> float:
         return self._factor.log_determinant()
@@ -145,27 +136,14 @@ class NestedParty(SolverParty):
         """Send each child the rows of its border, and return `own`."""
         if columns := self._structure.columns:
             values = np.concatenate([own, border])
-            self._scatter(say.FeedbackValues(values[each]) for each in columns)
+            self.group.scatter(say.FeedbackValues(values[each]) for each in columns)
         return own
 
-    def _gather(self) -> Coroutine[list[Any]]:
-        return self.comm.gather(self._structure.links.children)
-
-    def _scatter(self, bodies: Iterable[object]) -> None:
-        self.comm.scatter(self._structure.links.children, bodies)
-
-    def _send_up(self, body: object) -> None:
-        if (parent := self._structure.links.parent) is not None:
-            self.comm.send(parent, body)
-
-    def _from_above(self, at_the_root: Any) -> Coroutine[Any]:
-        """The parent's message. A breakdown is passed on, and ends the coroutine."""
-        parent, children = self._structure.links
-        body = at_the_root if parent is None else (yield from self.comm.receive(parent))
-        if isinstance(body, say.Breakdown):
-            self.comm.broadcast(children, body)
-            raise BreakdownError(body)
-        return body
+    def _border(
+        self, kind: type[say.FeedbackValues | say.FeedbackCovariance], none: Floats
+    ) -> Coroutine[Floats]:
+        """Its values from the parent. The coordinator has `none`."""
+        return none if self.group.parent is None else (yield from self._from_above(kind))
 
 
 def _whole_rows(block: Block) -> Graph:

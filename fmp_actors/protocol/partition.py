@@ -4,16 +4,20 @@ import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels import residuals
 from fmp_actors.kernels.residuals import Sums
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.messages import Breakdown, Largest, ResidualShare, Share
+from fmp_actors.protocol.messages import (
+    FeedbackCovariance,
+    FeedbackValues,
+    ResidualShare,
+    Share,
+)
 from fmp_actors.protocol.remainder import Remainder
-from fmp_actors.protocol.solver_party import BreakdownError, SolverParty
+from fmp_actors.protocol.solver_party import SolverParty
 
 
 class Partition(SolverParty):
@@ -33,7 +37,7 @@ class Partition(SolverParty):
         return self._remainder.convergence if hasattr(self, "_remainder") else Convergence()
 
     def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
-        self._remainder = self._kind(block, self.settings, self.comm)
+        self._remainder = self._kind(block, self.settings, self.group)
         share = yield from self._remainder.eliminate(h)
         return (yield from self._feed_back(share))
 
@@ -42,44 +46,36 @@ class Partition(SolverParty):
         return (yield from self._feed_back(share))
 
     def _feed_back(self, share: Share) -> Coroutine[Floats]:
-        self.comm.send(COORDINATOR, share)
-        feedback_means = yield from self._broadcast()
+        self.group.send_up(share)
+        feedback_means = yield from self._from_above(FeedbackValues)
         return (yield from self._remainder.correct(feedback_means))
 
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         touched = equations.touched
         terms = Sums(*np.zeros((2, len(touched), X.shape[1])))
         residuals.subtract_transposed_product(equations.coupling, X, terms)
-        self.comm.send(COORDINATOR, ResidualShare(touched, *terms))
+        self.group.send_up(ResidualShare(touched, *terms))
         with_ghosts = np.concatenate([X, np.empty((len(equations.ghosts), X.shape[1]))])
         if len(equations.ghosts):
             yield from Boundary(equations, self.comm).exchange(None, with_ghosts)
         sums = Sums(h.copy(), np.zeros_like(h))
         residuals.subtract_product(equations.graph, with_ghosts, sums)
-        residuals.subtract_product(equations.coupling, (yield from self._broadcast()), sums)
+        X_F = yield from self._from_above(FeedbackValues)
+        residuals.subtract_product(equations.coupling, X_F, sums)
         return sums.high + sums.low
 
-    def _largest(self, own: float) -> Coroutine[float]:
-        self.comm.send(COORDINATOR, Largest(own))
-        return (yield from self.comm.receive(COORDINATOR)).value
-
     def _variances(self) -> Coroutine[Floats]:
-        return self._remainder.variances((yield from self._broadcast()))
+        return self._remainder.variances((yield from self._from_above(FeedbackCovariance)))
 
     def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
-        P_F = yield from self._broadcast()
+        P_F = yield from self._from_above(FeedbackCovariance)
         rows, columns, values = self._remainder.edge_covariances(P_F)
         numbers = np.concatenate([self.block.nodes, self.block.ghosts, self.block.touched_nodes])
         return self._remainder.variances(P_F), Edges(numbers[rows], numbers[columns], values)
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
-        return (yield from self._remainder.draw(noise, (yield from self._broadcast())))
-
-    def _broadcast(self) -> Coroutine[Floats]:
-        message = yield from self.comm.receive(COORDINATOR)
-        if isinstance(message, Breakdown):
-            raise BreakdownError(message)
-        return message.values
+        feedback_draws = yield from self._from_above(FeedbackValues)
+        return (yield from self._remainder.draw(noise, feedback_draws))
 
     def _log_determinant(self) -> float:
         return self._remainder.log_determinant()

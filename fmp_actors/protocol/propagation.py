@@ -3,12 +3,13 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.kernels import loopy
 from fmp_actors.kernels.loopy import Messages
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.checkpoints import State
+from fmp_actors.protocol.monitor import Saved
 
 
 class Propagation:
@@ -18,7 +19,7 @@ class Propagation:
         self, graph: Graph, boundary: Boundary, settings: Settings, h: Floats, precisions: Floats
     ) -> None:
         self._graph = graph
-        self._reply = boundary.reply
+        self._boundary = boundary
         self._settings = settings
         self._h = h
         self.messages = Messages(precisions.copy(), np.zeros((boundary.slots, h.shape[1])))
@@ -32,7 +33,7 @@ class Propagation:
         self._positive = True
         self._backward = boundary.comm.address % 2 == 0
 
-    def state(self) -> State:
+    def state(self) -> Saved:
         return {
             "precision_messages": self.messages.precision,
             "potential_messages": self.messages.potential,
@@ -41,19 +42,19 @@ class Propagation:
             "backward": self._backward,
         }
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: Saved) -> None:
         self.messages.precision[:] = state["precision_messages"]
         self.messages.potential[:] = state["potential_messages"]
         self.precision[:] = state["precision"]
         self._positive = bool(state["positive"])
         self._backward = bool(state["backward"])
 
-    def sweep(self) -> None:
-        """The sweeps between two exchanges. They change direction, to carry news both ways."""
+    def advance(self, X: Floats | None = None) -> Coroutine[None]:
+        """Sweep, in changing directions. Then exchange the messages, and the ghosts of any X."""
         for _ in range(self._settings.sweeps_per_exchange):
             self._positive &= loopy.sweep(
                 self._graph,
-                self._reply,
+                self._boundary.reply,
                 self._h,
                 self.messages,
                 self._spare,
@@ -62,6 +63,7 @@ class Propagation:
             )
             self.messages, self._spare = self._spare, self.messages
             self._backward = not self._backward
+        return self._boundary.exchange(self.messages, X)
 
     def believe(self, X: Floats) -> float:
         """Write the means into X. Returns the change in Ĵ, infinite unless all are positive."""

@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.comm.communicator import Communicator, Coroutine
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.group import Group
 from fmp_actors.comm.reports import Convergence
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.protocol.block import Block, Settings
@@ -21,10 +22,10 @@ class Remainder(ABC):
     partial_variance: Floats
     _rough = False
 
-    def __init__(self, block: Block, settings: Settings, comm: Communicator) -> None:
+    def __init__(self, block: Block, settings: Settings, group: Group) -> None:
         self.block = block
         self.settings = settings
-        self.comm = comm
+        self.group = group
         self.n = len(block.nodes)
 
     @property

@@ -1,25 +1,27 @@
 """What all parties have in common: answering the driver for their own nodes."""
 
 from abc import abstractmethod
+from typing import Any, NoReturn
 
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.comm.commands import Command
 from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import COORDINATOR
+from fmp_actors.comm.group import Group
+from fmp_actors.comm.messages import COORDINATOR, ProtocolError
 from fmp_actors.comm.party import Party
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.protocol import commands, refinement
 from fmp_actors.protocol.block import Block, Settings
-from fmp_actors.protocol.messages import Breakdown
+from fmp_actors.protocol.messages import Breakdown, FeedbackCovariance, FeedbackValues
 
 #: Nodes that a party names. A judgement: a message lists at most ten.
 _PEAKS = 8
 
 
-class BreakdownError(Exception):
+class _BreakdownError(Exception):
     """Ends the coroutine of `Eliminate`, in every party. The argument is the `Breakdown`."""
 
 
@@ -30,6 +32,7 @@ class SolverParty(Party):
         super().__init__(comm)
         self.block = block
         self.settings = settings
+        self.group = Group(comm, block.structure.links) if block.structure else self.partitions
 
     def answer(self, command: Command[object]) -> Coroutine[object]:
         scale = self.block.scale[:, None]
@@ -60,7 +63,7 @@ class SolverParty(Party):
                 random = np.random.default_rng([seed, first, self.address - COORDINATOR])
                 noise = random.standard_normal((len(scale), count))
                 return self._mean[:, None] + (yield from self._draw(noise)) * scale
-        raise TypeError(f"unknown command: {command!r}")
+        raise ProtocolError(f"The driver sent {self.address} a {type(command).__name__}.")
 
     def moments(self) -> commands.Moments:
         """After `Marginals`."""
@@ -75,7 +78,7 @@ class SolverParty(Party):
         z = (uniform_by_node(block.nodes, seed=0) - 0.5) * 12**0.5  # variance 1
         try:
             means = yield from self._eliminate(block.shifted(shift), np.column_stack([block.h, z]))
-        except BreakdownError as error:
+        except _BreakdownError as error:
             return error.args[0]
         self._mean = means[:, 0] * block.scale
         self._probe_means = np.ascontiguousarray(means[:, 1])
@@ -98,7 +101,7 @@ class SolverParty(Party):
 
         def size(column: Floats) -> Coroutine[float]:
             own = np.abs(column / scale).max(initial=0) if self.convergence.reached else np.inf
-            return self._largest(float(own))
+            return self.group.max(own)
 
         h = np.column_stack([equations.h, np.zeros(len(x))])
         X = np.column_stack([self._mean, x * scale])
@@ -152,6 +155,17 @@ class SolverParty(Party):
             self.block.nodes[rows], variance[rows], importance[rows], priority[rows]
         )
 
+    def _from_above(self, kind: type[FeedbackValues | FeedbackCovariance]) -> Coroutine[Floats]:
+        """The values in the parent's message."""
+        body: Any = yield from self.group.from_above(kind | Breakdown)
+        if isinstance(body, Breakdown):
+            self._break_down(body)
+        return body.values
+
+    def _break_down(self, breakdown: Breakdown) -> NoReturn:
+        self.group.broadcast(breakdown)
+        raise _BreakdownError(breakdown)
+
     def _importance(self) -> Floats:
         """A guess, up to a factor, at the error of each scaled variance."""
         return np.zeros(len(self.block.nodes))
@@ -169,10 +183,6 @@ class SolverParty(Party):
     @abstractmethod
     def _residual(self, equations: Block, h: Floats, X: Floats) -> Coroutine[Floats]:
         """h - JX on the own rows, in the model's own units and rounded only once."""
-
-    @abstractmethod
-    def _largest(self, own: float) -> Coroutine[float]:
-        """Over all parties."""
 
     @abstractmethod
     def _variances(self) -> Coroutine[Floats]: ...

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from fmp_actors.comm.commands import Answer, Command, State
-from fmp_actors.comm.messages import DRIVER, Envelope, Traffic, host_of
+from fmp_actors.comm.messages import DRIVER, Envelope, ProtocolError, Traffic, host_of
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Advanced, Convergence, Iterated, Report, Snapshot
 from fmp_actors.comm.trace import Timeline
@@ -161,8 +161,13 @@ class Driver:
                         self._observer.advanced(operations)
                     case Snapshot() if self.watcher:
                         self.watcher(envelope.body)
-                    case Report(number) if sender in orders and number == self._commands[sender]:
-                        reports[sender] = envelope.body
+                    case Report(number):
+                        if sender in orders and number == self._commands[sender]:  # not a repeat
+                            reports[sender] = envelope.body
+                    case body:
+                        raise ProtocolError(
+                            f"Party {sender} sent the driver a {type(body).__name__}."
+                        )
         self.convergence = reports[0].convergence
         for address, report in reports.items():
             self._sent[address] = report.traffic, report.bytes_to

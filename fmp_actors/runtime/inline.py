@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
-from fmp_actors.comm.messages import DRIVER, Envelope, host_of
+from fmp_actors.comm.messages import DRIVER, Envelope, ProtocolError, host_of
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.comm.tree import Tree
@@ -43,15 +43,22 @@ class InlineRuntime:
         self._queue.extend(envelopes)
 
     def receive(self) -> list[Envelope]:
-        while (envelope := self._queue.popleft()).recipient != DRIVER:
+        while self._queue:
+            if (envelope := self._queue.popleft()).recipient == DRIVER:
+                return [envelope]
             self.send(self._deliver(envelope))
-        return [envelope]
+        raise self._deadlock()
 
     def close(self) -> None:
         for party in self._parties.values():
             party.retire()
         self._parties = {}
         self._queue.clear()
+
+    def _deadlock(self) -> ProtocolError:
+        waits = {address: party.comm.awaited for address, party in self._parties.items()}
+        stuck = (f"{own} for {kind} from {by}" for own, (kind, by) in waits.items() if by != DRIVER)
+        return ProtocolError(f"No message is on its way, and parties wait: {'; '.join(stuck)}.")
 
     def _deliver(self, envelope: Envelope) -> list[Envelope]:
         address = envelope.recipient
@@ -68,7 +75,8 @@ class ThreadedRuntime(InlineRuntime):
                 mail[host_of(self._queue[0].recipient)].append(self._queue.popleft())
             for sent in in_threads(self._deliver_all, list(mail.values())):
                 self.send(sent)
-            assert self._queue, "every party is waiting"
+            if not self._queue:
+                raise self._deadlock()
         self._queue = deque(e for e in self._queue if e.recipient != DRIVER)
         return reports
 

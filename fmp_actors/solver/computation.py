@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from fmp_actors import cost_model
+from fmp_actors.comm.reports import StopReason
 from fmp_actors.comm.trace import Timeline
 from fmp_actors.cost import format_seconds
 from fmp_actors.errors import ApproximationWarning, ConvergenceError, ResourceError, warn
@@ -102,7 +103,7 @@ class Computation:
                     failure = str(error)
             if not failure and (not fallbacks or self._is_surely_accurate()):
                 return None
-            grows &= self._convergence.outcome != "rounding"
+            grows &= self._convergence.outcome is not StopReason.ROUNDING
             if failure and grows and (larger := planner.with_more_feedback_nodes(problem, plan)):
                 return self.choice._replace(plan=larger)
             choice = planner.first_of(fallbacks, problem, self._options, why_approximate)
@@ -262,12 +263,12 @@ class Computation:
             raise verdicts.singular(self.source.labels, spectrum.peak_nodes)
 
     def _no_convergence(self, failure: str) -> ConvergenceError:
-        by_rounding = self._convergence.outcome == "rounding"
+        by_rounding = self._convergence.outcome is StopReason.ROUNDING
         if self.choice.why_approximate and self.plan.method.propagates and not by_rounding:
             failure = (
                 f"approx did not converge either, with as many as {self.plan.prediction.k:,} "
-                f"feedback nodes ({self._convergence.outcome}). Allow more memory, and check that "
-                "J is positive definite."
+                f"feedback nodes ({self._convergence.outcome.value}). Allow more memory, and check "
+                "that J is positive definite."
             )
         failure = f"{self.choice.why_approximate} {failure}".strip()
         with suppress(ResourceError):

@@ -178,5 +178,6 @@ def _make_parties(system: System, layout: MemoryLayout, roles: Roles) -> Iterato
     for party, block in enumerate(cut_blocks(system, layout)):
         structure = layout.structures[party] if layout.structures else None
         yield roles.party(
-            Communicator(layout.tree.addresses[party]), block._replace(structure=structure)
+            Communicator(layout.tree.addresses[party], layout.tree.partitions),
+            block._replace(structure=structure),
         )

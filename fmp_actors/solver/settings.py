@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.protocol.block import Settings
-from fmp_actors.protocol.checkpoints import OpenSaves
+from fmp_actors.protocol.monitor import OpenSaves
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.plan import Plan, Problem

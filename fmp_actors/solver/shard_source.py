@@ -10,7 +10,8 @@ import numpy as np
 from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.comm.commands import Answer, Command
-from fmp_actors.comm.messages import branch_at
+from fmp_actors.comm.communicator import Communicator
+from fmp_actors.comm.messages import COORDINATOR, branch_at
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
@@ -22,7 +23,7 @@ from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.preparation import commands
 from fmp_actors.preparation.commands import Assignment, Found, Obstacle, RowOrder, Separator
-from fmp_actors.preparation.parties import ShardBranch, ShardCoordinator, ShardPartition
+from fmp_actors.preparation.parties import ShardBranch, ShardPartition
 from fmp_actors.protocol.commands import Moments, Refined
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
@@ -231,10 +232,13 @@ def _layout(
 
 
 def _make_parties(model: ShardedModel) -> list[Party]:
-    partitions = (ShardPartition(address, shards_of(model)) for address in range(model.partitions))
+    count = model.partitions
     # Which partitions host a branch is not known yet. One that is asked nothing costs nothing.
-    branches = (ShardBranch(branch_at(partition)) for partition in range(model.partitions))
-    return [*partitions, *branches, ShardCoordinator(model.partitions)]
+    others = [*map(branch_at, range(count)), COORDINATOR]
+    return [
+        *(ShardPartition(address, shards_of(model)) for address in range(count)),
+        *(ShardBranch(Communicator(address, count)) for address in others),
+    ]
 
 
 def _joined(found: Sequence[Found | Separator]) -> Numbers:

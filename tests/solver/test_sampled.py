@@ -12,6 +12,7 @@ from scipy import stats
 
 import fmp_actors as fmp
 from examples.benchmarks.closed_forms import cube_variances
+from fmp_actors.krylov.chebyshev import Interval
 from fmp_actors.protocol.sampled import square_root
 from fmp_actors.solver import sampling
 from fmp_actors.solver.result import details_of
@@ -163,12 +164,12 @@ def test_biased_draws_do_not_pass_the_check(monkeypatch, factor):
 
 @pytest.mark.parametrize(("low", "high"), [(30, 1), (1, 0.8)])
 def test_a_wrong_bound_on_the_eigenvalues_is_put_right(monkeypatch, low, high):
-    real = square_root.Interval.from_cg
+    real = Interval.from_cg
 
-    def wrong(steps):
-        return square_root.Interval(*np.multiply(real(steps), (low, high)))
+    def wrong(*given):
+        return Interval(*np.multiply(real(*given), (low, high)))
 
-    monkeypatch.setattr(square_root.Interval, "from_cg", wrong)
+    monkeypatch.setattr(Interval, "from_cg", wrong)
     result = fmp.solve(CUBE, method="sampled")
     assert abs(np.mean(result.variance / TRUTH - 1)) < 0.3 * result.error
 
@@ -177,7 +178,7 @@ def test_a_wrong_bound_on_the_eigenvalues_is_put_right(monkeypatch, low, high):
     ("condition", "tolerance"), list(itertools.product([1.2, 40, 1e5], [1e-2, 1e-5]))
 )
 def test_both_square_roots_keep_to_their_tolerance(condition, tolerance):
-    interval = square_root.Interval(2 / condition, 2)
+    interval = Interval(2 / condition, 2)
     values = np.geomspace(*interval, 3000)
     mapped = (2 * values - sum(interval)) / (interval.high - interval.low)
     by_series = np.polynomial.chebyshev.chebval(mapped, series := interval.series(tolerance))

@@ -24,6 +24,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class TryWindows(Command[Trial]):
+    among_partitions = True
     size: int  # of a cell
     part: float  # of the cells, which is tried
     room: int  # bytes for one window. A larger one is not eliminated
@@ -52,6 +53,7 @@ class Sample(Command[Sampled]):
     """Make the passes that are not made yet. Each holds its draws, and eliminates all windows."""
 
     leaves = State.DRAWS
+    among_partitions = True
     design: Design
     passes: tuple[int, ...]  # the number of draws in each
     tolerance: float  # the relative error that a draw may have

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
-from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.group import swap, write_to
+from fmp_actors.comm.communicator import Coroutine
+from fmp_actors.comm.ghost_exchange import GhostRoutes, exchange_ghosts
+from fmp_actors.comm.group import Group
 from fmp_actors.graph.subgraphs import grouped
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.block import Block
@@ -21,13 +22,15 @@ class Halo:
     on a tangled graph windows keep within their partition.
     """
 
-    def __init__(self, block: Block, comm: Communicator) -> None:
-        self._comm = comm
+    def __init__(self, block: Block, group: Group) -> None:
+        self._group = group
         self._own = block.graph
         self._graph = block.graph
         n = len(block.nodes)
         self._numbers = np.concatenate([block.nodes, block.ghosts])
-        self._owners = np.concatenate([np.full(n, comm.address, np.int32), block.ghost_owners])
+        self._owners = np.concatenate(
+            [np.full(n, group.comm.address, np.int32), block.ghost_owners]
+        )
         self._rising = np.argsort(block.nodes) if len(block.ghosts) else block.nodes[:0]
         self._shapes = [(n, len(self._numbers))]  # the rows and the columns, by depth
         self._depth = -1
@@ -39,21 +42,19 @@ class Halo:
         rows, columns = self._shapes[depth]
         if depth != self._depth:
             self._depth = depth
-            self._asked, heard = yield from self._ask_for(self._own.size, columns)
-            self._wanted = {sender: self._rows_of(nodes) for sender, (nodes,) in heard.items()}
+            asked, heard = yield from self._ask_for(self._own.size, columns)
+            wanted = {sender: self._rows_of(nodes) for sender, (nodes,) in heard.items()}
+            self._routes = GhostRoutes(wanted, asked)
         indptr, indices, weights = self._graph
         return Graph(indptr[: rows + 1], indices[: indptr[rows]], weights[: indptr[rows]]), columns
 
     def around(self, X: Floats) -> Coroutine[Floats]:
         """X with rows for all the columns that were last reached."""
-        letters = {to: (X[rows],) for to, rows in self._wanted.items()}
-        heard = yield from swap(self._comm, letters, list(self._asked))
-        if not heard:
-            return X
-        whole = np.empty((self._shapes[self._depth][1], X.shape[1]), X.dtype)
-        whole[: len(X)] = X
-        for owner, (rows,) in heard.items():
-            whole[self._asked[owner]] = rows
+        whole = X
+        if self._routes.incoming:
+            whole = np.empty((self._shapes[self._depth][1], X.shape[1]), X.dtype)
+            whole[: len(X)] = X
+        yield from exchange_ghosts(self._group.comm, (self._routes, whole))
         return whole
 
     def numbers_of(self, columns: Indices) -> Numbers:
@@ -64,8 +65,8 @@ class Halo:
         if stop - self._own.size > max(self._own.size, _SMALL):
             stop = start
         asked, heard = yield from self._ask_for(start, stop)
-        letters = {to: self._describe(self._rows_of(nodes)) for to, (nodes,) in heard.items()}
-        heard = yield from swap(self._comm, letters, list(asked))
+        batches = {to: self._describe(self._rows_of(nodes)) for to, (nodes,) in heard.items()}
+        heard = yield from self._group.sparse_alltoall(batches, list(asked))
         if heard:
             parts = zip(*heard.values(), strict=True)
             degrees, numbers, owners, weights = map(np.concatenate, parts)
@@ -84,8 +85,8 @@ class Halo:
     ) -> Coroutine[tuple[dict[int, Indices], dict[int, tuple]]]:
         """Name those nodes to their owners. Returns them by owner, and what others have named."""
         asked = {to: start + each for to, each in grouped(self._owners[start:stop]).items()}
-        letters = {to: (self._numbers[nodes],) for to, nodes in asked.items()}
-        return asked, (yield from write_to(self._comm, letters))
+        batches = {to: (self._numbers[nodes],) for to, nodes in asked.items()}
+        return asked, (yield from self._group.sparse_alltoall(batches))
 
     def _rows_of(self, nodes: Numbers) -> Numbers:
         own = self._numbers[: self._own.size]

@@ -9,14 +9,15 @@ from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.comm.commands import Command
 from fmp_actors.comm.communicator import Communicator, Coroutine
-from fmp_actors.comm.messages import COORDINATOR, Finished, Totals
-from fmp_actors.comm.reports import Convergence
+from fmp_actors.comm.messages import COORDINATOR
+from fmp_actors.comm.reports import Convergence, StopReason
 from fmp_actors.graph.partition.cells import NodeCells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coordinator import Coordinator
 from fmp_actors.protocol.loopy import CgRemainder
+from fmp_actors.protocol.messages import FeedbackCovariance
 from fmp_actors.protocol.partition import Partition
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
 from fmp_actors.protocol.sampled.halo import Halo
@@ -38,16 +39,10 @@ def sampled_party(comm: Communicator, block: Block, settings: Settings) -> Solve
 
 
 class SampledCoordinator(Coordinator):
-    """It only adds up totals, and tells the partitions who will write to them."""
-
-    def answer(self, command: Command[object]) -> Coroutine[object]:
-        if isinstance(command, TryWindows | Sample):
-            yield from self._gather()
-            return None
-        return (yield from super().answer(command))
+    """It has no nodes, and only replies to the partitions' collectives."""
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
-        yield from self._gather()
+        yield from self.group.finish()
         return noise
 
 
@@ -59,7 +54,7 @@ class SampledPartition(Partition):
     def __init__(self, comm: Communicator, block: Block, settings: Settings) -> None:
         super().__init__(comm, block, settings, CgRemainder)
         self._root: SquareRoot | None = None
-        self._halo = Halo(block, comm)
+        self._halo = Halo(block, self.group)
         self._cells: NodeCells | None = None
         self._pilot: Floats | None = None
         self._passes = self._draws = 0
@@ -68,18 +63,14 @@ class SampledPartition(Partition):
         self._by_draw: list[Floats] = []
 
     def answer(self, command: Command[object]) -> Coroutine[object]:
-        answer: object
         if isinstance(command, TryWindows | Sample | commands.Samples):
             self._remainder.convergence = Convergence()  # whatever became of an earlier question
         match command:
             case TryWindows():
-                answer = yield from self._try_windows(command)
+                return (yield from self._try_windows(command))
             case Sample():
-                answer = yield from self._sample(command)
-            case _:
-                return (yield from super().answer(command))
-        self.comm.send(COORDINATOR, Finished())
-        return answer
+                return (yield from self._sample(command))
+        return (yield from super().answer(command))
 
     def moments(self) -> commands.Moments:
         """The standard errors are infinite if nothing was drawn."""
@@ -91,13 +82,13 @@ class SampledPartition(Partition):
         return super().moments()._replace(variance_error=errors * scale * scale)
 
     def _variances(self) -> Coroutine[Floats]:
-        yield from self._broadcast()
+        yield from self._from_above(FeedbackCovariance)
         return self._partial + self._squares / max(self._draws, 1)
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
         root = yield from self._square_root()
         draws = yield from root.times(noise, _SAMPLE_TOLERANCE)
-        self.comm.send(COORDINATOR, Finished())
+        yield from self.group.finish()
         return draws
 
     def _try_windows(self, command: TryWindows) -> Coroutine[Trial]:
@@ -140,8 +131,7 @@ class SampledPartition(Partition):
         columns = graph.size + len(self.block.ghosts)
         layers = grow_windows(graph, graph.size, columns, cells, chosen).layers
         layers = np.where(layers > 0, layers, cells.size**0.5 / 3)
-        terms = Totals(np.array([layers.sum(), len(layers)]), np.empty(0))
-        total, count = (yield from self.comm.total(terms)).sums
+        total, count = yield from self.group.sum(layers.sum(), len(layers))
         return min(round(total / count) + 1, _DEEPEST)
 
     def _sample(self, command: Sample) -> Coroutine[Sampled]:
@@ -206,10 +196,10 @@ class SampledPartition(Partition):
         remainder = self._remainder
         if self._root is None:
             solve = partial(_solve_shifted, remainder)
-            self._root = SquareRoot(self.block.graph, remainder.boundary, solve, remainder.steps)
+            self._root = SquareRoot(remainder.operator, solve, remainder.steps)
             self._verified = yield from self._root.verify(self._probe_means)
         if not self._verified:
-            remainder.convergence = Convergence("no square root")
+            remainder.convergence = Convergence(StopReason.NO_SQUARE_ROOT)
         return self._root
 
     def _cells_of(self, size: int) -> NodeCells:
@@ -224,7 +214,7 @@ def _shares(partial_variance: Floats, squares: Floats, draws: int) -> float:
 
 
 def _solve_shifted(remainder: CgRemainder, shift: float, B: Floats) -> Coroutine[Floats]:
-    shifted = CgRemainder(remainder.block.shifted(shift), remainder.settings, remainder.comm)
+    shifted = CgRemainder(remainder.block.shifted(shift), remainder.settings, remainder.group)
     X = yield from shifted.solve_again(shifted.with_ghosts(B), rough=False)
     if not shifted.convergence.reached:
         remainder.convergence = shifted.convergence

@@ -7,10 +7,13 @@ longer than the eigenvalue needs. This stops on the eigenvalue, and says how sur
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
+from fmp_actors.arrays import Floats
+from fmp_actors.comm.communicator import Coroutine, run_alone
+from fmp_actors.comm.group import Group
 from fmp_actors.graph.subgraphs import to_scipy
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.krylov.lanczos import Lanczos
 
 _MOST_STEPS = 2000  # a judgement, to bound the time
 _RESIDUAL = 1e-8  # relative; the eigenvalue's error goes with its square
@@ -37,23 +40,16 @@ def spectral_radius(graph: Graph, until_decided: bool = False) -> Radius:
         return Radius(0.0, 0.0)
     unit = float(R.data.max())
     R.data /= unit
-    vector = np.full(graph.size, graph.size**-0.5)
-    previous = np.zeros(graph.size)
-    alphas: list[float] = []
-    betas = [0.0]
+
+    def multiply(x: Floats) -> Coroutine[Floats]:
+        yield from ()
+        return R @ x
+
+    lanczos = Lanczos(multiply, Group.alone(), np.full(graph.size, graph.size**-0.5))
     value = 0.0
     for step in range(_MOST_STEPS):
-        image = R @ vector
-        previous *= betas[-1]
-        image -= previous
-        alphas.append(float(image @ vector))
-        image -= alphas[-1] * vector
-        betas.append(float(np.linalg.norm(image)))
         before = value
-        (value,), ritz = eigh_tridiagonal(
-            alphas, betas[1:-1], select="i", select_range=(step, step)
-        )
-        residual = betas[-1] * abs(ritz[-1, 0])
+        value, residual = run_alone(lanczos.step())
         radius = Radius(float(unit * value), float(unit * (value + residual) * (1 + _ROUNDING)))
         crowded = (
             residual < _ROUGH_RESIDUAL * value and value - before < _STALLED * value and step > 200
@@ -62,6 +58,4 @@ def spectral_radius(graph: Graph, until_decided: bool = False) -> Radius:
             break
         if until_decided and radius.below_one is False:
             break
-        previous = vector
-        vector = image / betas[-1]
     return radius
