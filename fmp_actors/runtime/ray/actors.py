@@ -15,7 +15,7 @@ from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_c
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.ray.autoscaler import open_autoscaler
 from fmp_actors.runtime.ray.demand import Demand, working_nodes
-from fmp_actors.runtime.ray.parcels import Parcel
+from fmp_actors.runtime.ray.parcels import Serialized
 from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
 from fmp_actors.runtime.ray.tasks import Tasks
 
@@ -82,23 +82,23 @@ class Actors:
     def begin_epoch(self) -> None:
         self._epoch += 1
 
-    def warm_up(self, work: Parcel) -> None:
+    def warm_up(self, work: Serialized) -> None:
         for address in self._actors:
             self._prepare(address, "perform", work)
         self._await_installation()
 
-    def install(self, address: int, party: Parcel) -> None:
+    def install(self, address: int, party: Serialized) -> None:
         # A branch's host has been given its peers already, and each handle takes time to send.
         peers = self._actors if address in self._actors else {}
         self._prepare(address, "install", self._epoch, party, peers)
 
-    def send(self, messages: list[tuple[int, Parcel]]) -> None:
+    def send(self, messages: list[tuple[int, Serialized]]) -> None:
         self._await_installation()
         for address, message in messages:
             host = host_of(address)
             self._calls[self._actors[host].deliver.remote(self._epoch, message)] = host
 
-    def receive(self) -> list[Parcel]:
+    def receive(self) -> list[Serialized]:
         items = None
         while items is None:  # which is what a `deliver` returns
             (call,), _ = ray.wait(list(self._calls))
@@ -113,11 +113,11 @@ class Actors:
                 raise item
         return mail
 
-    def start_tasks(self, jobs: list[Parcel], memory: int | None) -> None:
+    def start_tasks(self, jobs: list[Serialized], memory: int | None) -> None:
         most = max(machine.memory for machine in self._machines().values())
         self._tasks.start(jobs, memory and min(memory, most))  # or they would wait for ever
 
-    def next_finished(self) -> tuple[int, Parcel]:
+    def next_finished(self) -> tuple[int, Serialized]:
         return self._tasks.next_finished()
 
     def close(self) -> str | None:

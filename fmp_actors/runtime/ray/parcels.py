@@ -13,12 +13,12 @@ import numpy as np
 _LARGE = 2**16
 
 
-class Parcel(NamedTuple):
+class Serialized(NamedTuple):
     pickled: bytes
     arrays: list[np.ndarray]
 
 
-def pack(content: Any) -> Parcel:
+def pack(content: Any) -> Serialized:
     arrays = []
 
     def keep_inside(buffer: pickle.PickleBuffer) -> bool:
@@ -26,8 +26,10 @@ def pack(content: Any) -> Parcel:
             arrays.append(np.frombuffer(buffer.raw(), np.uint8))
         return buffer.raw().nbytes < _LARGE
 
-    return Parcel(pickle.dumps(content, protocol=5, buffer_callback=keep_inside), arrays)
+    return Serialized(pickle.dumps(content, protocol=5, buffer_callback=keep_inside), arrays)
 
 
-def unpack(parcel: Parcel) -> Any:
-    return pickle.loads(parcel.pickled, buffers=[array.copy().data for array in parcel.arrays])
+def unpack(serialized: Serialized) -> Any:
+    return pickle.loads(
+        serialized.pickled, buffers=[array.copy().data for array in serialized.arrays]
+    )

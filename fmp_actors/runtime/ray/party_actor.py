@@ -16,7 +16,7 @@ from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.ray.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.ray.parcels import Serialized, pack, unpack
 from fmp_actors.runtime.ray.worker import drop_rays_thread_limit
 from fmp_actors.system.threads import allow_threads
 from fmp_actors.system.ticks import listening
@@ -45,11 +45,11 @@ class PartyActor:
         self._allowed = 0
         self._lock = threading.Lock()
         self._unreported = 0.0
-        self._for_driver: list[tuple[int, Parcel | FmpError]] = []
+        self._for_driver: list[tuple[int, Serialized | FmpError]] = []
         self._has_mail = asyncio.Event()
         self._watching: set[asyncio.Task] = set()
 
-    async def perform(self, work: Parcel) -> None:
+    async def perform(self, work: Serialized) -> None:
         unpack(work)()
         gc.freeze()  # or each full collection would walk all of numba, in mid-run
 
@@ -57,17 +57,17 @@ class PartyActor:
         """That party's share of this machine's."""
         self._cores[address] = cores
 
-    async def install(self, epoch: int, parcel: Parcel, peers: dict[int, Any]) -> None:
+    async def install(self, epoch: int, serialized: Serialized, peers: dict[int, Any]) -> None:
         if epoch != self._epoch:
             while self._parties:
                 self._parties.popitem()[1].retire()
             self._epoch = epoch
             self._watch = Stopwatch()
-        party = unpack(parcel)
+        party = unpack(serialized)
         self._parties[party.address] = party
         self._peers |= peers
 
-    async def deliver(self, epoch: int, message: Parcel) -> None:
+    async def deliver(self, epoch: int, message: Serialized) -> None:
         if epoch != self._epoch:
             return
         name = name_of(min(self._parties))
@@ -88,10 +88,10 @@ class PartyActor:
         except Exception:
             self._fail(ClusterError(f"{name} failed:\n{traceback.format_exc()}"))
 
-    async def relay(self, epoch: int, message: Parcel) -> None:
+    async def relay(self, epoch: int, message: Serialized) -> None:
         self._tell_driver(epoch, message)
 
-    async def collect(self) -> list[tuple[int, Parcel | FmpError]]:
+    async def collect(self) -> list[tuple[int, Serialized | FmpError]]:
         await self._has_mail.wait()
         self._has_mail.clear()
         mail = self._for_driver
@@ -109,7 +109,7 @@ class PartyActor:
         idle = 0 if COORDINATOR in self._parties else COORDINATOR
         self._peers[idle].relay.remote(self._epoch, pack(news))
 
-    def _send(self, recipient: int, message: Parcel) -> None:
+    def _send(self, recipient: int, message: Serialized) -> None:
         if recipient == DRIVER:
             self._tell_driver(self._epoch, message)
             return
@@ -129,6 +129,6 @@ class PartyActor:
         self._tell_driver(self._epoch, error)
         self._epoch = -1  # the party's coroutine has ended
 
-    def _tell_driver(self, epoch: int, item: Parcel | FmpError) -> None:
+    def _tell_driver(self, epoch: int, item: Serialized | FmpError) -> None:
         self._for_driver.append((epoch, item))
         self._has_mail.set()

@@ -6,7 +6,7 @@ import ray
 from ray.exceptions import RayError
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.runtime.ray.parcels import Parcel
+from fmp_actors.runtime.ray.parcels import Serialized
 from fmp_actors.runtime.ray.worker import run_task
 
 #: For cancelled tasks to end. A judgement.
@@ -17,12 +17,12 @@ class Tasks:
     def __init__(self) -> None:
         self._running: dict[Any, int] = {}
 
-    def start(self, jobs: list[Parcel], memory: int | None) -> None:
+    def start(self, jobs: list[Serialized], memory: int | None) -> None:
         """Each reserves a CPU, and that many bytes."""
         task = ray.remote(run_task).options(memory=memory)
         self._running = {task.remote(job): place for place, job in enumerate(jobs)}
 
-    def next_finished(self) -> tuple[int, Parcel]:
+    def next_finished(self) -> tuple[int, Serialized]:
         """Its place among the jobs, and what it returned."""
         (call,), _ = ray.wait(list(self._running))
         place = self._running.pop(call)

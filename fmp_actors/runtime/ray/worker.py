@@ -7,11 +7,11 @@ import psutil
 import ray
 
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.ray.parcels import Parcel, pack, unpack
+from fmp_actors.runtime.ray.parcels import Serialized, pack, unpack
 from fmp_actors.system.cpus import THREAD_VARIABLES
 
 
-def run_task(job: Parcel) -> Parcel:
+def run_task(job: Serialized) -> Serialized:
     return_to_the_callers_folders()
     return pack(unpack(job)())
 

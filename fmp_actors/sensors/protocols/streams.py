@@ -16,7 +16,7 @@ from fmp_actors.sensors.protocols.outbox import Outbox, Outgoing
 from fmp_actors.sensors.radio.frames import bits_on_air, fragment_sizes
 
 #: Periods without a successor, before a value counts as the last. A judgement.
-_PATIENCE = 2.0
+_QUIET_PERIODS = 2.0
 
 #: The kind of its messages, and a number that tells those of one kind apart.
 Topic = tuple[str, int]
@@ -167,7 +167,7 @@ class Stream:
         hop = bits / network.bit_rate + 2 * (network.delay + network.jitter)
         if given.shared:  # motes that failed together should not try again together
             hop += given.hop_time * (2 + mote.protocol.random.uniform(0, 1 + self._repeats))
-        due = mote.clock.now + _PATIENCE * given.period + self.hops * hop
+        due = mote.clock.now + _QUIET_PERIODS * given.period + self.hops * hop
         if self._due is None:
             mote.protocol.at(due, self._repeat)
         self._due = due

@@ -23,10 +23,10 @@ from fmp_actors.sensors.protocols.sink import Sink
 from fmp_actors.sensors.protocols.units import units_for
 from fmp_actors.sensors.radio.medium import Medium
 from fmp_actors.sensors.radio.routes import Routes
-from fmp_actors.sensors.studies.fleets import Fleet, row_of
+from fmp_actors.sensors.studies.fleets import ProtocolRunner, row_of
 from fmp_actors.sensors.studies.footprint import require_room_for_feedback
 from fmp_actors.sensors.studies.survivors import surviving_model
-from fmp_actors.sensors.studies.vigil import Vigil
+from fmp_actors.sensors.studies.vigil import TimeoutScheduler
 from fmp_actors.solver.layouts import require_forest
 
 
@@ -34,7 +34,7 @@ class _AlarmError(Exception):
     """A step has ended with fewer motes than it began with."""
 
 
-class BuiltinFleet(Fleet):
+class BuiltinRunner(ProtocolRunner):
     def __init__(self, motes: list[Mote], model: Model, medium: Medium, choices: Choices) -> None:
         super().__init__(motes)
         self._medium = medium
@@ -62,18 +62,18 @@ class BuiltinFleet(Fleet):
         self._given = Given(
             choices, routes, root, model.J.diagonal(), units, medium.hop_time, self.feedback
         )
-        self._vigil = Vigil(medium, choices)
+        self._timeouts = TimeoutScheduler(medium, choices)
         self._protocols: dict[int, Builtin] = {}
 
     def run(self, model: Model, settle: Callable[[], None]) -> None:
         self.election_energy = 0.0
-        self._vigil.begin_epoch()
+        self._timeouts.begin_epoch()
         while True:
             with suppress(_AlarmError):
                 return self._attempt(self._left_of(model), settle)
 
     def advance(self, until: float) -> bool:
-        return self._vigil.advance(until)
+        return self._timeouts.advance(until)
 
     def _left_of(self, model: Model) -> Model:
         if not self.lost:
@@ -144,7 +144,7 @@ class BuiltinFleet(Fleet):
     def _install(
         self, kind_of: Callable[[int], type[Builtin]], model: Model, *arguments: object
     ) -> None:
-        self._protocols = self._vigil.protocols = {}
+        self._protocols = self._timeouts.protocols = {}
         for i, mote in enumerate(self._motes):
             mote.routes = self._given.routes
             row = row_of(model, i)
@@ -157,7 +157,7 @@ class BuiltinFleet(Fleet):
         for i in self._protocols:
             self._motes[i].start(float(model.h[i]))
         settle()
-        if routes := self._vigil.verdict():
+        if routes := self._timeouts.verdict():
             self._regroup(routes)
             raise _AlarmError
         if not self._all_was_heard():

@@ -9,7 +9,7 @@ from fmp_actors.sensors.protocols.builtin import Estimate
 from fmp_actors.sensors.protocols.choices import OUT_OF_RANGE, Choices
 from fmp_actors.sensors.protocols.mote import HaltError
 from fmp_actors.sensors.radio.medium import Medium
-from fmp_actors.sensors.studies.fleets import Fleet
+from fmp_actors.sensors.studies.fleets import ProtocolRunner
 from fmp_actors.sensors.studies.observer import Observer, Truth
 from fmp_actors.sensors.studies.run import Run
 from fmp_actors.sensors.studies.survivors import surviving_model
@@ -19,10 +19,12 @@ _LOOK_AGAIN = 1.2
 
 
 class Epoch:
-    def __init__(self, model: Model, medium: Medium, fleet: Fleet, choices: Choices) -> None:
+    def __init__(
+        self, model: Model, medium: Medium, runner: ProtocolRunner, choices: Choices
+    ) -> None:
         self._model = model
         self._medium = medium
-        self._fleet = fleet
+        self._runner = runner
         self._choices = choices
         self._network = medium.links.network
         self._begun = medium.clock.now
@@ -36,7 +38,7 @@ class Epoch:
         self._medium.open_record(self._choices.trace)
         self._look(self._begun)
         try:
-            self._fleet.run(self._model, self._settle)
+            self._runner.run(self._model, self._settle)
         except HaltError as halt:
             self.broke_off = str(halt)
         return self._report()
@@ -46,11 +48,11 @@ class Epoch:
         begun = self._medium.clock.now
         span = 8 * self._network.frame_bytes / self._network.bit_rate
         while True:
-            if self._fleet.advance(until := min(begun + span, self._limit)):
+            if self._runner.advance(until := min(begun + span, self._limit)):
                 return
             if until == self._limit:
                 raise HaltError("max_time had passed")
-            if self._fleet.is_estimating and until <= self._medium.last_activity + span / 10:
+            if self._runner.is_estimating and until <= self._medium.last_activity + span / 10:
                 self._look(until)
             span *= _LOOK_AGAIN
 
@@ -58,8 +60,8 @@ class Epoch:
         return self._medium.batteries.used(time) - self._used_before
 
     def _look(self, time: float) -> tuple[Floats, Floats]:
-        if self._fleet.is_estimating:
-            guesses = self._fleet.guesses()
+        if self._runner.is_estimating:
+            guesses = self._runner.guesses()
         else:  # each has only its own row to go by
             rows = zip(self._model.h.tolist(), self._model.J.diagonal().tolist(), strict=True)
             guesses = [Estimate(h / entry, 1 / entry, False) for h, entry in rows]
@@ -69,7 +71,7 @@ class Epoch:
         """Of the motes that were meant to answer."""
         if self.broke_off:
             return self.broke_off
-        lost = self._fleet.lost
+        lost = self._runner.lost
         if silent := [i for i in np.flatnonzero(np.isnan(mean)).tolist() if i not in lost]:
             if isinstance(self._choices.method, str):
                 return OUT_OF_RANGE
@@ -80,7 +82,7 @@ class Epoch:
     def _outcome(self, failure: str | None, dead: Flags) -> str:
         labels = self._model.labels
         parts = [f"{name_nodes(labels, np.flatnonzero(dead))} died"] if dead.any() else []
-        if living := sorted(i for i in self._fleet.lost if not dead[i]):
+        if living := sorted(i for i in self._runner.lost if not dead[i]):
             parts.append(f"contact with {name_nodes(labels, living)} was lost")
         repairs = self._choices.repair and isinstance(self._choices.method, str) and not dead.all()
         if failure and (repairs or not parts):
@@ -109,7 +111,7 @@ class Epoch:
             variance=variance,
             mean_error=mean_error,
             variance_error=variance_error,
-            feedback=self._fleet.feedback.astype(np.int64),
+            feedback=self._runner.feedback.astype(np.int64),
             time=time,
             frames=counts.frames + counts.acks,
             acks=counts.acks,
@@ -120,9 +122,9 @@ class Epoch:
             access_failures=counts.access_failures,
             overflows=counts.overflows,
             energy=self._used(end),
-            election_energy=self._fleet.election_energy,
+            election_energy=self._runner.election_energy,
             died=died,
-            repaired=bool(self._fleet.lost) and not failure,
+            repaired=bool(self._runner.lost) and not failure,
             lifetime=float(self._network.battery / power.max()),
             first_to_die=labels[int(np.nanargmin(died) if dead.any() else np.argmax(power))],
             history=self._observer.history,

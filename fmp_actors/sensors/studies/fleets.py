@@ -17,7 +17,7 @@ _MOST_QUEUED = 100_000
 _QUEUE = 100
 
 
-class Fleet(ABC):
+class ProtocolRunner(ABC):
     def __init__(self, motes: list[Mote]) -> None:
         self._motes = motes
         self.lost: frozenset[int] = frozenset()  #: the motes that a repair has left out
@@ -44,7 +44,7 @@ class Fleet(ABC):
         return clock.silent
 
 
-class UsersFleet(Fleet):
+class CustomRunner(ProtocolRunner):
     def __init__(self, motes: list[Mote], protocol: type, seed: int) -> None:
         super().__init__(motes)
         self._protocol = protocol

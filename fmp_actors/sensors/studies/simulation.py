@@ -20,9 +20,9 @@ from fmp_actors.sensors.radio.ideal import IdealMedium
 from fmp_actors.sensors.radio.links import Links
 from fmp_actors.sensors.radio.network import Network
 from fmp_actors.sensors.radio.routes import Routes
-from fmp_actors.sensors.studies.builtin_fleet import BuiltinFleet
+from fmp_actors.sensors.studies.builtin_fleet import BuiltinRunner
 from fmp_actors.sensors.studies.epoch import Epoch
-from fmp_actors.sensors.studies.fleets import Fleet, UsersFleet
+from fmp_actors.sensors.studies.fleets import CustomRunner, ProtocolRunner
 from fmp_actors.sensors.studies.footprint import epochs_that_fit, require_room_for_motes
 from fmp_actors.sensors.studies.run import Run
 
@@ -54,11 +54,11 @@ class Simulation:
                     f"{least:.2g} s."
                 )
         motes = motes_on(self._medium, Routes(links), choices)
-        self._fleet: Fleet
+        self._runner: ProtocolRunner
         if isinstance(choices.method, str):
-            self._fleet = BuiltinFleet(motes, model, self._medium, choices)
+            self._runner = BuiltinRunner(motes, model, self._medium, choices)
         elif issubclass(choices.method, Protocol):
-            self._fleet = UsersFleet(motes, choices.method, choices.seed)
+            self._runner = CustomRunner(motes, choices.method, choices.seed)
         else:
             raise InputError(f"{choices.name} is no subclass of sensors.Protocol.")
 
@@ -70,9 +70,9 @@ class Simulation:
         for model in self._models:
             if runs:  # an epoch that overruns makes the next one wait its turn
                 clock.skip_to(interval * (clock.now // interval + 1))
-            epoch = Epoch(model, self._medium, self._fleet, self._choices)
+            epoch = Epoch(model, self._medium, self._runner, self._choices)
             runs.append(epoch.run())
-            if epoch.broke_off or not self._fleet.can_go_on(runs[-1].mean):
+            if epoch.broke_off or not self._runner.can_go_on(runs[-1].mean):
                 break
         return replace(runs[0], epochs=tuple(runs[1:]))
 

@@ -13,7 +13,7 @@ from fmp_actors.sensors.radio.routes import Routes
 _HOPS = 100
 
 
-class Vigil:
+class TimeoutScheduler:
     """They run while the protocol sends, and while a watched mote is dead.
 
     Unless the user gives a time-out, those before the first death are left out.
