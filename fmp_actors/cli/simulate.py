@@ -62,7 +62,7 @@ def simulate(
     hidden = not flags.wants_progress(progress)
     with Progress(console=Console(stderr=True), transient=True, disable=hidden) as bar:
         task = bar.add_task("simulating", total=len(scenario.cases) * len(scenario.seeds))
-        trials, notes = run_study(
+        replications, notes = run_study(
             scenario,
             trace is not None,
             backend,
@@ -71,15 +71,15 @@ def simulate(
         )
 
     if output is None:
-        reports.write_runs(sys.stdout, trials, scenario.swept)
+        reports.write_runs(sys.stdout, replications, scenario.swept)
         sys.stdout.flush()
     else:
         with replacing_text(output) as file:
-            reports.write_runs(file, trials, scenario.swept)
+            reports.write_runs(file, replications, scenario.swept)
     if trace is not None:
         with replacing_text(trace) as file:
-            reports.write_trace(file, trials)
-    samples = samples_of(trials, scenario)
+            reports.write_trace(file, replications)
+    samples = samples_of(replications, scenario)
     lines = [reports.summary(samples, scenario), *(f"Note: {note}" for note in notes)]
     print(printable("\n".join(lines)), file=sys.stderr)
     if plot is not None:

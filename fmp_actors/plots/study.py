@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from fmp_actors.plots.canvas import canvas_at
 from fmp_actors.plots.radio import AXES, ERRORS, FLOOR, LINES, colour_of, draw_errors, mark_motes
 from fmp_actors.sensors.studies.figures import SUMMARISED
-from fmp_actors.sensors.studies.samples import Sample
+from fmp_actors.sensors.studies.samples import CaseSample
 
 _DRAWN = SUMMARISED | {"collisions": "collisions", "lifetime_days": "lifetime (days)"}
 _COLUMNS = 4
@@ -31,12 +31,12 @@ Style = dict[str, Any]
 class _Styles:
     """A colour for each method, and a line and a marker for each of its variants."""
 
-    def __init__(self, samples: list[Sample], keys: list[str]) -> None:
+    def __init__(self, samples: list[CaseSample], keys: list[str]) -> None:
         self._keys = keys
         self._methods = list(dict.fromkeys(sample.method for sample in samples))
         self._variants = list(dict.fromkeys(map(self._variant, samples)))
 
-    def of(self, sample: Sample) -> Style:
+    def of(self, sample: CaseSample) -> Style:
         colour = colour_of(sample.method, self._methods)
         return {"color": colour, **self._pattern(self._variant(sample))}
 
@@ -52,7 +52,7 @@ class _Styles:
             entries["did not converge"] = {"color": "black", "marker": "x", "linestyle": ""}
         _legend(part, title, [Line2D([], [], label=name, **how) for name, how in entries.items()])
 
-    def _variant(self, sample: Sample) -> str:
+    def _variant(self, sample: CaseSample) -> str:
         return ", ".join(sample.settings(self._keys)) or "first run"
 
     def _pattern(self, variant: str) -> Style:
@@ -64,10 +64,10 @@ class _Styles:
         }
 
 
-def draw_study(samples: list[Sample], keys: list[str]) -> Figure:
+def draw_study(samples: list[CaseSample], keys: list[str]) -> Figure:
     """`keys` tell the samples of one method apart. With none, the methods stand side by side."""
     sweeps = keys or ["protocol.method"]
-    drawn = [sample for sample in samples if sample.runs_of(sample.trials[0])]
+    drawn = [sample for sample in samples if sample.runs_of(sample.replications[0])]
     mapped = sorted(drawn[:_MOST_MAPS], key=lambda sample: sample.is_later)
     rows = [2] * len(sweeps) + [1, -(-len(mapped) // _COLUMNS)]
     heights = [_PANEL[1] * count + 0.8 + 0.2 * len(keys) for count in rows]
@@ -80,8 +80,8 @@ def draw_study(samples: list[Sample], keys: list[str]) -> Figure:
     return figure
 
 
-def _draw_sweep(part: SubFigure, samples: list[Sample], key: str, others: list[str]) -> None:
-    series: dict[str, list[Sample]] = {}
+def _draw_sweep(part: SubFigure, samples: list[CaseSample], key: str, others: list[str]) -> None:
+    series: dict[str, list[CaseSample]] = {}
     for sample in samples:
         series.setdefault(sample.name(others), []).append(sample)
     values = {str(value): value for s in samples if (value := s.case.value(key)) is not None}
@@ -109,7 +109,9 @@ def _draw_sweep(part: SubFigure, samples: list[Sample], key: str, others: list[s
     styles.add_legend(part, f"By {name}, with 95% intervals over the seeds", failed)
 
 
-def _draw_series(ax: Axes, x: list[Any], samples: list[Sample], figure: str, style: Style) -> None:
+def _draw_series(
+    ax: Axes, x: list[Any], samples: list[CaseSample], figure: str, style: Style
+) -> None:
     y, half = np.array([_shown(sample, figure) for sample in samples]).T
     failed = np.array([sample.converged < sample.planned for sample in samples])
     if x == [None]:  # its method ignores the key
@@ -123,12 +125,12 @@ def _draw_series(ax: Axes, x: list[Any], samples: list[Sample], figure: str, sty
     ax.plot(np.compress(failed, x), y[failed], "x", color="black", markersize=10, zorder=3)
 
 
-def _shown(sample: Sample, figure: str) -> tuple[float, float]:
+def _shown(sample: CaseSample, figure: str) -> tuple[float, float]:
     mean, half = sample.interval(figure)
     return np.maximum(mean, FLOOR) if figure.endswith("error") else mean, half
 
 
-def _draw_curves(part: SubFigure, samples: list[Sample], keys: list[str]) -> None:
+def _draw_curves(part: SubFigure, samples: list[CaseSample], keys: list[str]) -> None:
     styles = _Styles(samples, keys)
     curves = [(against, of) for of in ERRORS for against in AXES]
     runs = [sample.runs[0] for sample in samples]
@@ -139,13 +141,13 @@ def _draw_curves(part: SubFigure, samples: list[Sample], keys: list[str]) -> Non
     styles.add_legend(part, "Errors on the way, in the first seed's first run", failed)
 
 
-def _draw_maps(part: SubFigure, samples: list[Sample], keys: list[str], rows: int) -> None:
+def _draw_maps(part: SubFigure, samples: list[CaseSample], keys: list[str], rows: int) -> None:
     energies = [1000 * sample.runs[0].energy for sample in samples]
     every = np.concatenate(energies)
     norm = (LogNorm if _is_wide(every) else Normalize)(every.min(), every.max())
     axes = list(part.subplots(rows, _COLUMNS, squeeze=False).flat)
     for ax, sample, energy in zip(axes, samples, energies, strict=False):
-        canvas = canvas_at(sample.trials[0].positions, sample.runs[0].labels)
+        canvas = canvas_at(sample.replications[0].positions, sample.runs[0].labels)
         painted = canvas.paint(ax, energy, cmap="viridis", norm=norm)
         mark_motes(canvas, ax, sample.runs[0])
         ax.set(xlabel="metres", ylabel="", facecolor="0.85")

@@ -20,5 +20,5 @@ def rows_of(text):
 def samples_in(path):
     """With the keys that tell them apart."""
     scenario = read_scenario(path)
-    trials, _ = run_study(scenario, False, "inline", None, lambda done: None)
-    return samples_of(trials, scenario), scenario.conditions
+    replications, _ = run_study(scenario, False, "inline", None, lambda done: None)
+    return samples_of(replications, scenario), scenario.conditions

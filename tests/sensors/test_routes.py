@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from fmp_actors.sensors import Network
-from fmp_actors.sensors.radio.links import Links
+from fmp_actors.sensors.radio.links import RadioLinks
 from fmp_actors.sensors.radio.routes import Routes
 
 
@@ -20,5 +20,5 @@ def test_among_equal_routes_a_mote_takes_the_nearest_and_then_the_highest_parent
     def parent(mote):
         return min(G[mote], key=lambda j: (distance[j] + G[j][mote]["weight"], distance[j], -j))
 
-    tree = Routes(Links(Network(G), range(64))).tree(roots)
+    tree = Routes(RadioLinks(Network(G), range(64))).tree(roots)
     assert tree.parent == [-1 if mote in roots else parent(mote) for mote in range(64)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from fmp_actors.sensors.studies.figures import Interval
+from fmp_actors.sensors.studies.figures import ConfidenceInterval
 from tests.sensors.scenarios import EXAMPLES, ROOT, SMALL, rows_of, samples_in
 
 
@@ -74,7 +74,7 @@ def test_links_may_be_measured_and_motes_named(simulated, saved):
 
 
 def test_intervals_are_students():
-    assert str(Interval.of([1, 2, 3, np.nan])) == "2 ± 2.5"  # 4.303 / √3
+    assert str(ConfidenceInterval.of([1, 2, 3, np.nan])) == "2 ± 2.5"  # 4.303 / √3
 
 
 def test_a_broadcast_is_traced_with_no_receiver(simulated):

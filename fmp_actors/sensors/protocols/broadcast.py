@@ -20,7 +20,7 @@ from fmp_actors.sensors.protocols.mote import HaltError
 _ALL = slice(None)
 
 
-class Totals(NamedTuple):
+class BroadcastTotals(NamedTuple):
     version: int
     values: Floats
     includes: dict[int, int]  # the version from each neighbour: a byte each, in a known order
@@ -47,7 +47,7 @@ class BroadcastExchange(LoopyExchange):
         self._own = {version: own[:, self._live] for version, own in self._own.items()}
         self._totals = None
 
-    def _take(self, slot: int, message: Totals) -> None:
+    def _take(self, slot: int, message: BroadcastTotals) -> None:
         edge = slice(slot, slot + 1)
         self._included[slot] = included = message.includes[self._mote.node]
         self._includes[int(self._row.indices[slot])] = message.version
@@ -68,7 +68,7 @@ class BroadcastExchange(LoopyExchange):
         oldest = min(self._included)
         self._own = {version: own for version, own in self._own.items() if version >= oldest}
         self._own[self._version] = self._messages_from(rounded - self._heard, _ALL, self._gains_out)
-        body = Totals(self._version, rounded, self._includes.copy())
+        body = BroadcastTotals(self._version, rounded, self._includes.copy())
         self._mote.streams.broadcast(self._streams, body, self._size + self._degree)
         return True
 

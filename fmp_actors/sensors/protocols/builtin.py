@@ -11,7 +11,7 @@ from fmp_actors.sensors.protocols.given import Given
 from fmp_actors.sensors.protocols.outbox import Outbox
 from fmp_actors.sensors.protocols.protocol import Protocol
 from fmp_actors.sensors.protocols.streams import Piece, Streams
-from fmp_actors.sensors.protocols.watch import Probe, Watch
+from fmp_actors.sensors.protocols.watch import LivenessProbe, Watch
 
 
 class Estimate(NamedTuple):
@@ -65,11 +65,11 @@ class Builtin(Protocol):
     def begin(self) -> None:
         """An epoch, or a step of an election."""
 
-    def receive(self, sender: int, values: Piece | Probe) -> None:
+    def receive(self, sender: int, values: Piece | LivenessProbe) -> None:
         if sender in self.watch.routes.dead:
             return
         self.watch.hear(sender)
-        if isinstance(values, Probe):
+        if isinstance(values, LivenessProbe):
             self.watch.learn(values.dead)
         elif not self.outbox.is_closed:
             self.streams.hear(sender, values)

@@ -11,7 +11,7 @@ from fmp_actors.sensors.protocols.builtin import Builtin
 from fmp_actors.sensors.protocols.choices import ID_BYTES, Choices
 from fmp_actors.sensors.protocols.given import Given
 from fmp_actors.sensors.protocols.sink import MoteRow, assembled, rows_cargo, upper_row
-from fmp_actors.sensors.protocols.trees import Cargo, Gather, Spread
+from fmp_actors.sensors.protocols.trees import Cargo, Gather, Scatter
 
 _SCORE_BYTES = 8  # a double
 _BEST_SCORE = Cargo(max, lambda _: ID_BYTES + _SCORE_BYTES)
@@ -47,7 +47,7 @@ class ElectionAtTheRoot(Election):
         super().__init__(given, k)
         cargo = rows_cargo(0, ID_BYTES + (0 if self.choices.method == "exact" else _SCORE_BYTES))
         self._gather = Gather(self, given.tree, ("rows", 0), cargo, self._decide)
-        self._spread = Spread(
+        self._scatter = Scatter(
             self, given.tree, "elected", lambda _, F: (F, ID_BYTES * len(F)), self._learn
         )
 
@@ -57,7 +57,7 @@ class ElectionAtTheRoot(Election):
     def _decide(self, rows: dict[int, MoteRow]) -> None:
         edges, _ = assembled(rows, len(self.given.diagonal))
         edges.sort_indices()
-        self._spread.give(search(from_scipy(edges), self.choices, self._k).tolist())
+        self._scatter.give(search(from_scipy(edges), self.choices, self._k).tolist())
 
     def _learn(self, F: list[int]) -> None:
         self.elected = F
@@ -74,7 +74,7 @@ class ElectionInWaves(Election):
         self._edges: dict[int, float] | None = dict(
             zip(self.ends.tolist(), np.abs(self.weights).tolist(), strict=True)
         )
-        self._spread = Spread(
+        self._scatter = Scatter(
             self, given.tree, "elected", lambda _, winner: (winner, ID_BYTES), self._learn
         )
         self.streams.listen(("withdrawal", 0), lambda neighbour, _: self._lose(neighbour))
@@ -93,7 +93,7 @@ class ElectionInWaves(Election):
         return total if self.choices.selection == "weights" else -total
 
     def _announce(self, best: tuple[float, int]) -> None:
-        self._spread.give(-best[1] if best[0] > -np.inf else None)
+        self._scatter.give(-best[1] if best[0] > -np.inf else None)
 
     def _learn(self, winner: int | None) -> None:
         """There is none when no cycle is left."""

@@ -15,13 +15,13 @@ from fmp_actors.sensors.protocols.builtin import Builtin, Estimate
 from fmp_actors.sensors.protocols.choices import ID_BYTES
 from fmp_actors.sensors.protocols.exchange import Exchange, ForestExchange, LoopyExchange
 from fmp_actors.sensors.protocols.given import Given
-from fmp_actors.sensors.protocols.trees import Cargo, Gather, Spread
+from fmp_actors.sensors.protocols.trees import Cargo, Gather, Scatter
 
 #: Thresholds by which a share must move, to be worth a new gather and broadcast. A judgement.
 _REVISION = 10
 
 
-class Correction(NamedTuple):
+class FeedbackAnswer(NamedTuple):
     means: Floats  # μ_F, as a column
     covariance: Floats  # P_F, or nothing in a later epoch
 
@@ -38,13 +38,13 @@ class FeedbackPassing(Builtin):
         to_f = Graph(np.array([0, len(touched)]), columns, self.weights[self._in_f])
         self._coupling = Coupling(to_f, touched, k)
         self._roots = [given.root] if self.choices.coordinated else given.feedback.tolist()
-        self._correction: Correction | None = None
+        self._correction: FeedbackAnswer | None = None
         self._is_corrected = False  # in this epoch
         self._gathers: list[Gather] = []
         self.is_stuck = False  #: as a root, on a system that is not positive definite
         if k:
             tree = given.routes.tree(self._roots)
-            self._spread = Spread(self, tree, "correction", self._with_size, self._correct)
+            self._scatter = Scatter(self, tree, "correction", self._with_size, self._correct)
 
     def begin(self) -> None:
         self._is_corrected = False
@@ -55,11 +55,11 @@ class FeedbackPassing(Builtin):
             if self._k
         ]
 
-    def _with_size(self, _: int, correction: Correction) -> tuple[Correction, int]:
+    def _with_size(self, _: int, correction: FeedbackAnswer) -> tuple[FeedbackAnswer, int]:
         rows = len(correction.covariance)
         return correction, (self._k + rows * (rows + 1) // 2) * self.choices.value_bytes
 
-    def _correct(self, correction: Correction) -> None:
+    def _correct(self, correction: FeedbackAnswer) -> None:
         if self._correction and self.is_later:
             correction = self._correction._replace(means=correction.means)
         self._correction = correction
@@ -96,7 +96,7 @@ class FeedbackPassing(Builtin):
                 return
             covariance = self._system.covariance()
         means = self._system.solve(total.potential)
-        self._spread.give(Correction(rounded(means), rounded(covariance)))
+        self._scatter.give(FeedbackAnswer(rounded(means), rounded(covariance)))
 
 
 class RemainderNode(FeedbackPassing):
@@ -121,7 +121,7 @@ class RemainderNode(FeedbackPassing):
         self._coupling.write_gain_potentials(X)
         self._passes[0].start(X)
 
-    def _correct(self, correction: Correction) -> None:
+    def _correct(self, correction: FeedbackAnswer) -> None:
         super()._correct(correction)
         for second in self._passes[1:]:
             second.start(self._coupling.revise(np.array([[self.h]]), correction.means))

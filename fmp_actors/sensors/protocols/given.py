@@ -9,7 +9,7 @@ from fmp_actors.arrays import Floats, Indices
 from fmp_actors.graph.subgraphs import positions_of
 from fmp_actors.sensors.protocols.choices import Choices
 from fmp_actors.sensors.protocols.units import Units
-from fmp_actors.sensors.radio.routes import Routes, Tree
+from fmp_actors.sensors.radio.routes import Routes, RoutingTree
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Given:
     period: float = 0.0
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> RoutingTree:
         return self.routes.tree([self.root])
 
     @cached_property

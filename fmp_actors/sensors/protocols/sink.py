@@ -11,7 +11,7 @@ from fmp_actors.sensors.protocols.builtin import Builtin, Estimate
 from fmp_actors.sensors.protocols.choices import ID_BYTES, OUT_OF_RANGE
 from fmp_actors.sensors.protocols.given import Given
 from fmp_actors.sensors.protocols.mote import HaltError
-from fmp_actors.sensors.protocols.trees import Cargo, Gather, Spread
+from fmp_actors.sensors.protocols.trees import Cargo, Gather, Scatter
 from fmp_actors.solver.solver import solve
 
 
@@ -57,7 +57,7 @@ class Sink(Builtin):
     def __init__(self, given: Given) -> None:
         super().__init__(given)
         self._answer = Estimate(self._rounded_h(), 1.0, False)
-        self._spread = Spread(self, given.tree, "answers", self._part, self._take)
+        self._scatter = Scatter(self, given.tree, "answers", self._part, self._take)
 
     def begin(self) -> None:
         value = self.choices.value_bytes
@@ -97,7 +97,7 @@ class Sink(Builtin):
         return np.column_stack([result.mean, result.variance])
 
     def _give(self, answers: Floats) -> None:
-        self._spread.give(dict(enumerate(self.choices.rounded(answers).tolist())))
+        self._scatter.give(dict(enumerate(self.choices.rounded(answers).tolist())))
 
     def _part(self, child: int, answers: dict[int, list[float]]) -> tuple[dict, int]:
         """In the order in which the rows came, so they need no addresses."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from fmp_actors.sensors.protocols.builtin import Builtin
 from fmp_actors.sensors.protocols.streams import Topic
-from fmp_actors.sensors.radio.routes import Tree
+from fmp_actors.sensors.radio.routes import RoutingTree
 
 #: Periods for which a revision waits for others. A judgement.
 _HOLD = 2.0
@@ -23,7 +23,12 @@ class Gather:
     """It passes on the merger of its own value and its children's, once it has them all."""
 
     def __init__(
-        self, mote: Builtin, tree: Tree, topic: Topic, cargo: Cargo, at_root: Callable[[Any], None]
+        self,
+        mote: Builtin,
+        tree: RoutingTree,
+        topic: Topic,
+        cargo: Cargo,
+        at_root: Callable[[Any], None],
     ) -> None:
         self._mote = mote
         self._parent = tree.parent[mote.node]
@@ -62,13 +67,13 @@ class Gather:
             self._at_root(merged)
 
 
-class Spread:
+class Scatter:
     """It takes a value, and gives each child its `part` of it, with the size of that."""
 
     def __init__(
         self,
         mote: Builtin,
-        tree: Tree,
+        tree: RoutingTree,
         kind: str,
         part: Callable[[int, Any], tuple[Any, int]],
         take: Callable[[Any], None],

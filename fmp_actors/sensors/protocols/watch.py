@@ -21,7 +21,7 @@ _ATTEMPTS = 100
 
 
 @dataclass(slots=True, kw_only=True)
-class Probe(Outgoing):
+class LivenessProbe(Outgoing):
     dead: frozenset[int]
     watch: "Watch"
 
@@ -79,7 +79,7 @@ class Watch:
         retries = network.mac_retries if self._given.shared else network.retries
         dead = self.routes.dead
         self._asked[peer] = False
-        probe = Probe(
+        probe = LivenessProbe(
             "probe",
             fragment_sizes(network, ID_BYTES * len(dead))[0],  # a longer list is charged one frame
             acknowledged=True,

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 from fmp_actors.sensors.radio.network import levels_of
 from fmp_actors.sensors.radio.path_loss import bit_error_rate
 
@@ -29,7 +29,7 @@ class Reception:
 
 
 class Air:
-    def __init__(self, links: Links) -> None:
+    def __init__(self, links: RadioLinks) -> None:
         network = links.network
         n = len(links.names)
         self._bit_rate = network.bit_rate

@@ -10,7 +10,7 @@ from random import Random
 
 from fmp_actors.sensors.radio.air import Air, Reception
 from fmp_actors.sensors.radio.energy import Batteries
-from fmp_actors.sensors.radio.events import Clock
+from fmp_actors.sensors.radio.events import EventClock
 from fmp_actors.sensors.radio.frames import (
     ACK,
     ACK_WAIT,
@@ -23,7 +23,7 @@ from fmp_actors.sensors.radio.frames import (
     TURNAROUND,
     Frame,
 )
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 from fmp_actors.sensors.radio.medium import Medium
 from fmp_actors.sensors.radio.sleep import Sleep
 
@@ -47,7 +47,9 @@ class Signal:
 
 
 class SharedMedium(Medium):
-    def __init__(self, links: Links, batteries: Batteries, clock: Clock, random: Random) -> None:
+    def __init__(
+        self, links: RadioLinks, batteries: Batteries, clock: EventClock, random: Random
+    ) -> None:
         super().__init__(links, batteries, clock, random)
         n = len(links.names)
         self._air = Air(links)

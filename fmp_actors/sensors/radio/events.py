@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 
-class Clock:
+class EventClock:
     """Events at one instant happen in the order in which they were planned, so runs repeat."""
 
     def __init__(self) -> None:

@@ -3,14 +3,16 @@
 from random import Random
 
 from fmp_actors.sensors.radio.energy import Batteries
-from fmp_actors.sensors.radio.events import Clock
+from fmp_actors.sensors.radio.events import EventClock
 from fmp_actors.sensors.radio.frames import ACK, ACK_WAIT, PREAMBLE, TURNAROUND, Frame
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 from fmp_actors.sensors.radio.medium import Medium
 
 
 class IdealMedium(Medium):
-    def __init__(self, links: Links, batteries: Batteries, clock: Clock, random: Random) -> None:
+    def __init__(
+        self, links: RadioLinks, batteries: Batteries, clock: EventClock, random: Random
+    ) -> None:
         super().__init__(links, batteries, clock, random)
         network = links.network
         bits = PREAMBLE + 8 * network.frame_bytes + TURNAROUND + ACK

@@ -34,7 +34,7 @@ class Link:
     awake_until: float = -math.inf  # the receiver, as the sender believes
 
 
-class Links:
+class RadioLinks:
     def __init__(self, network: Network, labels: Labels) -> None:
         self.network = network
         self.consumption = Consumption(network)

@@ -7,9 +7,9 @@ from random import Random
 
 from fmp_actors.sensors.radio.channel import Channel
 from fmp_actors.sensors.radio.energy import Batteries
-from fmp_actors.sensors.radio.events import Clock
+from fmp_actors.sensors.radio.events import EventClock
 from fmp_actors.sensors.radio.frames import Counts, Frame, Sent
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 from fmp_actors.system.memory import require_memory
 
 _TRACED_AT_ONCE = 2**16  # frames, between two looks at the free memory
@@ -24,7 +24,9 @@ class Medium(ABC):
     hop_time: float  #: the seconds that a full frame takes for one hop, if nothing goes wrong
     longest_sleep = 0.0  #: for which a sender may have to wait
 
-    def __init__(self, links: Links, batteries: Batteries, clock: Clock, random: Random) -> None:
+    def __init__(
+        self, links: RadioLinks, batteries: Batteries, clock: EventClock, random: Random
+    ) -> None:
         self.links = links
         self.clock = clock
         self.dies_at = batteries.dies_at

@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fmp_actors.errors import InputError
 from fmp_actors.model.names import name_nodes
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 
 
-class Tree(NamedTuple):
+class RoutingTree(NamedTuple):
     parent: list[int]  # negative at a root
     children: list[list[int]]
 
@@ -23,7 +23,7 @@ class Tree(NamedTuple):
 class Routes:
     """What any mote can work out from the map of the links, and from the deaths that it knows."""
 
-    def __init__(self, links: Links, dead: frozenset[int] = frozenset()) -> None:
+    def __init__(self, links: RadioLinks, dead: frozenset[int] = frozenset()) -> None:
         self.links = links
         self.dead = dead
         delivery = links.delivery
@@ -36,7 +36,7 @@ class Routes:
             for a, row in enumerate(delivery)
         ]
         self._paths: dict[tuple[int, int], tuple[Link, ...]] = {}
-        self._trees: dict[tuple[int, ...], Tree] = {}
+        self._trees: dict[tuple[int, ...], RoutingTree] = {}
         self._others = {dead: self}
 
     def without(self, dead: frozenset[int]) -> "Routes":
@@ -63,10 +63,12 @@ class Routes:
             path = self._paths[origin, destination] = self._search(origin, destination)
         return path
 
-    def tree(self, roots: Sequence[int]) -> Tree:
+    def tree(self, roots: Sequence[int]) -> RoutingTree:
         """Each mote hangs from its nearest root."""
         if (tree := self._trees.get(tuple(roots))) is None:
-            tree = self._trees[tuple(roots)] = Tree(self._parents(roots), [[] for _ in self._cost])
+            tree = self._trees[tuple(roots)] = RoutingTree(
+                self._parents(roots), [[] for _ in self._cost]
+            )
             for mote, parent in enumerate(tree.parent):
                 if parent >= 0:
                     tree.children[parent].append(mote)

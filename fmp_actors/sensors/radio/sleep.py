@@ -10,7 +10,7 @@ from random import Random
 
 from fmp_actors.sensors.radio.energy import Batteries
 from fmp_actors.sensors.radio.frames import ASSESSMENT, BACK_OFF, TURNAROUND
-from fmp_actors.sensors.radio.links import Link, Links
+from fmp_actors.sensors.radio.links import Link, RadioLinks
 
 #: In the times of bits: the longest that a sender needs to get a free channel.
 _LEAD = 7 * BACK_OFF + ASSESSMENT + TURNAROUND
@@ -20,7 +20,7 @@ _INSTANT = 1e-9  # seconds, above the rounding of any time
 
 
 class Sleep:
-    def __init__(self, links: Links, batteries: Batteries, random: Random) -> None:
+    def __init__(self, links: RadioLinks, batteries: Batteries, random: Random) -> None:
         network = links.network
         self._batteries = batteries
         self._watts = links.consumption.listening

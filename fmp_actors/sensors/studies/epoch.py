@@ -10,7 +10,7 @@ from fmp_actors.sensors.protocols.choices import OUT_OF_RANGE, Choices
 from fmp_actors.sensors.protocols.mote import HaltError
 from fmp_actors.sensors.radio.medium import Medium
 from fmp_actors.sensors.studies.fleets import ProtocolRunner
-from fmp_actors.sensors.studies.observer import Observer, Truth
+from fmp_actors.sensors.studies.observer import ErrorObserver, Truth
 from fmp_actors.sensors.studies.run import Run
 from fmp_actors.sensors.studies.survivors import surviving_model
 
@@ -31,7 +31,7 @@ class Epoch:
         self._limit = self._begun + choices.max_time
         self._used_before = medium.batteries.used(self._begun)
         self._spent_before = np.array(medium.batteries.spent)
-        self._observer = Observer(Truth.of(model))
+        self._observer = ErrorObserver(Truth.of(model))
         self.broke_off: str | None = None  #: why it did
 
     def run(self) -> Run:

@@ -44,14 +44,14 @@ SUMMARISED = {
 }
 
 
-class Interval(NamedTuple):
+class ConfidenceInterval(NamedTuple):
     """That of 95%, by Student's t. What too few values leave unknown is NaN."""
 
     mean: float
     half_width: float
 
     @classmethod
-    def of(cls, values: Iterable[float]) -> "Interval":
+    def of(cls, values: Iterable[float]) -> "ConfidenceInterval":
         known = np.array([value for value in values if value == value], float)
         if len(known) < 2 or not np.isfinite(known).all():
             return cls(known.mean() if len(known) else np.nan, np.nan)

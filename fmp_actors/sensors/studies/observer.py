@@ -36,7 +36,7 @@ class Truth(NamedTuple):
         return _average(self.misses(mean)), _average(abs(variance / self.variance - 1))
 
 
-class Observer:
+class ErrorObserver:
     def __init__(self, truth: Truth) -> None:
         self.truth = truth
         self._looks: list[tuple[float, ...]] = []

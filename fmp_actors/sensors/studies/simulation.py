@@ -15,9 +15,9 @@ from fmp_actors.sensors.protocols.mote import motes_on
 from fmp_actors.sensors.protocols.protocol import Protocol
 from fmp_actors.sensors.radio.csma import SharedMedium
 from fmp_actors.sensors.radio.energy import Batteries
-from fmp_actors.sensors.radio.events import Clock
+from fmp_actors.sensors.radio.events import EventClock
 from fmp_actors.sensors.radio.ideal import IdealMedium
-from fmp_actors.sensors.radio.links import Links
+from fmp_actors.sensors.radio.links import RadioLinks
 from fmp_actors.sensors.radio.network import Network
 from fmp_actors.sensors.radio.routes import Routes
 from fmp_actors.sensors.studies.builtin_fleet import BuiltinRunner
@@ -39,13 +39,13 @@ class Simulation:
         require_room_for_motes(model, network)
         self._choices = choices
         self._models = [model, *_later_models(model, choices.epochs)]
-        links = Links(network, model.labels)
+        links = RadioLinks(network, model.labels)
         deaths = [float(network.deaths.get(name, math.inf)) for name in links.names]
         batteries = Batteries(
             network, deaths, len(self._models) * (choices.max_time + choices.interval)
         )
         random = Random(int(choices.seed))
-        self._medium = _MEDIA[network.medium](links, batteries, Clock(), random)
+        self._medium = _MEDIA[network.medium](links, batteries, EventClock(), random)
         hop = self._medium.hop_time
         for name, least in (("period", _SHORTEST_PERIOD * hop), ("timeout", hop)):
             if (seconds := getattr(choices, name)) is not None and seconds < least:

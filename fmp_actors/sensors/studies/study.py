@@ -22,7 +22,7 @@ from fmp_actors.system.memory import require_memory
 _SECONDS_FOR_RAY = 30.0
 
 
-class Trial(NamedTuple):
+class Replication(NamedTuple):
     case: Case
     seed: int
     positions: Floats
@@ -35,7 +35,7 @@ def run_study(
     backend: str,
     address: str | None,
     on_progress: Callable[[int], None],
-) -> tuple[list[Trial], list[str]]:
+) -> tuple[list[Replication], list[str]]:
     """By case and then by seed, wherever they ran; with notes on how files were read."""
     require_choice("backend", backend, ("auto", "inline", "ray"))
     if address is not None and backend == "inline":
@@ -43,23 +43,23 @@ def run_study(
     swept = scenario.swept
     notes = _check(scenario)
     jobs = [(case, swept, seed, trace) for case in scenario.cases for seed in scenario.seeds]
-    trials: list[Trial] = []
+    replications: list[Replication] = []
     seconds: list[float] = []
-    while len(trials) < len(jobs) and not _wants_ray(backend, address, seconds, len(jobs)):
+    while len(replications) < len(jobs) and not _wants_ray(backend, address, seconds, len(jobs)):
         start = time.perf_counter()
-        trials.append(_run(*jobs[len(trials)]))
+        replications.append(_run(*jobs[len(replications)]))
         seconds.append(time.perf_counter() - start)
-        on_progress(len(trials))
-    if len(trials) < len(jobs):
+        on_progress(len(replications))
+    if len(replications) < len(jobs):
         with closing(RayRuntime(address)) as runtime:
-            left = [partial(_run, *job) for job in jobs[len(trials) :]]
+            left = [partial(_run, *job) for job in jobs[len(replications) :]]
             runtime.request(Needs(len(left), BYTES_PER_ACTOR * len(left)))
-            done: dict[int, Trial] = {}
-            for place, trial in runtime.run_tasks(left):
-                done[place] = trial
-                on_progress(len(trials) + len(done))
-        trials += [done[place] for place in range(len(left))]
-    return trials, notes
+            done: dict[int, Replication] = {}
+            for place, replication in runtime.run_tasks(left):
+                done[place] = replication
+                on_progress(len(replications) + len(done))
+        replications += [done[place] for place in range(len(left))]
+    return replications, notes
 
 
 def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: int) -> bool:
@@ -102,8 +102,8 @@ def _check(scenario: Scenario) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _run(case: Case, swept: list[str], seed: int, trace: bool) -> Trial:
+def _run(case: Case, swept: list[str], seed: int, trace: bool) -> Replication:
     # shadowing can cut the network under one seed alone
     with _naming([*case.settings(swept), f"the seed {seed}"]):
         positions, model, network, choices, _ = deploy(case, seed, trace)
-        return Trial(case, seed, positions, Simulation(model, network, choices).run())
+        return Replication(case, seed, positions, Simulation(model, network, choices).run())
