@@ -15,8 +15,8 @@ from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_c
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.ray.autoscaler import open_autoscaler
 from fmp_actors.runtime.ray.demand import Demand, working_nodes
-from fmp_actors.runtime.ray.parcels import Serialized
 from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
+from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.tasks import Tasks
 
 #: Without any further actor coming up. A judgement.

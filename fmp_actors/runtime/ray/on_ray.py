@@ -12,7 +12,7 @@ from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError, ResourceError
 from fmp_actors.runtime.machine import Capacity, Needs, connected, machine_capacity
 from fmp_actors.runtime.ray.bridge import Bridge, is_for_jobs
-from fmp_actors.runtime.ray.parcels import pack, unpack
+from fmp_actors.runtime.ray.serialization import pack, unpack
 
 #: For Python, Ray, numba and scipy. A judgement, in round figures.
 BYTES_PER_ACTOR = 200_000_000

@@ -16,7 +16,7 @@ from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.ray.parcels import Serialized, pack, unpack
+from fmp_actors.runtime.ray.serialization import Serialized, pack, unpack
 from fmp_actors.runtime.ray.worker import drop_rays_thread_limit
 from fmp_actors.system.threads import allow_threads
 from fmp_actors.system.ticks import listening

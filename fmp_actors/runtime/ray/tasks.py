@@ -6,7 +6,7 @@ import ray
 from ray.exceptions import RayError
 
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.runtime.ray.parcels import Serialized
+from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.worker import run_task
 
 #: For cancelled tasks to end. A judgement.

@@ -7,7 +7,7 @@ import psutil
 import ray
 
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
-from fmp_actors.runtime.ray.parcels import Serialized, pack, unpack
+from fmp_actors.runtime.ray.serialization import Serialized, pack, unpack
 from fmp_actors.system.cpus import THREAD_VARIABLES
 
 

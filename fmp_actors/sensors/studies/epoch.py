@@ -9,9 +9,9 @@ from fmp_actors.sensors.protocols.builtin import Estimate
 from fmp_actors.sensors.protocols.choices import OUT_OF_RANGE, Choices
 from fmp_actors.sensors.protocols.mote import HaltError
 from fmp_actors.sensors.radio.medium import Medium
-from fmp_actors.sensors.studies.fleets import ProtocolRunner
 from fmp_actors.sensors.studies.observer import ErrorObserver, Truth
 from fmp_actors.sensors.studies.run import Run
+from fmp_actors.sensors.studies.runners import ProtocolRunner
 from fmp_actors.sensors.studies.survivors import surviving_model
 
 #: Each look at the errors comes this many times as long after the start. A judgement.

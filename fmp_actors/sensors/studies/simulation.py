@@ -20,11 +20,11 @@ from fmp_actors.sensors.radio.ideal import IdealMedium
 from fmp_actors.sensors.radio.links import RadioLinks
 from fmp_actors.sensors.radio.network import Network
 from fmp_actors.sensors.radio.routes import Routes
-from fmp_actors.sensors.studies.builtin_fleet import BuiltinRunner
+from fmp_actors.sensors.studies.builtin_runner import BuiltinRunner
 from fmp_actors.sensors.studies.epoch import Epoch
-from fmp_actors.sensors.studies.fleets import CustomRunner, ProtocolRunner
 from fmp_actors.sensors.studies.footprint import epochs_that_fit, require_room_for_motes
 from fmp_actors.sensors.studies.run import Run
+from fmp_actors.sensors.studies.runners import CustomRunner, ProtocolRunner
 
 #: Of the time for one hop. With a shorter period, a run would be all timers. A judgement.
 _SHORTEST_PERIOD = 1e-3

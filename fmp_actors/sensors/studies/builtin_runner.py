@@ -23,10 +23,10 @@ from fmp_actors.sensors.protocols.sink import Sink
 from fmp_actors.sensors.protocols.units import units_for
 from fmp_actors.sensors.radio.medium import Medium
 from fmp_actors.sensors.radio.routes import Routes
-from fmp_actors.sensors.studies.fleets import ProtocolRunner, row_of
 from fmp_actors.sensors.studies.footprint import require_room_for_feedback
+from fmp_actors.sensors.studies.runners import ProtocolRunner, row_of
 from fmp_actors.sensors.studies.survivors import surviving_model
-from fmp_actors.sensors.studies.vigil import TimeoutScheduler
+from fmp_actors.sensors.studies.timeouts import TimeoutScheduler
 from fmp_actors.solver.layouts import require_forest
 
 
