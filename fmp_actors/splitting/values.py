@@ -45,7 +45,7 @@ class _Findings(NamedTuple):
 
     rows: int
     empty: int
-    telling: list[tuple[float, int]]  # values that show stray markers, with their origins
+    telling: list[tuple[float, int, int]]  # values that show stray markers: each, its count, origin
     strangers: list[_UnknownRows]
     extremes: list[str]  # of the names, if they are numbers
 
@@ -71,11 +71,11 @@ def read_readings(executor: ShuffleExecutor, export: Export, keys: Keys) -> Shuf
     roles, sent, findings = _send_values(executor, export, keys, are_readings=True)
     sample = export.sample
     options = sample.options
-    telling = dict(reversed([each for block in findings for each in block.telling]))
+    telling = [each for block in findings for each in block.telling]
     name = f"In {export.name}, the column {sample.name(roles.all(Role.VALUE)[0])}"
-    origins = list(telling.values())
+    values, counts = (np.array([each[field] for each in telling]) for field in (0, 1))
     refuse_stray_markers(
-        np.array(list(telling)), options.nodata, name, lambda at: export.where(origins[at])
+        values, options.nodata, name, lambda at: export.where(telling[at][2]), counts
     )
 
     information, strangers, used = executor.step(_add_up_readings, keys.buckets, sent, keys.by_id)
@@ -180,7 +180,7 @@ def _send_block(
         values = table.finite_numbers(value)
     empty = np.isnan(values)
     noise = noise_of_rows(table, next(iter(noise_column), None), ~empty)
-    telling = [(values[row], origins[row]) for row in telling_values(values)]
+    telling = [(values[row], count, origins[row]) for row, count in telling_values(values)]
     findings = _Findings(len(values), int(empty.sum()), telling, [], [])
     buckets = len(starts) - 1
     if kind is None:

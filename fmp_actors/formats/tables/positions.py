@@ -179,7 +179,7 @@ def _refuse_markers(table: Table, axis: int, values: Floats) -> None:
     nodata = table.options.nodata
     blank_markers([], nodata)  # a fault in `nodata` itself keeps its own message
     try:
-        refuse_stray_markers(values, nodata, "")
+        refuse_stray_markers(np.unique(values), nodata, "")  # a station may have many rows
     except InputError:
         row = int(np.argmax(abs(values - np.median(values))))
         raise table.fault(
