@@ -6,7 +6,7 @@ pandas, xarray and netCDF4 are never imported here. Whoever holds one of their o
 import itertools
 import math
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple, Self
 
@@ -16,11 +16,15 @@ import scipy.sparse as sp
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.alignment import order_along
+from fmp_actors.model.cf_attributes import (
+    decoded,
+    decoded_after_xarray,
+    has_unpacked_limits,
+    without_limits,
+)
 from fmp_actors.model.names import Labels
-from fmp_actors.model.nodata import NoData, blank_markers, unpacked
+from fmp_actors.model.nodata import NoData
 from fmp_actors.system.memory import require_memory
-
-_MARKER_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # CF's two, and rasterio's
 
 
 class Labelled(NamedTuple):
@@ -86,15 +90,18 @@ def labelled(given: Any, name: str, nodata: NoData = "none") -> Labelled:
     if _is(given, "xarray", "DataArray") or _is(given, "xarray", "Variable"):
         indexes = getattr(given, "indexes", {})
         axes = tuple(indexes[each].tolist() if each in indexes else None for each in given.dims)
-        return Labelled(_decoded(given.values, given.attrs, name, nodata), axes, given.dims)
+        values = _numbers(given.values, name)
+        values = decoded_after_xarray(values, given.attrs, given.encoding, name, nodata)
+        return Labelled(values, axes, given.dims)
     if _is(given, "netCDF4", "Variable"):
         return _from_netcdf(given, name, nodata)
     if isinstance(given, list | tuple) and _holds_objects(given):
         return _stacked([labelled(layer, name, nodata) for layer in given], name)
     if _is(given, "scipy.io._netcdf", "netcdf_variable"):
-        values = _decoded(given.data, vars(given), name, nodata)
+        values = decoded(_numbers(given.data, name), vars(given), name, nodata)
         return Labelled(values, (None,) * values.ndim, given.dimensions)
-    values = _decoded(given, getattr(given, "attrs", {}), name, nodata)  # h5py has attrs too
+    attributes = getattr(given, "attrs", {})  # h5py has them too
+    values = decoded(_numbers(given, name), attributes, name, nodata)
     return Labelled(values, (None,) * values.ndim)
 
 
@@ -143,27 +150,20 @@ def _numbers(given: Any, name: str) -> np.ndarray:
     return np.where(given.mask, np.nan, array) if np.ma.is_masked(given) else array
 
 
-def _decoded(given: Any, attributes: Mapping, name: str, nodata: NoData) -> np.ndarray:
-    """By the attributes of the CF conventions. A library that applies them removes them."""
-    values = _numbers(given, name)
-    for key in _MARKER_ATTRIBUTES:
-        if (markers := attributes.get(key)) is not None:
-            values = blank_markers(values, np.ravel(markers).tolist())
-    scale = float(np.ravel(attributes.get("scale_factor", 1))[0])
-    offset = float(np.ravel(attributes.get("add_offset", 0))[0])
-    return values if (scale, offset) == (1, 0) else unpacked(values, scale, offset, nodata, name)
-
-
 def _from_netcdf(variable: Any, name: str, nodata: NoData) -> Labelled:
     """netCDF4 masks it. It is unpacked here, if the library would, so that markers can be seen."""
     masking = variable.mask
     scaling = variable.scale
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs()}
     ours = scaling and "_Unsigned" not in attributes  # which the library applies only as it scales
-    variable.set_auto_mask(True)
+    misreads_limits = ours and has_unpacked_limits(attributes, np.dtype(variable.dtype))
+    if not misreads_limits:
+        attributes = without_limits(attributes)
+    variable.set_auto_mask(not misreads_limits)
     variable.set_auto_scale(scaling and not ours)
     try:
-        values = _decoded(variable[...], attributes if ours else {}, name, nodata)
+        values = _numbers(variable[...], name)
+        values = decoded(values, attributes if ours else {}, name, nodata)
     finally:
         variable.set_auto_mask(masking)
         variable.set_auto_scale(scaling)
