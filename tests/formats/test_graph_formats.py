@@ -80,12 +80,19 @@ def test_inla_may_break_its_lines_anywhere(tmp_path_factory, G, width, first):
 
 
 @pytest.mark.parametrize("name", ["near.gwt", "near"])
-@pytest.mark.parametrize("header", ["0 4 towns.shp ID", "4"])
+@pytest.mark.parametrize("header", ["0 4 towns.shp ID", "1 4 towns.shp ID", "4"])
 def test_gwt_numbers_are_weights_only_on_request(saved, name, header):
     path = saved(f"{header}\n1 2 7.5\n2 1 7.5\n4 2 0\n", name)
     G = fmp.load_graph(path)
     assert (list(G), weights(G)) == ([1, 2, 3, 4], {(1, 2): 1, (2, 4): 1})
     assert weights(fmp.load_graph(path, weights="file")) == {(1, 2): 7.5}
+
+
+def test_a_first_edge_from_node_1_is_no_header(saved):
+    path = saved("1 3 0.5\n2 3 0.25\n", "edges.gwt")
+    assert weights(fmp.load_graph(path)) == {(1, 3): 0.5, (2, 3): 0.25}
+    with pytest.raises(fmp.InputError, match="expected the number of nodes"):
+        fmp.load_graph(path, format="gwt")
 
 
 def test_a_public_gwt_file_gives_each_point_its_four_nearest(data):

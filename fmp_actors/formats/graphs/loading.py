@@ -10,7 +10,7 @@ from fmp_actors.formats.graphs.edge_lists import read_edge_list
 from fmp_actors.formats.graphs.graphml import read_graphml
 from fmp_actors.formats.graphs.gwt import looks_like_gwt, read_gwt
 from fmp_actors.formats.graphs.metis import read_metis
-from fmp_actors.formats.graphs.neighbour_lists import read_neighbour_list
+from fmp_actors.formats.graphs.neighbour_lists import is_keyed, read_neighbour_list
 from fmp_actors.formats.matrices.loading import read_marked_matrix
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions, as_keywords
 from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
@@ -127,8 +127,10 @@ def _candidates(path: Path) -> list[str | None]:
     filled = (words for _, words in token_lines(path) if words)
     header, *body = list(itertools.islice(filled, _SAMPLE)) or [[""]]
     counts = [whole_number(word) is not None for word in header]
-    keyed = header[0] == "0" and counts[1:3] == [True, False] and len(header) > 3
-    if suffix in (".gwt", ".kwt") and (counts == [True] or header[0] == "0") and len(header) != 3:
+    # An edge list may start with `1 2 road paved` too, but its other lines are then not shorter.
+    flagged = header[0] == "0" or (is_keyed(header) and {*map(len, body)} == {3})
+    keyed = flagged and counts[1:3] == [True, False] and len(header) > 3
+    if suffix in (".gwt", ".kwt") and (counts == [True] or flagged) and len(header) != 3:
         return ["gwt"]
     if counts == [True] or keyed or suffix == ".gal":
         return ["gal", "gwt"] if looks_like_gwt(body) else ["gal"]

@@ -1,7 +1,7 @@
 """INLA and GAL: the number of nodes, and for each its name, a count and that many neighbours.
 
 INLA usually keeps a node on one line, but needs no line breaks. GAL keeps a node on two lines, and
-its newer header is `0 NODES NAME KEY`.
+its newer header is `0 NODES NAME KEY`, where some writers put 1 for the 0.
 """
 
 import itertools
@@ -12,15 +12,21 @@ import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels
-from fmp_actors.formats.text import at_line, quoted, token_lines, whole_number
+from fmp_actors.formats.text import at_line, quoted, to_number, token_lines, whole_number
 from fmp_actors.model.names import Labels
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_edges
+
+
+def is_keyed(header: list[str]) -> bool:
+    """Whether it has a flag before the number of nodes. Three numbers from 1 are rather an edge."""
+    numbers_follow = len(header) > 2 and to_number(header[2]) is not None
+    return len(header) > 1 and (header[0] == "0" or (header[0] == "1" and not numbers_follow))
 
 
 def read_header(path: Path, lines: Iterator[tuple[int, list[str]]]) -> tuple[int, int, bool]:
     """Its line, the number of nodes, and whether a key names them."""
     top, header = next(lines, (1, [""]))
-    keyed = len(header) > 1 and header[0] == "0"
+    keyed = is_keyed(header)
     n = whole_number(header[keyed])
     if not n or (len(header) > 1 and not keyed):
         raise at_line(path, top, "expected the number of nodes, as INLA, GAL and GWT have it.")
@@ -31,7 +37,7 @@ def read_neighbour_list(path: Path) -> Neighbourhood:
     """A neighbour that only one side lists counts too, as nearest neighbours are saved that way."""
     lines = ((number, words) for number, words in token_lines(path) if words)
     top, header = next(lines, (1, [""]))
-    if len(header) > 1 and header[0] != "0":
+    if len(header) > 1 and not is_keyed(header):
         return _read_unbroken(path)
     try:
         return _read_by_lines(path, itertools.chain([(top, header)], lines))
