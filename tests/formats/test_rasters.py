@@ -4,8 +4,10 @@ import sys
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from numpy.testing import assert_array_equal
 from rasterio.control import GroundControlPoint
+from rasterio.vrt import WarpedVRT
 
 import fmp_actors as fmp
 from fmp_actors.formats.rasters.loading import read_mask, read_raster, write_geotiff
@@ -69,6 +71,7 @@ def test_one_of_several_bands_must_be_chosen(tiff):
         GRID.replace("30\n40 ", "30 40\n\n").replace("50 60", "50\n60"),
         GRID.replace("xllcorner 500000", "xllcenter 500012,5").replace("40", "40,000"),
         GRID.replace("cellsize 25", "dx 25\ndy 25").replace("-1", "nan"),
+        GRID + "\nProjection UTM\nZone 33\n1 2 3\n",
     ],
 )
 def test_an_esri_grid_is_read_as_gdal_reads_its_plain_form(saved, content):
@@ -83,6 +86,9 @@ def test_an_esri_grid_is_read_as_gdal_reads_its_plain_form(saved, content):
     [
         (GRID.replace("50 60", "5O 60"), "line 8: '5O' is not a number"),
         (GRID.replace("30\n40", "30 40\n"), "line 7: 4 cells, but ncols is 3"),
+        (GRID[:-9] + "END\n", "line 8: 'END' is not a number"),
+        (GRID + "NA 80 90\n", "announces 2 × 3 cells, but has 9"),
+        (GRID.replace(" 60", " 1,260") + "Units m,s\n", "may have a decimal comma"),
         (GRID[:-9], "announces 2 × 3 cells, but has 3"),
         (GRID.replace(" 60", " 1,260"), "line 8: '1,260' may have a decimal comma"),
         (GRID.replace("nrows 2", "nrows 2.5"), "nrows is a whole number"),
@@ -177,3 +183,26 @@ def test_a_world_file_does_not_place_the_next_result(tiff, tmp_path):
     assert read_raster(path).georeference.transform
     write_geotiff(path, CELLS, CELLS, unplaced)
     assert read_raster(path, band=1).georeference.transform is None
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int16", "uint8"])
+@pytest.mark.parametrize("bands", [1, 2])
+def test_cells_that_a_warp_leaves_transparent_are_missing(tmp_path, dtype, bands):
+    cells = np.array([[0, 20, 30], [40, 50, 60]], dtype)
+    profile = {"crs": "EPSG:32633", "transform": TRANSFORM, "dtype": dtype}
+    with rasterio.open(tmp_path / "in.tif", "w", "GTiff", 3, 2, bands, **profile) as file:
+        file.write(np.stack([cells] * bands))
+    wider = {"transform": TRANSFORM, "width": 4, "height": 2, "add_alpha": True}
+    with rasterio.open(tmp_path / "in.tif") as file, WarpedVRT(file, **wider) as warped:
+        rasterio.shutil.copy(warped, tmp_path / "warped.tif", driver="GTiff")
+    values = read_raster(tmp_path / "warped.tif", band=None if bands == 1 else 2).values
+    assert_array_equal(values, [[0, 20, 30, NAN], [40, 50, 60, NAN]])
+
+
+def test_text_below_an_esri_grid_is_noted(saved):
+    assert "from line 9" in read_raster(saved(GRID + "NOTES\n", "grid.asc")).notes[-1]
+
+
+def test_an_esri_grid_that_gdal_wrote_is_read(tiff, tmp_path):
+    rasterio.shutil.copy(tiff(STORED), tmp_path / "grid.asc", driver="AAIGrid")
+    assert_array_equal(read_raster(tmp_path / "grid.asc").values, CELLS)

@@ -22,6 +22,7 @@ from fmp_actors.model.nodata import NoData, blank_markers
 from fmp_actors.model.rasters import require_room_for_raster
 
 _KEY = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata(_value)?")
+_TRAILER = re.compile(r"[^\W\d]|[#%]")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 _Lines = Iterator[tuple[int, list[str]]]
@@ -42,12 +43,13 @@ def read_esri_ascii(path: Path, nodata: NoData) -> RasterFile:
         shape = int(header["nrows"]), int(header["ncols"])
         if believable(path, math.prod(shape)):
             require_room_for_raster(str(path), shape)
-        lines = [(number, _cells(path, number, cells)) for number, cells in body]
-    _refuse_thousands(path)
+        lines, trailer = _read_cells(path, body, math.prod(shape))
+    _refuse_thousands(path, trailer)
     values = _in_shape(path, lines, *shape)
     values = blank_markers(values, header.get("nodata_value", header.get("nodata")))
     holes = np.count_nonzero(np.isnan(values))
     notes = [f"{path.name} declares {holes:,} of its {values.size:,} cells missing"] * bool(holes)
+    notes += [f"the text below the cells, from line {trailer}, was passed over"] * bool(trailer)
     georeference = Georeference(_coordinate_system(path), _transform(path, header))
     return RasterFile(blank_markers(values, nodata), "an ESRI ASCII grid", georeference, notes)
 
@@ -73,6 +75,19 @@ def _read_header(path: Path, lines: _Lines) -> tuple[dict[str, float], _Lines]:
     return header, lines
 
 
+def _read_cells(
+    path: Path, body: _Lines, count: int
+) -> tuple[list[tuple[int, Floats]], int | None]:
+    """Each line's, and the line from which words follow the last cell, as some writers add."""
+    lines: list[tuple[int, Floats]] = []
+    for number, words in body:
+        if count == 0 and _TRAILER.match(words[0]) and cell_number(words[0]) is None:
+            return lines, number
+        lines.append((number, _cells(path, number, words)))
+        count -= len(words)
+    return lines, None
+
+
 def _cells(path: Path, line: int, words: list[str]) -> Floats:
     with suppress(ValueError):
         return np.loadtxt(words, comments=None, ndmin=1)
@@ -82,11 +97,11 @@ def _cells(path: Path, line: int, words: list[str]) -> Floats:
     return np.array(values)
 
 
-def _refuse_thousands(path: Path) -> None:
+def _refuse_thousands(path: Path, trailer: int | None) -> None:
     """A comma is a decimal mark, if one number in the file can be read in no other way."""
     doubt = None
     with open_text(path) as file:
-        for number, line in enumerate(file, 1):
+        for number, line in enumerate(itertools.islice(file, trailer and trailer - 1), 1):
             for word in (word for word in _words(line) if "," in word) if "," in line else ():
                 if not _THOUSANDS.fullmatch(word):
                     return

@@ -42,7 +42,9 @@ def read_geotiff(path: Path, nodata: NoData, band: int | str | None) -> RasterFi
         require_room_for_raster(str(path), dataset.shape)
         tile = 8 * math.prod(dataset.block_shapes[index])  # it may be larger than the raster
         require_memory(tile, f"One tile of {path}", "Write it again with smaller tiles")
-        stored = dataset.read(index + 1, masked=True)  # by its nodata value, mask or alpha band
+        stored = dataset.read(index + 1, masked=True)  # by its nodata value or mask
+        for alpha in set(_alpha_bands(dataset)) - {index}:  # GDAL heeds only some of them
+            stored[~(dataset.read(alpha + 1) > 0)] = np.ma.masked
         declared = dataset.nodatavals[index]
         scale = dataset.scales[index]
         offset = dataset.offsets[index]
@@ -128,7 +130,7 @@ def _choose_band(path: Path, dataset: Any, band: int | str | None) -> int:
     """Its index from 0. An alpha band only says which cells are missing."""
     names = [name or "" for name in dataset.descriptions]
     if band is None:
-        found = [i for i, colour in enumerate(dataset.colorinterp) if colour.name != "alpha"]
+        found = [i for i in range(dataset.count) if i not in _alpha_bands(dataset)]
     else:
         wanted = str(band).strip().casefold()
         found = [i for i in range(dataset.count) if wanted == str(i + 1)]
@@ -138,6 +140,10 @@ def _choose_band(path: Path, dataset: Any, band: int | str | None) -> int:
     listed = ", ".join(f"{i} ({name})" if name else str(i) for i, name in enumerate(names, 1))
     problem = "several bands" if band is None else f"no one band {band!r}"
     raise InputError(f"{path} has {problem}. Choose with --band among {listed}.")
+
+
+def _alpha_bands(dataset: Any) -> list[int]:
+    return [i for i, colour in enumerate(dataset.colorinterp) if colour.name == "alpha"]
 
 
 def _georeference(dataset: Any) -> Georeference:
