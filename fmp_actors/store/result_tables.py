@@ -54,7 +54,7 @@ class TableDraft(Draft):
         moments = {name: array for name, array in arrays.items() if name != "nodes"}
         write_parquet(content := io.BytesIO(), {"node": keys} | moments)
         self.folder.create()
-        self._staging.write(_part_beside(self._name_of(index)), content.getbuffer())
+        self._staging.write(_part_beside(self._name_of(index)), content.getvalue())
         return super().write(index, arrays)
 
     def publish(self, records: list[Record], fields: dict[str, Any]) -> None:
