@@ -1,4 +1,4 @@
-"""Stripping tree-like fringes. What is left, the core, holds every cycle."""
+"""Stripping tree-like fringes. What is left, the 2-core, holds every cycle."""
 
 from typing import NamedTuple
 

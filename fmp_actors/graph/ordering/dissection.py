@@ -27,7 +27,7 @@ def by_metis(graph: Graph, weights: Indices) -> Indices:
 
 
 def by_levels(graph: Graph, weights: Indices) -> Indices:
-    """Each piece is separated by a level of a breadth-first search from its rim."""
+    """George and Liu's way: a level of a search from a pseudo-peripheral node parts each piece."""
     return _by_levels(_own_columns(graph, weights))
 
 

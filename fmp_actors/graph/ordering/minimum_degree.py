@@ -41,6 +41,8 @@ _RANKS_PER_DEGREE = 2  # finer queues than whole degrees, since ranks are not wh
 
 
 class _Quotient(NamedTuple):
+    """The quotient graph, of variables and elements."""
+
     nodes: np.ndarray  # of _NODE
     pool: Indices
     queues: Indices  # the first variable of each rank
@@ -141,7 +143,7 @@ def _eliminate(quotient: _Quotient) -> bool:
 def _form_element(
     nodes: np.ndarray, pool: Indices, queues: Indices, p: int, start: int, rows: int
 ) -> None:
-    """The pivot p takes the place of its elements, and lists their variables and its own."""
+    """Element absorption: p takes its elements' place, and lists their variables and its own."""
     pivot = nodes[p]
     pivot.weight = 0
     end = start
@@ -188,7 +190,7 @@ def _update_lists(
 ) -> int:
     """Prune the lists of the pivot's variables, and bound their degrees outside the pivot.
 
-    One that has nothing outside is eliminated with the pivot. Returns the weight of those.
+    Mass elimination: one that has nothing outside goes with the pivot. Returns the weight of those.
     """
     pivot = nodes[p]
     gone = 0
@@ -238,7 +240,7 @@ def _update_lists(
 def _merge_equals(
     nodes: np.ndarray, pool: Indices, buckets: Indices, p: int, stamp: int, rows: int
 ) -> int:
-    """Merge those of the pivot's variables whose lists are equal. Returns a fresh stamp."""
+    """The pivot's variables with equal lists become supervariables. Returns a fresh stamp."""
     for at in range(uint64(nodes[p].start), uint64(nodes[p].start + nodes[p].length)):
         member = nodes[uint32(pool[at])]
         if pool[at] >= rows or not member.weight:

@@ -1,4 +1,4 @@
-"""From an elimination order to its tree of dense fronts, by structure alone.
+"""Symbolic Cholesky factorization: from an elimination order to its tree of dense fronts.
 
 Columns beyond the graph's last row are feedback nodes: they join borders and are never eliminated.
 """
@@ -19,7 +19,7 @@ def elimination_tree(graph: Graph) -> Indices:
     indptr, indices, _ = graph
     n = len(indptr) - 1
     parent = np.full(n, -1, np.int32)
-    shortcut = np.full(n, -1, np.int32)
+    shortcut = np.full(n, -1, np.int32)  # to an ancestor, by path compression
     for i in range(n):
         for e in range(uint64(indptr[i]), uint64(indptr[i + 1])):
             j = indices[e]
@@ -34,7 +34,7 @@ def elimination_tree(graph: Graph) -> Indices:
 
 @kernel
 def border_sizes(graph: Graph, parent: Indices, weights: Indices) -> Indices:
-    """How many later nodes each node is tied to when it is eliminated. Needs a postorder.
+    """The column counts of the Cholesky factor, without the diagonal. Needs a postorder.
 
     Node i is in the borders along the paths from its earlier neighbours up to itself. Marking +1
     where a path starts and -1 where it joins another or ends makes each size a sum over a subtree,
@@ -67,7 +67,7 @@ def border_sizes(graph: Graph, parent: Indices, weights: Indices) -> Indices:
 
 @kernel
 def group_into_fronts(parent: Indices, border: Indices) -> Indices:
-    """Where each front starts. A front absorbs the child before it if that stores few zeros."""
+    """Where each relaxed supernode starts. One absorbs its last child if that stores few zeros."""
     n = len(parent)
     start = np.empty(n + 1, np.int32)
     entries = np.empty(n, np.int64)

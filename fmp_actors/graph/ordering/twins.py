@@ -1,5 +1,6 @@
 """Merging twins: neighbours that have the same other neighbours, as the unknowns of one point do.
 
+They are the indistinguishable nodes of the textbooks, and a group of them is a supervariable.
 Twins can be eliminated together at no cost, so an order is sought on the far smaller graph of
 their groups. Columns beyond the last row stay as they are.
 """

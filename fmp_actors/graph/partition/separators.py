@@ -6,7 +6,7 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Indices
 from fmp_actors.graph.fringes import core_of
-from fmp_actors.graph.partition.regions import grow_regions
+from fmp_actors.graph.partition.aggregation import grow_regions
 from fmp_actors.graph.subgraphs import induced, where
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import kernel
@@ -26,7 +26,7 @@ def covers(own: Any, other: Any, first: Any) -> Any:
 
 @kernel
 def separator(graph: Graph, owner: Indices) -> Flags:
-    """Nodes that cover every edge between owners, none of them redundant."""
+    """A vertex separator: a minimal vertex cover of the edges between owners."""
     indptr, indices, _ = graph
     n = len(owner)
     cut = np.zeros(n, np.int32)
