@@ -1,7 +1,9 @@
 """Models and shards that the tests of several folders use."""
 
+import networkx as nx
 import numpy as np
 import scipy.sparse as sp
+from scipy.spatial import Delaunay
 
 import fmp_actors as fmp
 
@@ -24,3 +26,8 @@ def by_hand(folder, J, parts, **extras):
 
 
 RING = 3 * np.eye(6) - np.roll(np.eye(6), 1, 0) - np.roll(np.eye(6), -1, 0)
+
+
+def triangulation(n):
+    triangles = Delaunay(np.random.default_rng(0).random((n, 2))).simplices
+    return nx.Graph(np.vstack([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]]).tolist())

@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from fmp_actors import cost_model
 from fmp_actors.arrays import Indices
 from fmp_actors.elimination.node_sets import NO_CLIQUES, NodeSets
-from fmp_actors.graph.distances import nearest
 from fmp_actors.graph.lattices import is_regular
 from fmp_actors.graph.ordering import dissection, supernodes
 from fmp_actors.graph.ordering.minimum_degree import minimum_degree
 from fmp_actors.graph.ordering.twins import Groups, merge_twins, singletons
+from fmp_actors.graph.partition.aggregation import nearest
 from fmp_actors.graph.subgraphs import (
     adjacency_of,
     from_adjacency,

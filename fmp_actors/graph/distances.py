@@ -1,4 +1,4 @@
-"""Breadth-first searches."""
+"""Breadth-first searches, and the level structures that they give."""
 
 from typing import NamedTuple
 
@@ -16,32 +16,12 @@ class BreadthFirst(NamedTuple):
 
     @property
     def rim(self) -> int:
-        """A node as far as any from the start of its component."""
+        """A pseudo-peripheral node: one as far as any from the start of its component."""
         return int(self.order[-1])
 
 
 def breadth_first(graph: Graph, start: int = 0) -> BreadthFirst:
     return BreadthFirst(*_search(graph, start))
-
-
-@kernel
-def nearest(graph: Graph, start: int, count: int) -> Indices:
-    """The first `count` rows that a search from `start` reaches, or all those of its component."""
-    indptr, indices, _ = graph
-    order = np.empty(count, np.int32)
-    seen = np.zeros(len(indptr) - 1, np.bool_)
-    order[0] = start
-    seen[start] = True
-    done = 0
-    end = 1
-    while done < end:
-        for j in indices[indptr[order[done]] : indptr[order[done] + 1]]:
-            if end < count and j < len(seen) and not seen[j]:
-                order[end] = j
-                seen[j] = True
-                end += 1
-        done += 1
-    return order[:end]
 
 
 def hops_from(graph: Graph, start: int) -> Indices:

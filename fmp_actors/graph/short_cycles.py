@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmp_actors.arrays import Floats
-from fmp_actors.graph.distances import nearest
+from fmp_actors.graph.partition.aggregation import nearest
 from fmp_actors.graph.subgraphs import induced, to_scipy, with_sorted_rows
 from fmp_actors.kernels import loopy
 from fmp_actors.kernels.sparse import Graph

@@ -3,16 +3,16 @@
 import threading
 
 import networkx as nx
-import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial import Delaunay
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fmp_actors as fmp
+from fmp_actors.graph.partition import partitioning
 from fmp_actors.system import threads
+from tests.models import triangulation
 from tests.oracle import assert_close, assert_exact, graphs, inverse, model_on, seeds
 
 LOWERED = {
@@ -20,11 +20,7 @@ LOWERED = {
     "solver.memory_source.NODES_PER_THREAD": 1,
     "solver.memory_source._WAIST": 1,
     "solver.settings._ROUND_WORK": 1,
-    "kernels.threads._ROWS_PER_PIECE": 7,
-    "graph.partitioning._LARGE": 0,
-    "graph.partitioning._WAIST": 1,
-    "graph.partitioning._FEWEST_NODES_FOR_METIS": 1,
-    "graph.coarsening._CLUSTER": 3,
+    "system.threads._ROWS_PER_PIECE": 7,
     "elimination.numeric._WORTH_A_THREAD": 0,
     "elimination.ordering._FEW_NODES": 0,
     "elimination.ordering._TRIAL_NODES": 8,
@@ -37,14 +33,11 @@ LOWERED = {
 def _everything_counts_as_large(monkeypatch):
     for name, value in LOWERED.items():
         monkeypatch.setattr(f"fmp_actors.{name}", value)
+    as_if_large = partitioning.PartitionThresholds(fewest_for_metis=1, large=0, waist=1, cluster=3)
+    monkeypatch.setattr(partitioning.partition, "__defaults__", (as_if_large,))
     monkeypatch.setattr("fmp_actors.system.threads.cpu_count", lambda: 3)
     with threadpool_limits(3):
         yield
-
-
-def triangulation(n):
-    triangles = Delaunay(np.random.default_rng(0).random((n, 2))).simplices
-    return nx.Graph(np.vstack([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]]).tolist())
 
 
 @given(graphs(), seeds, st.sampled_from([None, 2, 5]), st.sampled_from(["nested", "exact"]))
@@ -61,6 +54,10 @@ def test_meshes_are_divided_among_the_threads_and_repeat_to_the_bit(G):
     with fmp.Solver(model, method="nested") as solver:
         first, edges = solver.marginals(), solver.edge_covariance().toarray()
     assert "3 partitions" in str(first)
+    nodes = list(G)
+    pieces = nx.connected_components(nx.restricted_view(G, [nodes[i] for i in first.feedback], []))
+    assert max(map(len, pieces)) < 0.4 * len(G)
+    assert len(first.feedback) < 3 * len(G) ** 0.5  # two cuts across, with half as much to spare
     assert_exact(first, model)
     assert_close(edges, inverse(model) * (model.J.toarray() != 0))
     assert fmp.solve(model, method="nested").variance.tobytes() == first.variance.tobytes()

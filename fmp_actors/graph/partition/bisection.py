@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Indices
+from fmp_actors.graph import metis
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.partition.coarsening import Coarse
 from fmp_actors.graph.partition.separators import separator
@@ -36,7 +37,11 @@ def cut_by_level(graph: Graph, share: float = 0.5) -> Cut:
 
 
 def cut_by_clusters(graph: Graph, coarse: Coarse, share: float = 0.5) -> Cut:
-    return _measured(graph, coarse.halve(share))
+    """Cut the coarse graph, and project that back. About `share` of the nodes go to side 0."""
+    label, _, sizes = coarse.clusters
+    if len(sizes) < 4 or not len(coarse.graph.indices):
+        return _measured(graph, (label >= share * len(sizes)).astype(np.int32))
+    return _measured(graph, metis.cut_weighted(coarse.graph, [share, 1 - share], sizes)[label])
 
 
 def _measured(graph: Graph, side: Indices) -> Cut:

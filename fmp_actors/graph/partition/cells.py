@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Flags, Indices, Offsets
+from fmp_actors.graph.partition.aggregation import aggregate_around
 from fmp_actors.graph.subgraphs import where
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.system.compiler import inlined, kernel
@@ -39,7 +40,7 @@ def find_cells(graph: Graph, size: int) -> NodeCells:
     """Each node joins the nearest of some random seeds, unless that has twice its share."""
     n = graph.size
     seeds = np.sort(np.random.default_rng(0).choice(n, n // size, replace=False)).astype(np.int32)
-    cell = _nearest_seeds(graph, seeds, 2 * size)
+    cell = aggregate_around(graph, seeds, 2 * size).label
     left = where(cell < 0)
     cell[left] = len(seeds) + np.arange(len(left)) // size
     indptr = np.cumsum(np.append(0, np.bincount(cell)))
@@ -58,31 +59,6 @@ def grow_windows(
     place = np.arange(len(nodes)) - np.repeat(starts[:-1], np.diff(starts))
     in_cell = place < np.repeat(cells.indptr[chosen + 1] - cells.indptr[chosen], np.diff(starts))
     return Windows(nodes, in_cell, *_split_rows(graph, nodes, starts, slot), layers)
-
-
-@kernel
-def _nearest_seeds(graph: Graph, seeds: Indices, most: int) -> Indices:
-    indptr, indices, _ = graph
-    n = len(indptr) - 1
-    cell = np.full(n, -1, np.int32)
-    sizes = np.ones(len(seeds), np.int64)
-    queue = np.empty(n, np.int32)
-    for c in range(len(seeds)):
-        queue[c] = seeds[c]
-        cell[seeds[c]] = c
-    done = 0
-    end = len(seeds)
-    while done < end:
-        i = queue[done]
-        done += 1
-        for e in range(indptr[i], indptr[i + 1]):
-            j = indices[e]
-            if j < n and cell[j] < 0 and sizes[cell[i]] < most:
-                cell[j] = cell[i]
-                sizes[cell[i]] += 1
-                queue[end] = j
-                end += 1
-    return cell
 
 
 @inlined
