@@ -131,7 +131,7 @@ def test_absurd_sizes_are_refused_before_any_work(fmp_command):
 def test_a_manifest_that_claims_too_many_entries_is_refused():
     fmp.shard(np.eye(2), "old", 1)
     manifest = json.loads(Path("old/manifest.json").read_text())
-    manifest["files"][0]["entries"] = 10**18
+    manifest["files"][0]["entries"] = 10**14
     Path("old/manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(fmp.ResourceError, match="Passing rows"):
         fmp.shard(fmp.load("old"), "new", 1, backend="inline")
