@@ -1,10 +1,12 @@
 import json
 import socket
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import fmp_actors as fmp
+from fmp_actors.runtime.ray.bridge import Bridge
 from tests.cluster import eventually
 from tests.oracle import assert_exact
 from tests.runtime.work_checks import assert_plausible
@@ -58,10 +60,12 @@ def test_a_refusal_gives_rays_whole_reason(cluster):
         _internal_kv_put(key, true, namespace=namespace)
 
 
+@pytest.mark.slow
 def test_an_address_where_nothing_answers_ends_in_an_error(monkeypatch):
-    monkeypatch.setattr("fmp_actors.runtime.ray.bridge._CONNECT_SECONDS", 3)
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "any")  # without one, Ray does not even try
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        with pytest.raises(fmp.ClusterError, match="could not be reached"):
-            fmp.solve(MODEL, address=f"127.0.0.1:{deaf.getsockname()[1]}")
+        bridge = Bridge(f"127.0.0.1:{deaf.getsockname()[1]}", connect_seconds=3)
+        with closing(bridge), pytest.raises(fmp.ClusterError, match="could not be reached"):
+            bridge.capacity()

@@ -47,10 +47,11 @@ _PATH_VARIABLES = (
 class Bridge:
     """Starts Ray in the background. The first call waits for it. `address=None` embeds one."""
 
-    def __init__(self, address: str | None) -> None:
+    def __init__(self, address: str | None, connect_seconds: float = _CONNECT_SECONDS) -> None:
         if os.name != "posix":
             raise ClusterError("On Windows, call ray.init first, or use the inline backend.")
         self._address = address
+        self._start_seconds = connect_seconds if address else _START_SECONDS
         self._started = self._idle = False
         self._folder = private_folder()
         ours, theirs = socket.socketpair()
@@ -83,7 +84,7 @@ class Bridge:
         self._idle = False
         try:
             if not self._started:
-                self._reply(_CONNECT_SECONDS if self._address else _START_SECONDS)
+                self._reply(self._start_seconds)
                 self._started = True
             self._socket.send((method, arguments))
             reply = self._reply(timeout)
