@@ -67,6 +67,7 @@ def test_the_launcher_gives_the_head_a_key_for_the_workers():
     assert load("cluster.yaml")["auth"]["ssh_private_key"].startswith("~/.ssh/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("node", ["head", "worker"])
 def test_the_launchers_own_thread_limit_does_not_reach_ray(tmp_path, node):
     stand_in = tmp_path / "ray"
@@ -105,6 +106,7 @@ def test_the_files_agree_on_one_ray():
     assert len(set(re.findall(r'(?:\]==|rayVersion: ")([\d.]+)', texts))) == 1
 
 
+@pytest.mark.slow
 def test_the_slurm_script_is_valid_bash():
     subprocess.run(["bash", "-n", DEPLOY / "slurm.sh"], check=True)
 

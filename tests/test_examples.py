@@ -22,6 +22,7 @@ def error_of(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"),
     [("regional_map", 0.6), ("raster_with_holes", 30), ("measurement_network", 0.01)],

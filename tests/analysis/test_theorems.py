@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -61,6 +62,7 @@ def test_the_error_of_the_variances_is_within_the_bound(G, seed, attractive, loa
     )
 
 
+@pytest.mark.slow
 def test_the_spectral_rule_converges_on_nearly_all_of_the_papers_grids():
     cases = itertools.product((10, 20, 40, 80), (1.01, 1.03, 1.05), range(10))
     grids = (fmp.gallery.paper_grid(side, loading=load, seed=seed) for side, load, seed in cases)

@@ -120,6 +120,7 @@ def test_inspect_shows_the_theory(fmp_command):
     assert f"{dense_radius(model):.6g}" in fmp_command("inspect", "m.npz")[1]
 
 
+@pytest.mark.slow
 def test_the_papers_experiments_run_and_draw(tmp_path, monkeypatch, capsys):
     folder = Path(__file__).parents[2] / "examples/paper"
     monkeypatch.syspath_prepend(folder)

@@ -252,6 +252,7 @@ def shuffled(rng, columns, recased):
     return "".join(",".join(row) + "\n" for row in [list(map(recase, headings)), *rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["named edges", "numbered edges", "positions", "one table"])
 def test_a_shuffled_table_gives_the_clean_result_or_a_question(fmp_command, saved, source):
     answered = 0

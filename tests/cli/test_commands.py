@@ -90,6 +90,7 @@ def test_the_progress_bar_goes_to_standard_error(run, monkeypatch):
     assert "━" in bar and len(table.splitlines()) == 37
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "fmp_actors", "--help"]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -96,6 +96,7 @@ def test_only_under_fit_is_tension_the_default_prior(fmp_command, saved):
         assert summary_of(fmp_command, "smooth", *source, "--fit")[0]["prior"] == fitted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axes", "cell", "crs"), [(["x", "y"], 0.4, None), (["longitude", "latitude"], 30, 4326)]
 )

@@ -49,6 +49,7 @@ def small_raster(shape, masked, seed=0):
     return raster, mask, (L, np.eye(len(L))[read], y[read])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("masked", [False, True])
 @pytest.mark.parametrize("shape", [(50,), (7, 9), (5, 3, 4)])
 def test_a_fitted_raster_matches_the_dense_formulas(shape, masked):
@@ -91,6 +92,7 @@ def test_what_is_left_out_maximises_the_dense_likelihood_and_the_rest_is_kept(gi
     assert field.log_likelihood == pytest.approx(-best.fun, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "tension"), PRIORS)
 def test_known_parameters_are_recovered_and_hidden_cells_are_covered(prior, tension):
     random = np.random.default_rng(0)
@@ -111,6 +113,7 @@ def test_known_parameters_are_recovered_and_hidden_cells_are_covered(prior, tens
     assert not field.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "offset"), [(1e-70, 0), (1e70, 0), (1, 1e10), (1e-3, 273.15)])
 def test_units_and_offsets_change_nothing(unit, offset):
     raster, mask, _ = small_raster((9, 8), masked=True, seed=3)
@@ -128,6 +131,7 @@ def walk(seed=0):
     return np.cumsum(np.random.default_rng(seed).normal(size=60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_the_unit_of_the_weights_changes_no_field(unit):
     A = nx.to_numpy_array(nx.path_graph(60))

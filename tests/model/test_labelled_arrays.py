@@ -288,6 +288,7 @@ def test_the_weights_of_a_feedback_set_are_matched_by_label():
     assert fmp.analysis.feedback_vertex_set(ring, BACKWARDS).tolist() == [0]
 
 
+@pytest.mark.slow
 def test_no_library_of_frames_is_imported():
     program = (
         "import sys, fmp_actors as fmp; fmp.Model.from_raster([[1, None]]);"

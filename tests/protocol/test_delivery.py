@@ -45,6 +45,7 @@ def arrays_in(body):
     return [value for value in values if isinstance(value, np.ndarray)]
 
 
+@pytest.mark.slow
 @all_methods
 @given(divided_models(walk_summable=True), seeds)
 def test_order_and_repeats_change_no_bit(options, divided, seed):

@@ -6,6 +6,7 @@ import fmp_actors as fmp
 from examples.benchmarks import traffic
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("partitions", traffic.PARTITIONS)
 @pytest.mark.parametrize("formulas", [traffic.exact, traffic.nested, traffic.approx])
 def test_rounds_and_bytes_follow_their_formulas(formulas, partitions):

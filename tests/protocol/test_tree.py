@@ -55,6 +55,7 @@ def test_any_graph_of_partitions_gives_a_shallow_tree_with_a_host_for_each_branc
         assert len(tree.links[party].children) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_tree_follows_the_tiles_and_not_their_numbers(divide, seed):
     model, options = divide(GRID, shuffled_tiles(8, seed))
@@ -74,6 +75,7 @@ def test_each_doubling_of_the_partitions_adds_a_few_rounds(divide):
     assert rounds[2] - rounds[1] == rounds[1] - rounds[0] <= 10
 
 
+@pytest.mark.slow
 @given(divided=divided_models(), seed=seeds, hubs=st.booleans())
 def test_every_query_with_hubs_and_given_nodes_matches_the_dense_answer(
     divide, monkeypatch, divided, seed, hubs

@@ -200,6 +200,7 @@ class Growing(InlineRuntime):
         return self._capacity != before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "nested"])
 def test_a_plan_that_is_short_of_memory_asks_for_it_before_it_gives_up(method):
     model = fmp.gallery.cube(14)

@@ -99,6 +99,7 @@ class Program:
         return output, errors
 
 
+@pytest.mark.slow
 def test_the_demo_is_exact_and_silent_and_draws_its_picture(tmp_path):
     program = Program(tmp_path, sys.executable, "-m", "fmp_actors", "demo")
     output, errors = program.finish()
@@ -126,11 +127,13 @@ def failed_run(tmp_path_factory):
     return Program(folder, *tracer, sys.executable, "scripts/failing.py").finish(), folder / "trace"
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("failed run")
 def test_an_error_leaves_nothing_behind_and_stray_modules_are_not_imported(failed_run):
     assert failed_run[0] == ("refused True\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("failed run")
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
 def test_nothing_beyond_loopback_is_contacted_or_listened_on(failed_run):
@@ -139,6 +142,7 @@ def test_nothing_beyond_loopback_is_contacted_or_listened_on(failed_run):
     assert [call for call in calls if not re.search(r'"(::ffff:)?127\.0\.0\.1"|"::1"', call)] == []
 
 
+@pytest.mark.slow
 def test_actors_have_the_users_credentials_and_working_folder(tmp_path):
     (tmp_path / "home/.aws").mkdir(parents=True)
     credentials = f"[mine]\naws_access_key_id = {KEY}\naws_secret_access_key = anything\n"
@@ -153,6 +157,7 @@ def test_actors_have_the_users_credentials_and_working_folder(tmp_path):
     assert_close(list(map(float, output.split())), inverse(fmp.gallery.grid(6)).diagonal())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(machine_cpus() < 2, reason="needs two CPUs")
 def test_actors_obey_the_users_thread_limit(tmp_path):
     folder = private_folder()
@@ -165,6 +170,7 @@ def test_actors_obey_the_users_thread_limit(tmp_path):
     assert output == "1 1\n", errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_leaves_nothing_behind(tmp_path, ending):
     program = Program(tmp_path, sys.executable, "-c", ENDLESS)

@@ -24,6 +24,7 @@ def shards(tmp_path):
     return fmp.shard(MODEL, tmp_path / "shards", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_a_loss_in_any_phase_changes_no_bit(shards, tmp_path, method, in_shards):

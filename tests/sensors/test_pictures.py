@@ -46,6 +46,7 @@ def test_maps_share_a_scale(study):
     assert scales == [(millijoules.min(), millijoules.max())] * 4
 
 
+@pytest.mark.slow
 def test_no_legend_covers_data(study):
     samples, figure = study
     for each in (figure, fmp.plots.error_curve(samples[0].runs[0]).figure):

@@ -27,6 +27,7 @@ def assert_solves_the_rest(run, G, readings):
         assert run.variance[left] == approx(np.diag(np.linalg.inv(J)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("medium", ["ideal", "csma"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("dead", "when"), [(0, 0), (24, 0.05)], ids=["corner", "coordinator"])
@@ -38,6 +39,7 @@ def test_the_survivors_finish(dead, when, method, medium):
     assert_solves_the_rest(run, FIELD, KELVIN)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(METHODS), deliveries, radios, st.booleans())
 def test_any_deaths_at_any_times(seed, method, delivery, radio, broadcast):
     random = np.random.default_rng(seed)

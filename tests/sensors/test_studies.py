@@ -10,6 +10,7 @@ from fmp_actors.sensors.studies.figures import ConfidenceInterval
 from tests.sensors.scenarios import EXAMPLES, ROOT, SMALL, rows_of, samples_in
 
 
+@pytest.mark.slow
 def test_the_example_runs_with_its_trace_and_picture(fmp_command, simulated):
     example = fmp_command("simulate", "--example")[1].replace("seeds = 3", "seeds = 1")
     rows = simulated(example, "--plot", "p.png", "--trace", "t.csv", "--backend", "inline")

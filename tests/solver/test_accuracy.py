@@ -48,6 +48,7 @@ def test_a_cheap_exact_solve_is_taken_whatever_the_accuracy():
     assert_exact(fmp.solve(model, accuracy=0.2), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_a_mesh_is_sampled_with_no_other_try(slow_arithmetic, tried, tmp_path, in_shards):
     result = fmp.solve(fmp.shard(CUBE, tmp_path, 4) if in_shards else CUBE, accuracy=0.01)
@@ -66,6 +67,7 @@ def test_approx_gives_way_when_its_measured_error_is_too_large(slow_arithmetic, 
     assert tried == ["approx", "sampled"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"max_iter": 20, "accuracy": 0.01}, {"accuracy": 1e-6}])
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_a_slow_exact_solve_is_the_last_resort(
@@ -84,6 +86,7 @@ def test_with_nothing_exact_in_memory_plain_auto_samples_and_warns_once():
     assert true_error(result, cube_variances(24)) <= 0.01
 
 
+@pytest.mark.slow
 def test_plain_auto_warns_of_a_missed_accuracy_where_a_given_one_is_an_error(monkeypatch):
     monkeypatch.setattr("fmp_actors.solver.options._USUAL_ACCURACY", 1e-5)
     with pytest.warns(fmp.ApproximationWarning) as heard:
@@ -94,6 +97,7 @@ def test_plain_auto_warns_of_a_missed_accuracy_where_a_given_one_is_an_error(mon
         fmp.solve(CUBE, memory=TOO_LITTLE, accuracy=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"k": 3}, {"selection": "worst"}, {"check": 0}, {"damping": 0.1}, {"checkpoint": "saves"}],

@@ -81,6 +81,7 @@ def test_a_regular_model_is_conditioned_on_any_equations(method, divided, count,
         check_every_query(solver, model)
 
 
+@pytest.mark.slow
 @exact_methods
 @given(graphs(), st.sampled_from(["each island", "mixed", "a datum"]), st.integers(1, 4), seeds)
 def test_an_intrinsic_prior_is_conditioned_without_jitter(method, graph, kind, partitions, seed):
@@ -170,6 +171,7 @@ def test_a_survey_with_no_datum_is_adjusted_about_its_centre():
     np.testing.assert_allclose(result.variance, 0.01 * 2 / 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("also", ["nothing", "their sum", "one across them"])
 def test_a_thousand_islands_share_their_solves(solves, also):
     sizes = np.random.default_rng(0).integers(1, 6, 1000)

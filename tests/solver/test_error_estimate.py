@@ -24,6 +24,7 @@ def test_the_estimate_is_near_the_truth_on_public_matrices(data, name):
     assert_within_a_factor_of_three(public_matrix(data, name)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [10, 20, 40])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_estimate_is_near_the_truth_on_the_papers_grids(side, seed):

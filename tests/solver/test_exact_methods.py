@@ -68,6 +68,7 @@ def test_models_with_large_fronts_match_a_dense_inverse(method, partitions, buil
     assert_exact(fmp.solve(model, method=method, partitions=partitions), model)
 
 
+@pytest.mark.slow
 @exact_methods
 @pytest.mark.parametrize("partitions", [1, 5])
 def test_a_path_of_a_million_nodes_matches_its_closed_form(method, partitions):

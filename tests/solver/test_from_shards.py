@@ -45,6 +45,7 @@ def test_any_shards_in_any_order_of_delivery_match_a_dense_inverse(sharded, meth
     assert_exact(solve_on(Unruly(seed), sharded(*divided), method=method), divided[0])
 
 
+@pytest.mark.slow
 @given(divided=divided_models())
 def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, monkeypatch, divided):
     monkeypatch.setattr("fmp_actors.solver.shard_source._CORE_ENTRIES", 0)
@@ -65,6 +66,7 @@ def test_the_smallest_set_is_found_for_hubs_and_for_long_chains(sharded, monkeyp
     assert len(fmp.solve(sharded(build(), 4), method="exact").feedback) == k
 
 
+@pytest.mark.slow
 @given(
     divided=divided_models(walk_summable=True),
     options=st.sampled_from(

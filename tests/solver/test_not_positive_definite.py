@@ -26,6 +26,7 @@ def test_a_bare_laplacian_names_the_component_at_fault(method):
     assert caught.value.nodes == [8, 9, 10]
 
 
+@pytest.mark.slow
 @all_methods
 @given(graphs(), seeds, st.integers(1, 4))
 def test_a_singular_matrix_in_disguise_is_never_solved(method, graph, seed, partitions):
@@ -35,6 +36,7 @@ def test_a_singular_matrix_in_disguise_is_never_solved(method, graph, seed, part
         fmp.solve(J, method=method, partitions=partitions, max_iter=300)
 
 
+@pytest.mark.slow
 @all_methods
 @given(divided_models(), st.sampled_from([1e-6, 1e-2, 0.5]))
 def test_an_indefinite_matrix_is_never_solved(method, divided, depth):
@@ -75,6 +77,7 @@ def test_a_breakdown_is_in_the_faulty_part_and_the_same_on_every_backend(kept_ac
     assert breakdown(method, "ray") == nodes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "nested"])
 @pytest.mark.parametrize(
     "graph",

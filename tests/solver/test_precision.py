@@ -107,6 +107,7 @@ def test_neither_the_order_of_delivery_nor_a_loss_changes_a_refined_bit(tmp_path
         assert solve_on(runtime, model, **options).mean.tobytes() == expected
 
 
+@pytest.mark.slow
 def test_a_long_random_walk_says_how_many_digits_hold(fmp_command):
     n = 1_000_000
     J = sp.diags_array([-1, np.r_[np.full(n - 1, 2.0), 1], -1], offsets=[-1, 0, 1], shape=(n, n))

@@ -44,6 +44,7 @@ def small_cells(monkeypatch):
     monkeypatch.setattr(sampling, "_SMALLEST_CELL", 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("partitions", [1, OCTANTS], ids=["whole", "octants"])
 def test_the_stated_errors_are_true(seed, partitions):
@@ -56,6 +57,7 @@ def test_the_stated_errors_are_true(seed, partitions):
     assert abs(np.mean(result.variance / TRUTH - 1)) < 0.3 * result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_at_half_a_percent_nearly_every_node_is_within_five(seed):
     result = fmp.solve(CUBE, method="sampled", accuracy=0.005, seed=seed)
@@ -70,6 +72,7 @@ def test_nodes_beside_a_shards_edge_are_as_accurate_as_the_rest(tmp_path):
         assert errors[beside].mean() < 1.15 * errors[~beside].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_shards", [False, True])
 @settings(max_examples=settings().max_examples // 3)  # tiny partitions take many rounds
 @given(divided=divided_models(), seed=seeds)
@@ -95,12 +98,14 @@ def test_public_matrices_meet_one_percent(data, name):
     assert errors_of(result, inverse(model).diagonal()).mean() <= 0.01
 
 
+@pytest.mark.slow
 def test_a_model_on_which_loopy_bp_diverges_meets_one_percent():
     model = fmp.gallery.matern(50)
     result = fmp.solve(model, method="sampled", partitions=3)
     assert errors_of(result, inverse(model).diagonal()).mean() <= 0.01
 
 
+@pytest.mark.slow
 def test_a_few_tiny_eigenvalues_do_not_stop_it():
     """Two nodes are tied so stiffly that a polynomial would need 100,000 steps."""
     tie = sp.coo_array(([1e9, -1e9, -1e9, 1e9], ([0, 0, 1, 1], [0, 1, 0, 1])), SMALL.J.shape)
@@ -111,6 +116,7 @@ def test_a_few_tiny_eigenvalues_do_not_stop_it():
     assert result.traffic.rounds < 100_000
 
 
+@pytest.mark.slow
 def test_the_seed_repeats_and_little_memory_only_adds_passes(monkeypatch):
     monkeypatch.setattr(sampling, "_FEWEST_DRAWS", 64)
     options = {"method": "sampled", "accuracy": 0.05}
@@ -134,6 +140,7 @@ def test_it_goes_on_when_the_trial_was_too_hopeful(monkeypatch):
     assert errors_of(result).mean() <= 0.006
 
 
+@pytest.mark.slow
 def test_an_accuracy_out_of_reach_is_an_error_with_the_best_result(monkeypatch):
     with pytest.raises(fmp.ConvergenceError, match=r"take about [\d,]+, and max_iter") as caught:
         fmp.solve(CUBE, method="sampled", accuracy=1e-5, memory="12MB")
@@ -146,6 +153,7 @@ def test_a_model_too_stiff_for_conjugate_gradients_is_refused_with_its_condition
         fmp.solve(fmp.gallery.matern(40), method="sampled", max_iter=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.75, 1.25])
 def test_biased_draws_do_not_pass_the_check(monkeypatch, factor):
     real = square_root.SquareRoot.times

@@ -152,7 +152,7 @@ class AnyHistory(RuleBasedStateMachine):
             np.testing.assert_array_equal(self.solver.sample(2), self.twin.sample(2))
 
 
-TestAnyHistory = AnyHistory.TestCase
+TestAnyHistory = pytest.mark.slow(AnyHistory.TestCase)
 TestAnyHistory.settings = settings(max_examples=3 * settings().max_examples, stateful_step_count=10)
 
 

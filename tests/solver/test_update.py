@@ -31,6 +31,7 @@ def check_answers(solver, model, pattern=None):
     assert_close(solver.edge_covariance().toarray() * pattern, covariance * pattern)
 
 
+@pytest.mark.slow
 @exact_methods
 @given(divided_models(), seeds)
 def test_values_on_a_part_of_the_pattern_give_the_dense_answers(method, divided, seed):

@@ -45,6 +45,7 @@ def assert_even(owner, count):
     assert abs(np.bincount(owner, minlength=count) * count / len(owner) - 1).max() <= 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 def test_regrouped_shards_are_even_and_cut_about_as_little_as_metis(tmp_path, monkeypatch, name):
     monkeypatch.setattr("fmp_actors.splitting.division._COARSEST_ENTRIES", 4000)
@@ -69,6 +70,7 @@ def test_the_shards_of_a_model_in_memory_are_even(tmp_path, name, count):
     assert_even(stored(tmp_path)[3], count)
 
 
+@pytest.mark.slow
 @given(divided_models(), st.integers(1, 6), st.sampled_from([None, *KEYS]))
 def test_regrouping_keeps_numbers_labels_and_values(tmp_path, divided, count, kind):
     model, parts = divided
@@ -86,6 +88,7 @@ def test_shards_that_share_a_node_are_not_regrouped(tmp_path):
         fmp.shard(by_hand(tmp_path, RING, [[0, 1, 2], [], [2, 4, 5]]), tmp_path / "new", 2)
 
 
+@pytest.mark.slow
 def test_the_advice_about_a_poor_cut_is_a_command_that_mends_it(fmp_command):
     from scipy.io import mmwrite
 

@@ -37,6 +37,7 @@ def named(keys, nodes):
     return [keys[node] for node in nodes]
 
 
+@pytest.mark.slow
 @given(sizes, kinds, writers, st.sampled_from(["membrane", "thin-plate", "tension"]), seeds)
 def test_edges_and_readings_give_the_model_of_smooth(tmp_path, n, kind, writer, prior, seed):
     random = np.random.default_rng(seed)
@@ -65,6 +66,7 @@ def test_edges_and_readings_give_the_model_of_smooth(tmp_path, n, kind, writer, 
     assert list(small.labels) == stored(root / "s")[0]
 
 
+@pytest.mark.slow
 @given(sizes, kinds, writers, seeds)
 def test_entries_add_up_and_take_their_potential(tmp_path, n, kind, writer, seed):
     random = np.random.default_rng(seed)

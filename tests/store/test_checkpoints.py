@@ -34,6 +34,7 @@ def assert_same_bits(result, expected):
         assert getattr(result, name).tobytes() == getattr(expected, name).tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_a_run_that_was_cut_off_resumes_and_gives_the_same_bits(tmp_path, way, in_shards):
@@ -49,6 +50,7 @@ def test_a_run_that_was_cut_off_resumes_and_gives_the_same_bits(tmp_path, way, i
     assert_same_bits(resumed, solve(model, **way)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(1, 9))
 def test_a_run_may_be_cut_off_between_any_two_files(tmp_path, monkeypatch, writes):
     left = [None] * writes
@@ -68,6 +70,7 @@ def test_a_higher_iteration_limit_carries_on(tmp_path, monkeypatch):
     assert solve(checkpoint=tmp_path, method="lbp")[1] == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

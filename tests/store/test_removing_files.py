@@ -128,6 +128,7 @@ def test_a_part_that_the_manifest_does_not_list_is_not_ours(tmp_path, old):
         fmp.solve(old, output=output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "others"), [("r.parquet", []), ("r.parquet", ["_notes.txt"]), ("r", ["notes.txt"])]
 )

@@ -53,6 +53,7 @@ def test_a_relative_local_url_is_made_absolute(tmp_path, monkeypatch, url):
     assert_exact(fmp.solve(model), OLD)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cache", ["", "simplecache::", "filecache::", "blockcache::"])
 def test_no_cache_hides_new_shards_or_results(buckets, cache):
     shards = f"{cache}s3://models/shards"
@@ -90,6 +91,7 @@ def test_a_cache_still_spares_the_store(buckets):
     assert_exact(fmp.solve(model), OLD)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("url", ["s3://modles", "s3://modles/a/b", "simplecache::s3://modles/a"])
 def test_a_mistyped_bucket_is_not_created(buckets, url):
     model = fmp.shard(OLD, "s3://models/shards", 2)

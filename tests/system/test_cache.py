@@ -6,12 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import fmp_actors as fmp
 
 KERNEL = "from fmp_actors.system.compiler import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 PROGRAM = "from fmp_actors.outer import outer; print(outer(), len(outer.stats.cache_hits))"
 
 
+@pytest.mark.slow
 def test_a_change_to_anything_that_a_kernel_uses_is_run_and_no_other_change_recompiles(tmp_path):
     package = tmp_path / "fmp_actors"
     shutil.copytree(Path(fmp.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
