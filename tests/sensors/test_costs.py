@@ -72,6 +72,7 @@ def test_shares_are_summed_on_the_way_up_and_long_messages_fragment():
     assert max(sent.bytes for sent in run.trace) == 6 + 127
 
 
+@pytest.mark.slow
 def test_loss_and_retries_match_their_closed_forms():
     run = on_a_line(1500, loss=0.3)
     assert run.delivery_ratio == approx(0.7, abs=0.02)  # over three standard errors, as below

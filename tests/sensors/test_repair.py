@@ -121,6 +121,7 @@ def test_a_time_out_that_is_given_is_paid_for_with_no_death():
     assert ["probe" in {sent.kind for sent in run.trace} for run in (free, paid)] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_death_between_epochs_is_repaired_once(method):
     model = fmp.Model.from_graph(FIELD, KELVIN)

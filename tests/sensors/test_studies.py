@@ -88,6 +88,7 @@ def test_a_broadcast_is_traced_with_no_receiver(simulated):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 0.5])
 def test_readings_drift_by_their_noise_from_epoch_to_epoch(saved, drift):
     """With hardly any coupling, a mean is its mote's reading."""

@@ -109,6 +109,7 @@ def test_an_option_of_approx_keeps_the_fallback_on_approx(options, tmp_path, mon
         assert fmp.solve(CUBE, memory=TOO_LITTLE, tol=1e-4, **options).method == "approx"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"method": "lbp"}, {"k": 2, "memory": TOO_LITTLE}])
 def test_loopy_bp_that_misses_the_accuracy_is_an_error_with_its_result(options):
     with pytest.raises(fmp.ConvergenceError, match=r"is 1\d%, and 1% was asked for") as caught:

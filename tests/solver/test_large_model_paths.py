@@ -46,6 +46,7 @@ def test_exact_methods_match_a_dense_inverse(G, seed, partitions, method):
     assert_exact(fmp.solve(model, method=method, partitions=partitions), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "G", [triangulation(700), nx.disjoint_union(triangulation(300), nx.grid_2d_graph(15, 15))]
 )

@@ -170,6 +170,7 @@ def test_biased_draws_do_not_pass_the_check(monkeypatch, factor):
     assert "chance does not explain" in str(heard[-1].message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "high"), [(30, 1), (1, 0.8)])
 def test_a_wrong_bound_on_the_eigenvalues_is_put_right(monkeypatch, low, high):
     real = Interval.from_cg

@@ -129,6 +129,7 @@ def test_shards_and_approximations_are_refused_with_the_reason(tmp_path):
         fmp.Solver(GRID, method="approx").update(GRID.J)
 
 
+@pytest.mark.slow
 @exact_methods
 def test_a_loss_at_any_point_leaves_the_new_values(monkeypatch, method):
     def variances(runtime):

@@ -65,6 +65,7 @@ def test_no_cache_hides_new_shards_or_results(buckets, cache):
     assert len(buckets["models"]) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cache", ["simplecache::", "filecache::"])
 def test_a_manifest_in_the_cache_is_not_believed(buckets, cache):
     for model in (OLD, NEW):
