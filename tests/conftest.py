@@ -106,7 +106,7 @@ def fmp_command(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def solves(monkeypatch):
     """The number of columns in each request for new means."""
-    from fmp_actors.solver.queries import Queries
+    from fmp_actors.solver.queries.queries import Queries
 
     counts = []
     solve = Queries._solve

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from workloads import WORKLOADS
 
 import fmp_actors as fmp
-from fmp_actors.solver import planner
+from fmp_actors.solver.planning import planner
 
 SHARDS = 4
 CASES = {

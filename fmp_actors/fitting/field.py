@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from fmp_actors.arrays import Floats
 from fmp_actors.cost import format_seconds
+from fmp_actors.elimination.quadratic_forms import quadratic_forms
 from fmp_actors.errors import InputError
 from fmp_actors.fitting.grid import Grid
 from fmp_actors.fitting.positions import positions_of
@@ -18,7 +19,6 @@ from fmp_actors.model.names import count_of, listed
 from fmp_actors.model.neighbourhoods import Points
 from fmp_actors.model.readings import Readings
 from fmp_actors.model.smoothing import Domain
-from fmp_actors.solver.combinations import quadratic_forms
 from fmp_actors.solver.result import Result, summary_lines
 
 

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from scipy import special
 
 from fmp_actors.arrays import Floats
+from fmp_actors.elimination.quadratic_forms import quadratic_forms
 from fmp_actors.fitting.likelihood import centred
 from fmp_actors.model.readings import Readings
 from fmp_actors.model.smoothing import Domain, Prior
-from fmp_actors.solver.combinations import quadratic_forms
 from fmp_actors.solver.solver import Solver
 
 LEVEL = 0.95

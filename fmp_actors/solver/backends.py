@@ -23,8 +23,8 @@ from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource, useful_actors
 from fmp_actors.solver.methods import EXACT, NESTED
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.plan import Plan
-from fmp_actors.solver.planner import needs_of
+from fmp_actors.solver.planning.plan import Plan
+from fmp_actors.solver.planning.planner import needs_of
 from fmp_actors.solver.predictions import Size, model_bytes
 from fmp_actors.solver.shard_source import ShardSource
 from fmp_actors.solver.source import Source

@@ -20,23 +20,24 @@ from fmp_actors.protocol.refinement import HOPELESS, NOTABLE_ERROR
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.runtime.progress import Phases
-from fmp_actors.solver import planner, verdicts
-from fmp_actors.solver.budget import Budget
-from fmp_actors.solver.error_estimate import (
+from fmp_actors.solver import verdicts
+from fmp_actors.solver.layouts import MemoryLayout
+from fmp_actors.solver.memory_source import MemorySource
+from fmp_actors.solver.methods.error_estimate import (
     ErrorEstimate,
     Measured,
     estimate_error,
     judged,
     pool_size,
 )
-from fmp_actors.solver.layouts import MemoryLayout
-from fmp_actors.solver.memory_source import MemorySource
+from fmp_actors.solver.methods.sampling import Sampling
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.plan import Plan
-from fmp_actors.solver.planner import Choice
-from fmp_actors.solver.queries import Queries
+from fmp_actors.solver.planning import planner
+from fmp_actors.solver.planning.budget import Budget
+from fmp_actors.solver.planning.plan import Plan
+from fmp_actors.solver.planning.planner import Choice
+from fmp_actors.solver.queries.queries import Queries
 from fmp_actors.solver.result import Details, Result
-from fmp_actors.solver.sampling import Sampling
 from fmp_actors.solver.settings import roles_for
 from fmp_actors.solver.shard_source import ShardLayout, ShardSource
 from fmp_actors.solver.source import Source

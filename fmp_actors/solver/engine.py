@@ -24,9 +24,9 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.constrained import WHY_EXACT, ConstrainedComputation
 from fmp_actors.solver.methods import NESTED
 from fmp_actors.solver.options import Options
+from fmp_actors.solver.queries.constrained import WHY_EXACT, ConstrainedComputation
 from fmp_actors.solver.result import Result, describe_digits
 from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_draft

@@ -7,10 +7,10 @@ from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver import planner
 from fmp_actors.solver.backends import check_start, open_runtime
 from fmp_actors.solver.methods import METHODS, SAMPLED
 from fmp_actors.solver.options import Options
+from fmp_actors.solver.planning import planner
 from fmp_actors.store.shards import ShardedModel
 
 

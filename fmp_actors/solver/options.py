@@ -20,7 +20,7 @@ from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.choices import CHOICES
 from fmp_actors.solver.methods import APPROX, METHODS
-from fmp_actors.solver.plan import Method
+from fmp_actors.solver.planning.plan import Method
 from fmp_actors.system.memory import require_memory
 
 #: A count, or each node's partition number.

@@ -20,7 +20,7 @@ from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.networkx_graphs import write_attributes
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Moments
-from fmp_actors.solver.error_estimate import ErrorEstimate, percent
+from fmp_actors.solver.methods.error_estimate import ErrorEstimate, percent
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,7 +6,7 @@ from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.monitor import OpenSaves
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.plan import Plan, Problem
+from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.store.checkpoints import CheckpointFolder
 
 #: Message entries that a sweep updates in the time of one exchange. A judgement.

@@ -17,11 +17,11 @@ from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import combinations, potentials
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.progress import Progress
-from fmp_actors.solver.combinations import variances_of
 from fmp_actors.solver.computation import require_room_to_gather
 from fmp_actors.solver.engine import Engine, warn_of_rounding
 from fmp_actors.solver.options import Options, Partitions, node_indices
-from fmp_actors.solver.queries import symmetric_matrix
+from fmp_actors.solver.queries.combinations import variances_of
+from fmp_actors.solver.queries.queries import symmetric_matrix
 from fmp_actors.solver.result import Result, independent_copy
 from fmp_actors.store.shards import ShardedModel
 from fmp_actors.system.threads import serial_blas

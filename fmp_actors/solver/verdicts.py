@@ -13,7 +13,7 @@ from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.commands import Probe
 from fmp_actors.protocol.loopy import PROBE_RESIDUAL
 from fmp_actors.protocol.refinement import NOTABLE_ERROR
-from fmp_actors.solver.plan import Method
+from fmp_actors.solver.planning.plan import Method
 
 _EPSILON = float(np.finfo(float).eps)
 #: Rounding moves an eigenvalue of the scaled J by a few ε, or by up to ε for each term of a long

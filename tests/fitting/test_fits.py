@@ -193,7 +193,7 @@ def test_error_bars_that_do_not_suit_the_readings_get_a_note():
 
 
 def test_one_plan_serves_every_step(monkeypatch):
-    from fmp_actors.solver import planner
+    from fmp_actors.solver.planning import planner
 
     plans = []
     plan_on = planner.plan_on

@@ -62,7 +62,7 @@ def test_a_network_goes_to_approx_where_that_is_accurate_enough(slow_arithmetic,
 
 
 def test_approx_gives_way_when_its_measured_error_is_too_large(slow_arithmetic, tried, monkeypatch):
-    monkeypatch.setattr("fmp_actors.solver.planner._PROMISING", 100)
+    monkeypatch.setattr("fmp_actors.solver.planning.planner._PROMISING", 100)
     assert true_error(fmp.solve(CUBE, accuracy=0.01), cube_variances(24)) <= 0.01
     assert tried == ["approx", "sampled"]
 

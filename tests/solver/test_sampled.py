@@ -14,7 +14,7 @@ import fmp_actors as fmp
 from examples.benchmarks.closed_forms import cube_variances
 from fmp_actors.krylov.chebyshev import Interval
 from fmp_actors.protocol.sampled import square_root
-from fmp_actors.solver import sampling
+from fmp_actors.solver.methods import sampling
 from fmp_actors.solver.result import details_of
 from tests.oracle import (
     MATRICES,

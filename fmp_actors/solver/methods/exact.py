@@ -7,7 +7,7 @@ from fmp_actors import cost_model
 from fmp_actors.cost import Cost
 from fmp_actors.protocol.forest import ForestRemainder
 from fmp_actors.protocol.roles import with_gains
-from fmp_actors.solver.plan import Method, Plan, Problem
+from fmp_actors.solver.planning.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, dense_system_bytes, model_bytes
 
 

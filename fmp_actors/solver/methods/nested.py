@@ -7,7 +7,7 @@ from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.protocol.nested import NestedParty
-from fmp_actors.solver.plan import Method, Plan, Problem
+from fmp_actors.solver.planning.plan import Method, Plan, Problem
 from fmp_actors.solver.predictions import Prediction, model_bytes
 
 

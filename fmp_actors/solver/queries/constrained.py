@@ -18,10 +18,10 @@ from fmp_actors.protocol.commands import Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.conditioning import Correction, Responses, choose_pins
 from fmp_actors.solver.memory_source import MemorySource
-from fmp_actors.solver.plan import Plan, Problem
-from fmp_actors.solver.queries import Queries
+from fmp_actors.solver.planning.plan import Plan, Problem
+from fmp_actors.solver.queries.conditioning import Correction, Responses, choose_pins
+from fmp_actors.solver.queries.queries import Queries
 
 WHY_EXACT = (
     "Constraints need an exact method, since their correction is subtracted from the variances and "

@@ -15,7 +15,7 @@ from fmp_actors.protocol.commands import Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.methods.loopy import question_bytes
-from fmp_actors.solver.plan import Plan, Problem
+from fmp_actors.solver.planning.plan import Plan, Problem
 
 _COLUMNS_AT_ONCE = 16  # two cache lines in each row
 _VALUES_AT_ONCE = 2**20  # a judgement: on a small model, enough to repay a round of messages

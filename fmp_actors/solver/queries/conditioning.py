@@ -22,7 +22,7 @@ from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.graph.batches import alike, blocks_of, from_blocks
 from fmp_actors.model.constraints import Constraints
 from fmp_actors.model.stored_zeros import pattern_of
-from fmp_actors.solver.budget import Budget
+from fmp_actors.solver.planning.budget import Budget
 
 _VALUES_AT_ONCE = 2**22  # a judgement: enough to repay a call, and little to hold
 _BYTES_PER_RESPONSE = 48  # an entry of W and one of WC, with the indices that make them

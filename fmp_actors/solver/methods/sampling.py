@@ -16,7 +16,7 @@ from fmp_actors.protocol.sampled.square_root import LOOSEST
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import verdicts
-from fmp_actors.solver.error_estimate import ErrorEstimate, Measured, percent
+from fmp_actors.solver.methods.error_estimate import ErrorEstimate, Measured, percent
 from fmp_actors.solver.methods.sampled import (
     BATCH_NODES,
     MOST_DRAWS_AT_ONCE,
@@ -24,10 +24,10 @@ from fmp_actors.solver.methods.sampled import (
     WINDOWS_SHARE,
     room_for_work,
 )
+from fmp_actors.solver.methods.sampling_error import MEAN_DEVIATION, CheckNodes
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.plan import Problem
-from fmp_actors.solver.queries import Queries
-from fmp_actors.solver.sampling_error import MEAN_DEVIATION, CheckNodes
+from fmp_actors.solver.planning.plan import Problem
+from fmp_actors.solver.queries.queries import Queries
 from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import thread_count
 

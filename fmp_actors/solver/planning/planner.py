@@ -15,10 +15,10 @@ from fmp_actors.runtime.inline import ThreadedRuntime
 from fmp_actors.runtime.machine import Needs
 from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
-from fmp_actors.solver.budget import Budget, ShortfallError
 from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nested, sampled
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.plan import Method, Plan, Problem, prediction_of
+from fmp_actors.solver.planning.budget import Budget, ShortfallError
+from fmp_actors.solver.planning.plan import Method, Plan, Problem, prediction_of
 from fmp_actors.solver.predictions import Prediction, Size, least_nested
 from fmp_actors.solver.source import Source
 from fmp_actors.system.threads import thread_count

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fmp_actors.protocol.roles import MakeParty
-from fmp_actors.solver.budget import Budget
+from fmp_actors.solver.planning.budget import Budget
 from fmp_actors.solver.predictions import Prediction
 from fmp_actors.solver.source import Layout, Source
 

@@ -1,0 +1,1 @@
+"""Choosing a method and a layout that fit in memory. Planning changes nothing."""
