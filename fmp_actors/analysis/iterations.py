@@ -15,6 +15,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.comm.reports import Snapshot
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
+from fmp_actors.layout.memory.source import MemorySource
 from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
@@ -24,7 +25,6 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.progress import Phases, Progress
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.solver.result import Result, details_of
 from fmp_actors.system.threads import serial_blas

@@ -8,12 +8,12 @@ from matplotlib.ticker import MaxNLocator
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.fitting.field import Field, field_details, result_of
+from fmp_actors.layout.memory.numbering import owners
 from fmp_actors.model.names import count_of
 from fmp_actors.model.neighbourhoods import Points
 from fmp_actors.plots.canvas import PointCanvas, RasterCanvas, canvas_at
 from fmp_actors.plots.fields import mark_readings
 from fmp_actors.plots.figures import COLOURS, axes_or_new
-from fmp_actors.solver.layouts import owners
 from fmp_actors.solver.result import Result, details_of
 
 _ALL_ALIKE = 1e-3  # deviations that differ by less would only show their last digits

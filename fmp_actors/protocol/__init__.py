@@ -21,7 +21,7 @@ and a partition to the one above.
 the state that it leaves. Loopy sweeps need global sums to know when to stop, and the coordinator
 adds those up too.
 
-For a model in shards, the parties first prepare their blocks among themselves: see `preparation`.
+For a model in shards, the parties first prepare their blocks among themselves: see `layout.shards`.
 
 Where J is ill-conditioned, they refine their means together: see `refinement`.
 

@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 
 from fmp_actors import cost_model, gallery
 from fmp_actors.comm.tree import Tree
+from fmp_actors.layout.memory.source import NODES_PER_THREAD, MemorySource, useful_actors
+from fmp_actors.layout.predictions import Size, model_bytes
+from fmp_actors.layout.shards.source import ShardSource
+from fmp_actors.layout.source import Source
 from fmp_actors.model.model import Model
 from fmp_actors.model.recipes import recipe_for
 from fmp_actors.model.scaling import scale_to_unit_diagonal
@@ -20,14 +24,10 @@ from fmp_actors.runtime.progress import Phases
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
 from fmp_actors.solver import existing_ray
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.memory_source import NODES_PER_THREAD, MemorySource, useful_actors
 from fmp_actors.solver.methods import EXACT, NESTED
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning.plan import Plan
 from fmp_actors.solver.planning.planner import needs_of
-from fmp_actors.solver.predictions import Size, model_bytes
-from fmp_actors.solver.shard_source import ShardSource
-from fmp_actors.solver.source import Source
 from fmp_actors.store.folder import Folder
 from fmp_actors.store.shards import ShardedModel, shards_of, write_all
 

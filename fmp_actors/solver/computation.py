@@ -13,6 +13,10 @@ from fmp_actors.comm.reports import StopReason
 from fmp_actors.comm.trace import Timeline
 from fmp_actors.cost import format_seconds
 from fmp_actors.errors import ApproximationWarning, ConvergenceError, ResourceError, warn
+from fmp_actors.layout.memory.numbering import MemoryLayout
+from fmp_actors.layout.memory.source import MemorySource
+from fmp_actors.layout.shards.source import ShardLayout, ShardSource
+from fmp_actors.layout.source import Source
 from fmp_actors.model.scaling import Scaled
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.messages import Breakdown
@@ -21,8 +25,6 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import verdicts
-from fmp_actors.solver.layouts import MemoryLayout
-from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.methods.error_estimate import (
     ErrorEstimate,
     Measured,
@@ -39,8 +41,6 @@ from fmp_actors.solver.planning.planner import Choice
 from fmp_actors.solver.queries.queries import Queries
 from fmp_actors.solver.result import Details, Result
 from fmp_actors.solver.settings import roles_for
-from fmp_actors.solver.shard_source import ShardLayout, ShardSource
-from fmp_actors.solver.source import Source
 from fmp_actors.solver.verdicts import Spectrum
 from fmp_actors.store.folder import Draft
 

@@ -19,6 +19,7 @@ from fmp_actors.errors import (
     ResourceError,
     warn,
 )
+from fmp_actors.layout.memory.values import Values
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.progress import Phases
@@ -28,7 +29,6 @@ from fmp_actors.solver.methods import NESTED
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.queries.constrained import WHY_EXACT, ConstrainedComputation
 from fmp_actors.solver.result import Result, describe_digits
-from fmp_actors.solver.updating import Values
 from fmp_actors.store.results import new_draft
 from fmp_actors.store.shards import ShardedModel, shards_of
 from fmp_actors.system.threads import serial_blas

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from fmp_actors.errors import ResourceError
+from fmp_actors.layout.source import Source
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Capacity, local_capacity
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
-from fmp_actors.solver.source import Source
 
 _SURELY_SMALL = 2_000  # nodes: even a dense inverse takes 32 MB and a fraction of a second
 #: A judgement: starting them takes about 5 s, and they then do only part of the work.

@@ -80,9 +80,9 @@ def test_each_doubling_of_the_partitions_adds_a_few_rounds(divide):
 def test_every_query_with_hubs_and_given_nodes_matches_the_dense_answer(
     divide, monkeypatch, divided, seed, hubs
 ):
-    for source in ("memory", "shard"):
+    for source in ("memory", "shards"):
         degree = 4 if hubs else np.inf
-        monkeypatch.setattr(f"fmp_actors.solver.{source}_source.hub_degree", lambda *_, d=degree: d)
+        monkeypatch.setattr(f"fmp_actors.layout.{source}.source.hub_degree", lambda *_, d=degree: d)
     model, options = divide(*divided)
     given = np.random.default_rng(seed).permutation(model.n)[: seed % 4]
     check_every_query(divided[0], model, feedback=given, **options)

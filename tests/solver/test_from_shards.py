@@ -48,7 +48,7 @@ def test_any_shards_in_any_order_of_delivery_match_a_dense_inverse(sharded, meth
 @pytest.mark.slow
 @given(divided=divided_models())
 def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, monkeypatch, divided):
-    monkeypatch.setattr("fmp_actors.solver.shard_source._CORE_ENTRIES", 0)
+    monkeypatch.setattr("fmp_actors.layout.shards.source._CORE_ENTRIES", 0)
     assert_exact(fmp.solve(sharded(*divided), method="exact"), divided[0])
 
 
@@ -62,7 +62,7 @@ def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, monkey
     ],
 )
 def test_the_smallest_set_is_found_for_hubs_and_for_long_chains(sharded, monkeypatch, build, k):
-    monkeypatch.setattr("fmp_actors.solver.shard_source._CORE_ENTRIES", 200)
+    monkeypatch.setattr("fmp_actors.layout.shards.source._CORE_ENTRIES", 200)
     assert len(fmp.solve(sharded(build(), 4), method="exact").feedback) == k
 
 

@@ -17,8 +17,8 @@ from tests.oracle import assert_close, assert_exact, graphs, inverse, model_on, 
 
 LOWERED = {
     "solver.backends.NODES_PER_THREAD": 1,
-    "solver.memory_source.NODES_PER_THREAD": 1,
-    "solver.memory_source._WAIST": 1,
+    "layout.memory.source.NODES_PER_THREAD": 1,
+    "layout.memory.source._WAIST": 1,
     "solver.settings._ROUND_WORK": 1,
     "system.threads._ROWS_PER_PIECE": 7,
     "elimination.numeric._WORTH_A_THREAD": 0,

@@ -8,6 +8,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
 from fmp_actors.errors import InputError, NotPositiveDefiniteError
+from fmp_actors.layout.memory.numbering import require_forest
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.scaling import scale_to_unit_diagonal
@@ -27,7 +28,6 @@ from fmp_actors.sensors.studies.footprint import require_room_for_feedback
 from fmp_actors.sensors.studies.runners import ProtocolRunner, row_of
 from fmp_actors.sensors.studies.survivors import surviving_model
 from fmp_actors.sensors.studies.timeouts import TimeoutScheduler
-from fmp_actors.solver.layouts import require_forest
 
 
 class _AlarmError(Exception):

@@ -5,10 +5,10 @@ from functools import partial
 
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
+from fmp_actors.layout.predictions import Prediction, dense_system_bytes, model_bytes
 from fmp_actors.protocol.forest import ForestRemainder
 from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.planning.plan import Method, Plan, Problem
-from fmp_actors.solver.predictions import Prediction, dense_system_bytes, model_bytes
 
 
 def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:

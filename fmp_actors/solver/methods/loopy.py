@@ -5,10 +5,10 @@ from functools import partial
 
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
+from fmp_actors.layout.predictions import Prediction, Size, dense_system_bytes, model_bytes
 from fmp_actors.protocol.loopy import LoopyRemainder
 from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.planning.plan import Method, Plan, Problem
-from fmp_actors.solver.predictions import Prediction, Size, dense_system_bytes, model_bytes
 
 #: Nodes that the error check solves at once, if they fit: two cache lines in each row. With half as
 #: many it takes a quarter longer.

@@ -6,9 +6,9 @@ from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
+from fmp_actors.layout.predictions import Prediction, model_bytes
 from fmp_actors.protocol.nested import NestedParty
 from fmp_actors.solver.planning.plan import Method, Plan, Problem
-from fmp_actors.solver.predictions import Prediction, model_bytes
 
 
 def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:

@@ -2,11 +2,11 @@
 
 from fmp_actors import cost_model
 from fmp_actors.cost import Cost
+from fmp_actors.layout.predictions import Prediction, model_bytes
 from fmp_actors.protocol.sampled.commands import GROUP
 from fmp_actors.protocol.sampled.parties import sampled_party
 from fmp_actors.solver.methods.loopy import question_bytes
 from fmp_actors.solver.planning.plan import Method, Plan, Problem
-from fmp_actors.solver.predictions import Prediction, model_bytes
 
 #: Draws that are made together, and nodes that are checked together. More are no faster.
 MOST_DRAWS_AT_ONCE = 32

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
+from fmp_actors.layout.predictions import Prediction
 from fmp_actors.runtime.placement import machine_by_actor
-from fmp_actors.solver.predictions import Prediction
 
 
 class ShortfallError(ResourceError):

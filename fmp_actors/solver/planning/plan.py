@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from fmp_actors.layout.predictions import Prediction
+from fmp_actors.layout.source import Layout, Source
 from fmp_actors.protocol.roles import MakeParty
 from fmp_actors.solver.planning.budget import Budget
-from fmp_actors.solver.predictions import Prediction
-from fmp_actors.solver.source import Layout, Source
 
 
 class Problem(NamedTuple):

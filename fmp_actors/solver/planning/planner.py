@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ResourceError
+from fmp_actors.layout.predictions import Prediction, Size, least_nested
+from fmp_actors.layout.source import Source
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import ThreadedRuntime
@@ -19,8 +21,6 @@ from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nes
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning.budget import Budget, ShortfallError
 from fmp_actors.solver.planning.plan import Method, Plan, Problem, prediction_of
-from fmp_actors.solver.predictions import Prediction, Size, least_nested
-from fmp_actors.solver.source import Source
 from fmp_actors.system.threads import thread_count
 
 #: `approx` is tried where BP's error on small parts is below this share of the accuracy. Those show

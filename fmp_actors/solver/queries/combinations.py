@@ -13,10 +13,10 @@ from fmp_actors.arrays import Floats
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.elimination.quadratic_forms import quadratic_forms, upper_triangle
 from fmp_actors.errors import InputError, ResourceError
+from fmp_actors.layout.memory.source import MemorySource
 from fmp_actors.model.stored_zeros import pattern_of
 from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.engine import Engine
-from fmp_actors.solver.memory_source import MemorySource
 
 #: Solves, in blocks, that take as long as a sweep over the edges of a mesh. A judgement.
 _SOLVES_PER_SWEEP = 32

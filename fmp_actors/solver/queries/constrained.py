@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import NotPositiveDefiniteError
+from fmp_actors.layout.memory.source import MemorySource
 from fmp_actors.model.constraints import Constraints
 from fmp_actors.model.model import provenance_of
 from fmp_actors.model.names import Labels, name_nodes
@@ -18,7 +19,6 @@ from fmp_actors.protocol.commands import Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.memory_source import MemorySource
 from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.solver.queries.conditioning import Correction, Responses, choose_pins
 from fmp_actors.solver.queries.queries import Queries

@@ -17,9 +17,9 @@ from fmp_actors.comm.messages import Collective
 from fmp_actors.graph.feedback_set import feedback_vertex_set
 from fmp_actors.graph.subgraphs import adjacency_of, flags_of, from_scipy, induced, where
 from fmp_actors.kernels.noise import uniform_by_node
-from fmp_actors.preparation.commands import BreakCycles, Found, Obstacle
-from fmp_actors.preparation.local_graph import LocalGraph
-from fmp_actors.preparation.stripping import SharedCore
+from fmp_actors.layout.shards.commands import BreakCycles, Found, Obstacle
+from fmp_actors.layout.shards.local_graph import LocalGraph
+from fmp_actors.layout.shards.stripping import SharedCore
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,12 @@ from fmp_actors.errors import InputError, NotPositiveDefiniteError
 from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.subgraphs import flags_of, grouped
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.layout.shards.local_graph import LocalGraph
 from fmp_actors.model import checks
 from fmp_actors.model.names import Labels, LazyLabels, labels_at, name_nodes
 from fmp_actors.model.scaling import scale_rows
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros, without_zeros
-from fmp_actors.preparation.local_graph import LocalGraph
 from fmp_actors.system.compiler import kernel
 
 _ROUNDING = float(np.finfo(float).eps)

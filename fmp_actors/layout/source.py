@@ -8,11 +8,11 @@ import numpy as np
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.comm.tree import Tree
 from fmp_actors.elimination.footprint import Footprint
+from fmp_actors.layout.predictions import Prediction, Size
 from fmp_actors.model.names import Labels
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Refined
 from fmp_actors.protocol.roles import Roles
-from fmp_actors.solver.predictions import Prediction, Size
 
 
 class Layout(Protocol):

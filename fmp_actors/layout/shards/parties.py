@@ -18,13 +18,13 @@ from fmp_actors.graph.numbering import renumber
 from fmp_actors.graph.partition.separators import estimate_largest_front
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import induced, positions_of, where
+from fmp_actors.layout.shards import blocks, commands
+from fmp_actors.layout.shards.commands import Assignment
+from fmp_actors.layout.shards.cycle_breaking import break_cycles
+from fmp_actors.layout.shards.selection import select
+from fmp_actors.layout.shards.separation import separate
+from fmp_actors.layout.shards.survey import Shards, survey
 from fmp_actors.model.scaling import require_in_range, unscaled
-from fmp_actors.preparation import blocks, commands
-from fmp_actors.preparation.commands import Assignment
-from fmp_actors.preparation.cycle_breaking import break_cycles
-from fmp_actors.preparation.selection import select
-from fmp_actors.preparation.separation import separate
-from fmp_actors.preparation.survey import Shards, survey
 from fmp_actors.protocol.block import Block
 from fmp_actors.protocol.commands import Refine
 from fmp_actors.protocol.messages import LeftCliques

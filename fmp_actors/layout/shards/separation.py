@@ -10,8 +10,8 @@ from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Collective
 from fmp_actors.graph.partition import partition_tree
 from fmp_actors.graph.partition.separators import covers
-from fmp_actors.preparation.commands import Separate, Separator
-from fmp_actors.preparation.local_graph import LocalGraph
+from fmp_actors.layout.shards.commands import Separate, Separator
+from fmp_actors.layout.shards.local_graph import LocalGraph
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,11 @@ from fmp_actors.graph.partition.separators import estimate_largest_front
 from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import flags_of, where
+from fmp_actors.layout.block_builder import cut_block, cut_blocks
+from fmp_actors.layout.memory import numbering as layouts
+from fmp_actors.layout.memory.numbering import Division, MemoryLayout
+from fmp_actors.layout.predictions import Prediction, Size, least_nested
+from fmp_actors.layout.source import ForestSearch
 from fmp_actors.model.model import provenance_of
 from fmp_actors.model.scaling import Scaled, System, unscaled
 from fmp_actors.protocol import commands
@@ -31,12 +36,7 @@ from fmp_actors.protocol.messages import LeftCliques
 from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver import layouts
-from fmp_actors.solver.blocks import cut_block, cut_blocks
-from fmp_actors.solver.layouts import Division, MemoryLayout
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.predictions import Prediction, Size, least_nested
-from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store.checkpoints import digest
 from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import in_threads, thread_count

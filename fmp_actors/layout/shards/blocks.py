@@ -16,11 +16,11 @@ from fmp_actors.graph.subgraphs import (
     with_sorted_rows,
 )
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.layout.shards.commands import Assignment, RowOrder
+from fmp_actors.layout.shards.local_graph import LocalGraph
+from fmp_actors.layout.shards.messages import FeedbackRows
+from fmp_actors.layout.shards.stripping import root_forest
 from fmp_actors.model.scaling import System
-from fmp_actors.preparation.commands import Assignment, RowOrder
-from fmp_actors.preparation.local_graph import LocalGraph
-from fmp_actors.preparation.messages import FeedbackRows
-from fmp_actors.preparation.stripping import root_forest
 from fmp_actors.protocol.block import Block
 
 _NONE = np.empty(0, np.int32)

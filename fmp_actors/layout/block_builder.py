@@ -8,9 +8,9 @@ import numpy as np
 from fmp_actors.graph.subgraphs import flags_of, positions_of, where, with_sorted_rows
 from fmp_actors.kernels.row_splitting import split_rows
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.layout.memory.numbering import MemoryLayout
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.block import Block
-from fmp_actors.solver.layouts import MemoryLayout
 from fmp_actors.system.threads import in_threads, thread_count
 
 

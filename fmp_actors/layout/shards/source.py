@@ -19,17 +19,17 @@ from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.errors import FmpError, InputError, ResourceError
 from fmp_actors.graph.feedback_set import fewest_feedback_nodes, obvious_degree
 from fmp_actors.graph.partition.partitioning import hub_degree
+from fmp_actors.layout.predictions import Prediction, Size, least_nested
+from fmp_actors.layout.shards import commands
+from fmp_actors.layout.shards.commands import Assignment, Found, Obstacle, RowOrder, Separator
+from fmp_actors.layout.shards.parties import ShardBranch, ShardPartition
+from fmp_actors.layout.source import ForestSearch
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
-from fmp_actors.preparation import commands
-from fmp_actors.preparation.commands import Assignment, Found, Obstacle, RowOrder, Separator
-from fmp_actors.preparation.parties import ShardBranch, ShardPartition
 from fmp_actors.protocol.commands import Moments, Refined
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.options import Options
-from fmp_actors.solver.predictions import Prediction, Size, least_nested
-from fmp_actors.solver.source import ForestSearch
 from fmp_actors.store import results
 from fmp_actors.store.checkpoints import digest
 from fmp_actors.store.folder import Draft

@@ -8,9 +8,9 @@ from fmp_actors.graph.selection import EIGENVALUE_TOLERANCE, edge_weight_sums
 from fmp_actors.graph.subgraphs import to_scipy, where
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.krylov.lanczos import Lanczos
-from fmp_actors.preparation.commands import Found, Select
-from fmp_actors.preparation.local_graph import LocalGraph
-from fmp_actors.preparation.stripping import SharedCore
+from fmp_actors.layout.shards.commands import Found, Select
+from fmp_actors.layout.shards.local_graph import LocalGraph
+from fmp_actors.layout.shards.stripping import SharedCore
 
 #: Between restarts, each of which holds a vector. A judgement.
 _LANCZOS_STEPS = 20

@@ -9,7 +9,7 @@ from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.graph.fringes import core_of, remove
 from fmp_actors.graph.numbering import sort_by_key
 from fmp_actors.graph.subgraphs import positions_of, take_rows, where
-from fmp_actors.preparation.local_graph import LocalGraph
+from fmp_actors.layout.shards.local_graph import LocalGraph
 
 
 class SharedCore:

@@ -1,0 +1,1 @@
+"""The searches of a model in memory, which the driver makes alone."""
