@@ -73,7 +73,7 @@ def _kept_runtime(cluster):
 @pytest.fixture
 def kept_actors(_kept_runtime, monkeypatch):
     """Runs on Ray reuse one set of actors."""
-    monkeypatch.setattr("fmp_actors.solver.backends.RayRuntime", lambda _: _kept_runtime)
+    monkeypatch.setattr("fmp_actors.runtime.backends.RayRuntime", lambda _: _kept_runtime)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def _module_runtime(cluster):
 @pytest.fixture
 def module_actors(_module_runtime, monkeypatch):
     """Like `kept_actors`, for a module whose actors would slow or upset the others' tests."""
-    monkeypatch.setattr("fmp_actors.solver.backends.RayRuntime", lambda _: _module_runtime)
+    monkeypatch.setattr("fmp_actors.runtime.backends.RayRuntime", lambda _: _module_runtime)
 
 
 @pytest.fixture

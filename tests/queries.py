@@ -13,10 +13,10 @@ from tests.oracle import (
 )
 
 
-def check_every_query(model, shards=None, **options):
+def check_every_query(model, shards=None, package=fmp, **options):
     J, covariance, random = model.J.toarray(), inverse(model), np.random.default_rng(0)
     h, nodes = random.normal(size=(model.n, 3)), random.integers(model.n, size=4)
-    with fmp.Solver(shards or model, **options) as solver:
+    with package.Solver(shards or model, **options) as solver:
         assert_close(solver.mean(h), covariance @ h)
         assert_close(solver.edge_covariance().toarray(), covariance * stored_entries(model))
         assert_close(solver.mean(h[:, 0]), covariance @ h[:, 0])

@@ -22,9 +22,9 @@ class Unruly(InlineRuntime):
                 self._queue.insert(self._random.integers(len(self._queue) + 1), envelope)
 
 
-def solve_on(runtime, model, **options):
-    with patch("fmp_actors.solver.backends.InlineRuntime", lambda: runtime):
-        return fmp.solve(model, **options)
+def solve_on(runtime, model, package=fmp, **options):
+    with patch("fmp_actors.runtime.backends.InlineRuntime", lambda: runtime):
+        return package.solve(model, **options)
 
 
 class Mortal(InlineRuntime):

@@ -11,7 +11,7 @@ from fmp_actors.cli.inspect import inspect as inspect_command
 from fmp_actors.cli.solving import Solving
 from fmp_actors.sensors.protocols.choices import Choices
 from fmp_actors.solver.choices import CHOICES
-from fmp_actors.solver.methods import METHODS
+from fmp_actors.solver.methods import METHODS, method_named
 from fmp_actors.solver.options import Options
 
 
@@ -22,6 +22,7 @@ def keywords_of(function):
 
 def test_every_option_is_in_the_signatures():
     options = asdict(Options())
+    del options["thresholds"]
     assert keywords_of(fmp.solve) == keywords_of(fmp.Solver) == options
     own = {"method": "approx", "backend": "inline", "check": 0}
     assert keywords_of(fmp.analysis.history) == options | own
@@ -39,7 +40,7 @@ def test_flags_have_the_defaults_of_the_options(command):
 
 
 def test_every_method_can_be_chosen():
-    assert set(CHOICES["method"]) == {"auto", *METHODS}
+    assert [method_named(name).name for name in CHOICES["method"][1:]] == list(METHODS)
 
 
 def test_an_array_with_no_axes_serves_as_a_count():

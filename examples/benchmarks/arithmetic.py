@@ -19,7 +19,9 @@ def planned_order(model):
     runtime = InlineRuntime()
     source = check_start(model, options).source(Driver(runtime))
     layout = planner.choose(planner.pose(source, options, runtime), options).plan.layout
-    parties = zip(layout.by_party, (each.symbolic for each in layout.structures), strict=True)
+    parties = zip(
+        source.describe(layout)[0], (each.structure.symbolic for each in layout.parts), strict=True
+    )
     return np.concatenate([nodes[each.order[: each.size]] for nodes, each in parties])
 
 

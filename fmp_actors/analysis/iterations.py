@@ -15,7 +15,7 @@ from fmp_actors.arrays import Floats
 from fmp_actors.comm.reports import Snapshot
 from fmp_actors.errors import ConvergenceError, InputError
 from fmp_actors.graph.subgraphs import to_scipy
-from fmp_actors.layout.memory.source import MemorySource
+from fmp_actors.layout.installed import InstalledModel
 from fmp_actors.model.checks import by_node
 from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
@@ -24,8 +24,12 @@ from fmp_actors.protocol.coupling import corrected_means, corrected_variances
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.progress import Phases, Progress
-from fmp_actors.solver.computation import Computation
+from fmp_actors.solver import auto, gate
+from fmp_actors.solver.backends import start_in_memory
+from fmp_actors.solver.methods.loopy import Approx
+from fmp_actors.solver.methods.method import Run
 from fmp_actors.solver.options import Options, Partitions
+from fmp_actors.solver.planning import planner
 from fmp_actors.solver.result import Result, details_of
 from fmp_actors.system.threads import serial_blas
 
@@ -126,22 +130,23 @@ def history(
         (True, True)
     """
     settings = Options.among(locals())
-    if (named := settings.named_method()) is None or not named.propagates:
+    if (named := settings.named_method()) is None or not issubclass(named, Approx):
         raise InputError(f"{settings.method} may not run loopy BP. Use the method approx or lbp.")
     if settings.backend == "ray" or settings.checkpoint or settings.output:
         raise InputError("A history is taken in this process, with no checkpoint and no output.")
     scaled = scale_to_unit_diagonal(in_memory(model))
+    start = start_in_memory(scaled, settings)
     phases = Phases(settings.progress, settings.tol)
     with closing(InlineRuntime()) as runtime, phases.shown(), serial_blas():
         driver = Driver(runtime, phases)
-        computation = Computation(MemorySource(scaled, settings, driver), settings, driver, phases)
-        by_party, _ = computation.source.describe(computation.plan.layout)
+        with phases.phase("plan"):
+            problem, choice = planner.plan_on(driver, start.source(driver), settings)
+        by_party = InstalledModel(problem.source, choice.plan.layout).by_party
         driver.watcher = watcher = _Watcher(
             scaled.system, by_party, _truth(reference, model.labels)
         )
         try:
-            computation.start()
-            result = computation.marginals()
+            result = gate.marginals(auto.eliminate(problem, choice, Run(settings, driver, phases)))
         except ConvergenceError as failure:
             if failure.result is None:
                 raise

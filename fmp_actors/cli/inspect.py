@@ -59,6 +59,10 @@ def inspect(
     print(f"{'method':<8}{'feedback nodes':>16}{'memory':>12}  predicted time")
     for method, forecast in found.methods.items():
         print(f"{method:<8}{_row(forecast)}")
+    if factor := found.methods["nested"].factor:
+        print(f"\nordering       {factor.ordering}, for nested")
+        print(f"fill           {factor.fill:,} entries in the Cholesky factor")
+        print(f"largest front  {factor.largest_front:,} nodes")
     print(f"\n{_choice(found)}", flush=True)
     if isinstance(model, fmp.Model):
         print(f"\n{_preface(found)}")

@@ -176,11 +176,11 @@ class Solving:
         return read_positions(self.positions, options, labels)
 
     def options(self, labels: "Labels", tables: Tables) -> dict[str, Any]:
-        """All of the solver's but `output`."""
+        """The keywords of `solve`, but for `output`."""
         from fmp_actors.solver.options import Options
 
         names = [option.name for option in fields(Options) if option.name != "output"]
-        return {name: getattr(self, name) for name in names} | {
+        return {name: getattr(self, name) for name in names if hasattr(self, name)} | {
             "feedback": flags.feedback_indices(self.feedback, labels),
             "partitions": tables.partition_numbers(self.partitions, labels),
             "progress": flags.wants_progress(self.progress),

@@ -21,7 +21,7 @@ from fmp_actors.model.smoothing import MEMBRANE, Domain, Prior, prior_name
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.result import with_mean
-from fmp_actors.solver.solver import Solver
+from fmp_actors.solver.solver import solver_with
 
 _WHY_EXACT = "A fit needs an exact method, since the likelihood takes the determinant of J."
 _ROUNDING = 4 * float(np.finfo(float).eps)
@@ -114,7 +114,7 @@ def solve_as_given(
     """By any method, and with no likelihood. Only an exact answer is validated."""
     prior = Prior.named(name, coupling, tension)
     model = smoothing_model(domain, readings, prior)
-    with Solver(model, **vars(options)) as solver:
+    with solver_with(model, options) as solver:
         result = solver.marginals()
         validation = Validation.none(readings)
         if result.exact:

@@ -1,5 +1,6 @@
 """What a method would cost, from the structure alone, and the terms that methods share."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from fmp_actors import cost_model
@@ -12,21 +13,31 @@ class Size(NamedTuple):
     largest_degree: int = 0
     ghosts: int = 0  # summed over the partitions, where those are known before planning
     held: int = 0  # bytes that the parties of shards keep, for as long as another plan may follow
+    gathered: int = 0  # bytes that the driver needs for the results, beyond those of any plan
 
     @property
     def entries(self) -> int:
         return self.nodes + self.links
 
 
+@dataclass(frozen=True)
+class FactorShape:
+    ordering: str  # the heuristic that won, for the party with the most work
+    fill: int  # the entries of the Cholesky factor
+    largest_front: int  # the side of the largest dense block
+
+
 class Prediction(NamedTuple):
     method: str
-    cost: Cost  # for loopy BP, the seconds are those of one iteration
+    cost: Cost
     k: int
     lower_bound: bool = False  # the method was given up before its cost was known
     peak: int = 0  # bytes in one process
     loads: tuple[int, ...] = ()  # bytes on each machine, where it is known what each will host
     operations: float = 0.0  # that the elimination will tick off, where that is known
     obstacle: str | None = None  # what rules the method out, whatever the memory
+    per_iteration: bool = False  # the seconds are those of one
+    factor: FactorShape | None = None  # where an order of elimination was found
 
 
 def least_nested(size: Size, front: int = 0) -> Prediction:

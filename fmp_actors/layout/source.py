@@ -1,42 +1,51 @@
-"""What planning and running need of a model, whether it is in memory or in shards."""
+"""What planning and running need of a model, wherever it lies."""
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.arrays import Flags, Floats, Matrix, Numbers
 from fmp_actors.comm.tree import Tree
 from fmp_actors.elimination.footprint import Footprint
 from fmp_actors.layout.predictions import Prediction, Size
+from fmp_actors.model.constraints import Constraints
+from fmp_actors.model.model import Model
 from fmp_actors.model.names import Labels
 from fmp_actors.model.rasters import Raster
 from fmp_actors.protocol.commands import Refined
 from fmp_actors.protocol.roles import Roles
+from fmp_actors.store.shards import ShardedModel
+
+Part = TypeVar("Part")
 
 
-class Layout(Protocol):
-    """Who owns which nodes. Only the source that made it knows the rest."""
+class Layout(NamedTuple, Generic[Part]):
+    """Who holds which nodes. It is found from the pattern, and serves any values on that."""
 
-    @property
-    def feedback(self) -> np.ndarray: ...
-
-    @property
-    def tree(self) -> Tree: ...
+    tree: Tree
+    feedback: Numbers  # those of each branch in turn, and then the coordinator's
+    parts: list[Part]  # by party: what its source needs to cut its block
 
 
-L = TypeVar("L", bound=Layout)
-
-
-class ForestSearch(NamedTuple, Generic[L]):
+class ForestSearch(NamedTuple, Generic[Part]):
     """The outcome of a search for a feedback set that leaves a forest."""
 
     k: int
-    layout: Callable[[], L] | None  # None if the search was given up at this k
+    layout: Callable[[], Layout[Part]] | None  # None if the search was given up at this k
     obstacle: str | None = None  # why, when that was not for its size
 
 
-class Source(Protocol[L]):
+class ConstrainedValues(NamedTuple):
+    equations: Constraints
+    h: Floats
+    islands: Callable[[], np.ndarray]  # each node's connected part of the graph
+    pinned: Callable[[Numbers], "Revision"]  # J, with the precisions of those nodes doubled
+
+
+class Source(Protocol[Part]):
     """Only `install` and `refine` change what the parties answer."""
 
     labels: Labels
@@ -46,34 +55,51 @@ class Source(Protocol[L]):
     given: Numbers | None  # the caller's own feedback nodes, which take the place of each search
     omits_zeros: bool  # J stores zeros, which were not taken for edges
 
+    @property
+    def constraints(self) -> ConstrainedValues | None: ...
+
     def fewest_feedback_nodes(self) -> int: ...
 
     def given_nodes_leave_a_cycle(self) -> bool: ...
 
-    def find_forest(self, most: int) -> ForestSearch[L]: ...
+    def find_forest(self, most: int) -> ForestSearch[Part]: ...
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> L | Prediction:
+    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[Part] | Prediction:
         """Partitions that share no edge; or a lower bound, as soon as one does not fit."""
 
-    def analyse(self, layout: L, thorough: bool) -> tuple[L, list[Footprint]]:
+    def analyse(self, layout: Layout[Part], thorough: bool) -> tuple[Layout[Part], list[Footprint]]:
         """That layout with an order of elimination, and the footprint of each party."""
 
-    def select(self, k: int, rule: str) -> L:
+    def select(self, k: int, rule: str) -> Layout[Part]:
         """With k feedback nodes, for loopy sweeps."""
 
     def local_error_of_propagation(self) -> float:
         """How far off loopy BP's variances are on small parts of the graph."""
 
-    def cut_fraction(self, layout: L) -> float: ...
+    def cut_fraction(self, layout: Layout[Part]) -> float: ...
 
-    def install(self, layout: L, roles: Roles) -> None: ...
+    def install(self, layout: Layout[Part], roles: Roles) -> None: ...
 
-    def refine(self, layout: L) -> list[Refined]: ...
+    def refine(self, layout: Layout[Part]) -> list[Refined]: ...
 
-    def describe(self, layout: L) -> tuple[list[np.ndarray], Floats]:
+    def describe(self, layout: Layout[Part]) -> tuple[list[np.ndarray], Floats]:
         """The nodes of each party, and the scale of each node. The layout must be installed."""
 
     def advice(self) -> str:
         """To add where an exact method does not fit. Empty, or with a space in front."""
 
     def fingerprint(self) -> str: ...
+
+    def updated(self, J: Matrix, h: ArrayLike | None) -> "Revision":
+        """With new values, on the pattern of the first J. Raises InputError."""
+
+    def may_lack_pairs(self, A: sp.csr_array) -> Flags:
+        """The rows that may have two nodes with no edge between them."""
+
+    def widened(self, also: sp.csr_array | None) -> Model | ShardedModel:
+        """With stored zeros wherever the first J has an entry, and if it can, where `also` has."""
+
+
+class Revision(Source[Any], Protocol):
+    def load(self, layout: Layout[Any]) -> None:
+        """Give these values to the parties that are installed with that layout."""

@@ -60,7 +60,6 @@ class Block(NamedTuple):
 class Settings:
     """What all parties of a run agree on."""
 
-    partitions: int
     k: int
     iterative: bool  # the partitions iterate in step, and ask the coordinator for totals
     tol: float
@@ -69,9 +68,9 @@ class Settings:
     schedule: str
     correction: str
     inner: str
-    sweeps_per_exchange: int
-    exchanges_per_test: int
     accuracy: float
+    sweeps_per_exchange: int = 1
+    exchanges_per_test: int = 1
     checkpoints: OpenSaves | None = None
     watched: bool = False
 

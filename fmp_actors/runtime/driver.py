@@ -1,5 +1,6 @@
 """Giving commands to the parties, collecting their reports, and recovering from their loss."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ from fmp_actors.system.ticks import listening
 #: For one command. A judgement.
 _MOST_RESTARTS = 3
 
+
+_log = logging.getLogger(__name__)
 
 _Orders = dict[int, Command[Answer]]  # by address
 
@@ -52,24 +55,24 @@ class Driver:
         self.convergence = Convergence()  #: of the last loopy solve
         self.restarts = 0
         self._placement: Tree | None = None  # None until parties are installed
-        self._astray = False  # the parties may hold something other than the log says
+        self._astray = False  # the parties may hold something other than `_replay` gives them
         self.watcher: Callable[[Snapshot], None] | None = None
 
     def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
         self._make_parties = make_parties
         self.tree = self._placement = tree
-        self._log: dict[State, _Orders[object]] = {}  # what gave the parties their state
+        self._replay: dict[State, _Orders[object]] = {}  # what gave the parties their state
         self._begin()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """After an error, the next command finds the parties as they were before this."""
-        before = self._make_parties, self.tree, self._placement, self._log, self.timeline
+        before = self._make_parties, self.tree, self._placement, self._replay, self.timeline
         try:
             yield
         except BaseException:
-            self._astray |= self._log is not before[3]
-            self._make_parties, self.tree, self._placement, self._log, self.timeline = before
+            self._astray |= self._replay is not before[3]
+            self._make_parties, self.tree, self._placement, self._replay, self.timeline = before
             raise
 
     def place(self, tree: Tree) -> None:
@@ -104,7 +107,9 @@ class Driver:
     ) -> list[Answer]:
         orders = dict(zip((tree or self.tree).addresses, commands, strict=True))
         state = commands[0].leaves
-        log = {held: kept for held, kept in self._log.items() if state is None or held < state}
+        replay = {
+            held: kept for held, kept in self._replay.items() if state is None or held < state
+        }
         if self._astray:
             self._begin()
         most = self.restarts + _MOST_RESTARTS
@@ -112,11 +117,12 @@ class Driver:
             try:
                 self._astray = True  # unless the command ends
                 if not self._commands:  # the parties are new
-                    for earlier in log.values():
+                    for earlier in replay.values():
                         self._exchange(earlier)
                 answers = self._exchange(orders)
                 break
             except PartyLostError as loss:
+                _log.info("%s", loss)
                 if self.restarts == most:
                     raise ClusterError(
                         f"{loss} The run had started again {_MOST_RESTARTS} times at this point. "
@@ -126,7 +132,7 @@ class Driver:
                 self._begin()
         self._astray = False
         if state is not None:
-            self._log = log | {state: dict(orders)}
+            self._replay = replay | {state: dict(orders)}
         return answers
 
     def _begin(self) -> None:
@@ -140,6 +146,7 @@ class Driver:
         self._astray = False
 
     def _exchange(self, orders: _Orders[Answer]) -> list[Answer]:
+        _log.debug("%s goes to %d parties.", type(orders[0]).__name__, len(orders))
         hops = self.traffic.rounds
         self.runtime.send(
             [

@@ -1,5 +1,6 @@
 """Timing the phases of a run, and telling the caller about them."""
 
+import logging
 import math
 import threading
 import time
@@ -10,6 +11,8 @@ from dataclasses import dataclass
 from fmp_actors.runtime.driver import Observer
 
 _SECONDS_BETWEEN_REPORTS = 0.2  # a judgement of how often a bar should move
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Phases(Observer):
             self.timings[name] = self.timings.get(name, 0.0) + seconds
             if outer:
                 self.timings[outer] = self.timings.get(outer, 0.0) - seconds
+        _log.info("The phase %s took %.3f s.", name, seconds)
         if outer:
             self._tell(Progress(outer))
 

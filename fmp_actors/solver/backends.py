@@ -4,28 +4,31 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache, partial
-from numbers import Integral
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fmp_actors import cost_model, gallery
 from fmp_actors.comm.tree import Tree
-from fmp_actors.layout.memory.source import NODES_PER_THREAD, MemorySource, useful_actors
+from fmp_actors.layout.memory.source import MemorySource, useful_actors
 from fmp_actors.layout.predictions import Size, model_bytes
+from fmp_actors.layout.shards.output import OutputFolder
 from fmp_actors.layout.shards.source import ShardSource
 from fmp_actors.layout.source import Source
 from fmp_actors.model.model import Model
 from fmp_actors.model.recipes import recipe_for
-from fmp_actors.model.scaling import scale_to_unit_diagonal
+from fmp_actors.model.scaling import Scaled, scale_to_unit_diagonal
+from fmp_actors.runtime.backends import open_ray, runtime_in_process, uses_ray
 from fmp_actors.runtime.base import Runtime
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.runtime.inline import InlineRuntime, ThreadedRuntime
+from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Needs, local_capacity
 from fmp_actors.runtime.progress import Phases
-from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
-from fmp_actors.solver import existing_ray
-from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.methods import EXACT, NESTED
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
+from fmp_actors.solver import auto, existing_ray, gate
+from fmp_actors.solver.methods.method import Run
 from fmp_actors.solver.options import Options
+from fmp_actors.solver.planning import planner
 from fmp_actors.solver.planning.plan import Plan
 from fmp_actors.solver.planning.planner import needs_of
 from fmp_actors.store.folder import Folder
@@ -43,80 +46,90 @@ class Start(NamedTuple):
     needs: Needs  # as far as they are known before planning
     shards: int = 0
     large_shards: bool = False
-    wants_ray: bool = False  # even a private one
+    worth_a_private_ray: bool = False
+    output: Callable[[], OutputFolder | None] = lambda: None
 
 
 def check_start(
     model: Model | ShardedModel, options: Options, zeros_are_edges: bool = False
 ) -> Start:
+    """The last step that asks where a model lies."""
     options.refuse_misfits(shards=None if isinstance(model, Model) else model.partitions)
     if isinstance(model, Model):
-        scaled = scale_to_unit_diagonal(model, zeros_are_edges)
-        size = Size(model.n, len(scaled.system.graph.indices))
-        # An assignment is read just once, by the source. The plan's request then has its count.
-        count = options.partitions
-        actors = min(int(count), model.n) if isinstance(count, Integral) else useful_actors(model.n)
-        needs = needs_of(size, max(1, actors), model_bytes(size))
-        return Start(partial(MemorySource, scaled, options), model.n, needs)
+        return start_in_memory(scale_to_unit_diagonal(model, zeros_are_edges), options)
+    return _in_shards(model, options, zeros_are_edges)
+
+
+def start_in_memory(scaled: Scaled, options: Options) -> Start:
+    model = scaled.model
+    given = options.feedback_nodes(model.labels)
+    assignment = options.assignment(model.labels)
+    actors = int(assignment.max()) + 1 if isinstance(assignment, np.ndarray) else assignment
+    size = Size(model.n, len(scaled.system.graph.indices))
+    needs = needs_of(size, actors or useful_actors(model.n), model_bytes(size))
+    return Start(
+        partial(MemorySource, scaled, given, assignment, options.thresholds), model.n, needs
+    )
+
+
+def _in_shards(model: ShardedModel, options: Options, zeros_are_edges: bool) -> Start:
+    given = options.feedback_nodes(model.labels)
+
+    def source(driver: Driver) -> ShardSource:
+        found = ShardSource(
+            model, zeros_are_edges, given, options.memory_bytes(), options.thresholds, driver
+        )
+        if options.method in ("auto", "nested"):
+            found.prepare_for_branches()
+        return found
+
     entries = shards_of(model).entries
     size = Size(model.n, entries - model.n, held=cost_model.SHARD_BYTES_PER_ENTRY * entries)
-    needs = needs_of(size, model.partitions, model_bytes(size))
     affordable = 4 * BYTES_PER_ACTOR * model.partitions < local_capacity().memory
     large = model.n >= _NODES_FOR_EMBEDDING
-    wants_ray = large and affordable and model.partitions > 1
-    source = partial(ShardSource, model, zeros_are_edges, options)
-    return Start(source, model.n, needs, model.partitions, large, wants_ray)
+    return Start(
+        source,
+        model.n,
+        needs_of(size, model.partitions, model_bytes(size)),
+        shards=model.partitions,
+        large_shards=large,
+        worth_a_private_ray=large and affordable and model.partitions > 1,
+        output=lambda: None if options.output is None else OutputFolder(model, options.output),
+    )
 
 
 def open_runtime(options: Options, start: Start) -> Runtime:
     """Actors take seconds to start and copy every message, so `auto` uses them for large runs."""
-    auto = options.backend == "auto"
-    if options.backend == "ray" or options.address or (auto and start.wants_ray):
-        return open_ray(options.address, start.needs)
-    if auto and has_existing_ray() and (cluster := _cluster_if_it_pays(options, start)):
-        return cluster
-    return ThreadedRuntime() if start.nodes >= 2 * NODES_PER_THREAD else InlineRuntime()
+    backend, address = options.backend, options.address
+    if uses_ray(backend, address, start.worth_a_private_ray, lambda: start.large_shards):
+        return open_ray(address, start.needs)
+    # Small shards, and models in memory, can be planned here to find out.
+    if uses_ray(
+        backend, None, False, partial(existing_ray.is_heavy, start.source, start.nodes, options)
+    ):
+        with ExitStack() as unless_used:
+            cluster = unless_used.enter_context(closing(open_ray(None, start.needs)))
+            if existing_ray.offers_more(cluster.capacity()):
+                unless_used.pop_all()
+                return cluster
+    return runtime_in_process(threaded=start.nodes >= 2 * options.thresholds.nodes_per_thread)
 
 
-def open_ray(address: str | None, needs: Needs) -> RayRuntime:
-    """Once it has those nodes, or as many of them as it will get."""
-    with ExitStack() as unless_ready:
-        runtime = unless_ready.enter_context(closing(RayRuntime(address)))
-        runtime.request(needs)
-        runtime.await_nodes()
-        unless_ready.pop_all()
-        return runtime
-
-
-def _cluster_if_it_pays(options: Options, start: Start) -> Runtime | None:
-    if start.large_shards:  # planning them here would read them all
-        return open_ray(None, start.needs)
-    if not existing_ray.is_heavy(start.source, start.nodes, options):
-        return None
-    with ExitStack() as unless_used:
-        cluster = unless_used.enter_context(closing(open_ray(None, start.needs)))
-        if not existing_ray.offers_more(cluster.capacity()):
-            return None
-        unless_used.pop_all()
-        return cluster
-
-
-def load_kernels(
-    driver: Driver, phases: Phases, options: Options, start: Start, plan: Plan | None
-) -> None:
+def load_kernels(run: Run, start: Start, plan: Plan | None) -> None:
     """Before and after planning. Actors then start too, so that later phases time the work alone.
 
     The driver goes first, or each actor would compile them all.
     """
+    options, driver, phases = run
     if driver.runtime.name != "ray":
         return
     load = partial(warm_up, inner=options.inner_solver(), from_shards=bool(start.shards))
     method = plan.method if plan else options.named_method()
     with phases.phase("actors"):
-        load((method or NESTED).name)
+        load(method.name if method else "nested")
         if plan or start.shards:  # the actors of shards also do the planning
             tree = plan.layout.tree if plan else Tree.flat(start.shards)
-            driver.warm_up(partial(load, (method or EXACT).name), tree)
+            driver.warm_up(partial(load, method.name if method else "exact"), tree)
 
 
 @cache
@@ -127,9 +140,9 @@ def warm_up(method: str, inner: str, from_shards: bool) -> None:
     driver = Driver(InlineRuntime(), phases)
     with _tiny_shards() if from_shards else nullcontext(gallery.grid(8)) as model:
         source = check_start(model, options).source(driver)
-        computation = Computation(source, options, driver, phases)
-        computation.start()
-        computation.marginals()
+        gate.marginals(
+            auto.eliminate(*planner.plan_on(driver, source, options), Run(options, driver, phases))
+        )
 
 
 @contextmanager

@@ -14,8 +14,6 @@ from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 
 _SURELY_SMALL = 2_000  # nodes: even a dense inverse takes 32 MB and a fraction of a second
-#: A judgement: starting them takes about 5 s, and they then do only part of the work.
-_SECONDS_FOR_ACTORS = 15.0
 _ITERATIONS = 60  # of a loopy run, as counted in docs/scaling.md
 _SHARE_OF_MEMORY = 0.25  # a judgement: a cluster's driver has little, and the caller needs some
 
@@ -35,8 +33,10 @@ def is_heavy(source: Callable[[Driver], Source[Any]], nodes: int, options: Optio
             plan, why_approximate, *_ = planner.choose(problem, trial)
         except ResourceError:
             return more_elsewhere
-    seconds = plan.prediction.cost.seconds * (_ITERATIONS if plan.method.propagates else 1)
-    return seconds > _SECONDS_FOR_ACTORS or (bool(why_approximate) and more_elsewhere)
+    seconds = plan.prediction.cost.seconds * (_ITERATIONS if plan.prediction.per_iteration else 1)
+    return seconds > options.thresholds.seconds_for_actors or (
+        bool(why_approximate) and more_elsewhere
+    )
 
 
 def offers_more(cluster: Capacity) -> bool:

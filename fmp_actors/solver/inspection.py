@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from scipy.sparse.csgraph import connected_components
 
+from fmp_actors.layout.predictions import FactorShape
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver.backends import check_start, open_runtime
-from fmp_actors.solver.methods import METHODS, SAMPLED
+from fmp_actors.solver.methods import method_named
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.store.shards import ShardedModel
@@ -23,6 +24,7 @@ class Forecast:
     fits: bool
     exact: bool
     per_iteration: bool  # the seconds are those of one
+    factor: FactorShape | None
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
         driver = Driver(runtime)
         problem = planner.pose(start.source(driver), options, runtime)
         predictions, choice = planner.compare(problem, options)
-        tries = choice and choice.plan.method.propagates and not choice.grows
+        tries = choice and choice.plan.method.needs_check and not choice.grows
     budget = problem.budget
     return Inspection(
         nodes=model.n,
@@ -57,11 +59,12 @@ def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
                 *p.cost,
                 p.lower_bound,
                 budget.fits(p),
-                METHODS[p.method].factors,
-                METHODS[p.method].propagates,
+                method_named(p.method).exact,
+                p.per_iteration,
+                p.factor,
             )
             for p in predictions
         },
         choice=choice.plan.method.name if choice else None,
-        fallback=SAMPLED.name if tries else None,
+        fallback="sampled" if tries else None,
     )

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,14 +19,16 @@ from fmp_actors.model.checks import by_node, real_array
 from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.choices import CHOICES
-from fmp_actors.solver.methods import APPROX, METHODS
-from fmp_actors.solver.planning.plan import Method
+from fmp_actors.solver.methods import method_named
 from fmp_actors.system.memory import require_memory
+from fmp_actors.thresholds import Thresholds
+
+if TYPE_CHECKING:
+    from fmp_actors.solver.methods.method import Method
 
 #: A count, or each node's partition number.
 Partitions: TypeAlias = int | ArrayLike | Mapping[Hashable, int] | None
 
-_USUAL_ACCURACY = 0.01
 _FINEST_ACCURACY = 1e-16
 _BYTES_PER_LISTED_NUMBER = 56  # as Python's, in a list, and twice in an array
 _GIVEN_TO_APPROX = ("k", "feedback", "checkpoint")
@@ -58,6 +60,7 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     memory: float | str | None = None
     progress: bool | Callable[[Progress], object] | None = False
+    thresholds: Thresholds = Thresholds()  # noqa: RUF009  (it is frozen, and no keyword of `solve`)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -99,7 +102,7 @@ class Options:
         if (
             self.accuracy is not None
             and not self.check
-            and method.propagates
+            and method.needs_check
             and not self.may_sample()
         ):
             raise InputError("With check=0, nothing would measure whether accuracy is met.")
@@ -113,14 +116,14 @@ class Options:
         if self.address is not None and self.backend == "inline":
             raise InputError("An address names a Ray cluster, which the inline backend never uses.")
 
-    def named_method(self) -> Method | None:
+    def named_method(self) -> "type[Method] | None":
         """None under `auto`."""
-        return METHODS.get(self.method)
+        return None if self.method == "auto" else method_named(self.method)
 
     @property
-    def _method(self) -> Method:
+    def _method(self) -> "type[Method]":
         """The one that the options for loopy sweeps would go to."""
-        return self.named_method() or APPROX
+        return self.named_method() or method_named("approx")
 
     def may_sample(self) -> bool:
         """Whether `auto` may take `sampled`: not if an option says how to run `approx`."""
@@ -131,7 +134,7 @@ class Options:
 
     def only_exact(self, why: str) -> "Options":
         """With no `accuracy` to tempt `auto`, since an exact answer meets any."""
-        if (method := self.named_method()) and not method.factors:
+        if (method := self.named_method()) and not method.exact:
             raise InputError(f"{why} Use the method nested or exact, not {method.name}.")
         return replace(_ExactOptions.among(vars(self) | {"why": why}), accuracy=None)
 
@@ -139,7 +142,7 @@ class Options:
         return ""
 
     def wanted_accuracy(self) -> float:
-        return _USUAL_ACCURACY if self.accuracy is None else float(self.accuracy)
+        return self.thresholds.usual_accuracy if self.accuracy is None else float(self.accuracy)
 
     def refuse_misfits(self, shards: int | None) -> None:
         """`shards` is None for a model in memory."""

@@ -7,20 +7,19 @@ from typing import Self
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from fmp_actors import cost_model
 from fmp_actors.arrays import Floats, Matrix
 from fmp_actors.errors import (
-    ApproximationWarning,
     InputError,
-    warn,
 )
 from fmp_actors.model.amounts import plain, require_count
 from fmp_actors.model.checks import combinations, potentials
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.progress import Progress
-from fmp_actors.solver.computation import require_room_to_gather
-from fmp_actors.solver.engine import Engine, warn_of_rounding
+from fmp_actors.solver.engine import Engine
+from fmp_actors.solver.gate import require_room_to_gather, warn_of_errors
 from fmp_actors.solver.options import Options, Partitions, node_indices
-from fmp_actors.solver.queries.combinations import variances_of
+from fmp_actors.solver.queries.combinations import edges_of, variances_of
 from fmp_actors.solver.queries.queries import symmetric_matrix
 from fmp_actors.solver.result import Result, independent_copy
 from fmp_actors.store.shards import ShardedModel
@@ -117,8 +116,8 @@ def solve(
     elif h is not None:
         raise InputError("The model has its own h. Pass Model(model.J, h), or use Solver.mean(h).")
     if isinstance(model, ShardedModel) and output is None:
-        require_room_to_gather(model.n, options)
-    with serial_blas(), Solver(model, **vars(options)) as solver:
+        require_room_to_gather(cost_model.GATHERED_BYTES_PER_NODE * model.n, options)
+    with serial_blas(), solver_with(model, options) as solver:
         return solver._engine.marginals()
 
 
@@ -167,17 +166,13 @@ class Solver:
         progress: bool | Callable[[Progress], object] | None = Options.progress,
     ) -> None:
         options = Options.among(locals())
-        model = model if isinstance(model, Model | ShardedModel) else Model(model)
+        self._open(model if isinstance(model, Model | ShardedModel) else Model(model), options)
+
+    def _open(self, model: Model | ShardedModel, options: Options) -> None:
         self._labels = model.labels
         self._engine = Engine(model, options)
         with self._engine.closed_on(BaseException), self._engine.asking() as computation:
-            if why := computation.choice.why_approximate:
-                warn(
-                    ApproximationWarning,
-                    f"{why} The means are exact, but the variances are estimates: see the result's "
-                    "error. More memory would make them exact.",
-                )
-            warn_of_rounding(computation)
+            warn_of_errors(computation)
 
     def marginals(self) -> Result:
         """Every mean and variance, for the model's own h.
@@ -240,11 +235,7 @@ class Solver:
                    [0.333, 0.667]])
         """
         with self._engine.querying("The edge covariance") as computation:
-            if computation.source.omits_zeros:
-                edges = self._engine.edges_by_second_elimination(computation.backend)
-            else:
-                edges = computation.queries.edges()
-        return symmetric_matrix(edges, len(self._labels))
+            return symmetric_matrix(edges_of(computation), len(self._labels))
 
     def variance_of(self, A: Matrix) -> Floats:
         """The variance of each entry of Ax, which is the diagonal of A J⁻¹ Aᵀ.
@@ -266,7 +257,7 @@ class Solver:
         """
         rows = combinations(A, self._labels, "A")[0]
         with self._engine.querying() as computation:
-            return variances_of(rows, self._engine, computation)
+            return variances_of(rows, computation)
 
     def covariance(self, nodes: Iterable[int]) -> Floats:
         """The dense joint covariance of a few nodes, given by index. Each costs one solve.
@@ -300,11 +291,7 @@ class Solver:
         require_count("count", plain(count), 0)
         require_count("seed", plain(seed), 0)
         with self._engine.querying() as computation:
-            if (method := computation.plan.method).propagates:
-                raise InputError(
-                    f"A sample needs a factorization of J, which {method.name} does not make. "
-                    "Use the method nested, exact or sampled."
-                )
+            computation.method.require_samples()
             return computation.queries.samples(int(count), int(seed))
 
     def update(self, J: Matrix, h: ArrayLike | None = None) -> None:
@@ -350,9 +337,8 @@ class Solver:
         self.close()
 
 
-def solver_with(model: Model, options: Options) -> Solver:
+def solver_with(model: Model | ShardedModel, options: Options) -> Solver:
     """For options that no keywords can give. It warns of nothing until an update."""
     solver = Solver.__new__(Solver)
-    solver._labels = model.labels
-    solver._engine = Engine(model, options)
+    solver._open(model, options)
     return solver

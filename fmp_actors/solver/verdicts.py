@@ -1,19 +1,16 @@
 """Whether what the parties found may be called an answer, and why not."""
 
 import math
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
 from fmp_actors.arrays import Numbers
-from fmp_actors.comm.reports import Convergence, StopReason
 from fmp_actors.errors import NotPositiveDefiniteError
-from fmp_actors.model.names import Labels, count_of, name_nodes
+from fmp_actors.model.names import Labels, name_nodes
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE
 from fmp_actors.protocol.commands import Probe
-from fmp_actors.protocol.loopy import PROBE_RESIDUAL
 from fmp_actors.protocol.refinement import NOTABLE_ERROR
-from fmp_actors.solver.planning.plan import Method
 
 _EPSILON = float(np.finfo(float).eps)
 #: Rounding moves an eigenvalue of the scaled J by a few ε, or by up to ε for each term of a long
@@ -79,56 +76,3 @@ def require_regular(labels: Labels, spectrum: Spectrum, largest_degree: int) -> 
         raise indefinite(labels, spectrum.peak_nodes)
     if not spectrum.eigenvalue > SMALLEST_EIGENVALUE:
         raise singular(labels, spectrum.peak_nodes)
-
-
-def why_no_answer(
-    method: Method, convergence: Convergence, spectrum: Spectrum | None = None
-) -> str | None:
-    """The message for a run that did not converge, or None for one that did."""
-    after = f"after {count_of(len(convergence.history), 'iteration')}"
-    match convergence.outcome:
-        case StopReason.CONVERGED if spectrum is None or spectrum.residual <= 100 * PROBE_RESIDUAL:
-            return None
-        case StopReason.CONVERGED:
-            return (
-                f"{method.name} met tol, but J is singular or so nearly singular that the means "
-                "are still far off. Lower tol, or use the method nested, which is exact."
-            )
-        case StopReason.ITERATION_LIMIT | StopReason.DIVERGED if (
-            method.draws and spectrum is not None
-        ):
-            condition = 1 / max(spectrum.eigenvalue, SMALLEST_EIGENVALUE)
-            return (
-                f"{method.name} needs conjugate gradients to converge, and {after} they had not: "
-                f"the residual is {convergence.history[-1]:.2g}, and the condition number of J is "
-                f"at least {max(condition, 1):.0e}. Raise max_iter. {method.if_it_diverges}."
-            )
-        case StopReason.ROUNDING:
-            return (
-                f"{method.name} cannot meet tol: {after} the residual is "
-                f"{convergence.history[-1]:.2g}, which is near the rounding of 64-bit floats. "
-                "Raise tol."
-            )
-        case StopReason.NO_SQUARE_ROOT:
-            return (
-                f"{method.name} could not bound the eigenvalues of J, so its draws would be "
-                f"biased. Lower tol. {method.if_it_diverges}."
-            )
-        case StopReason.ITERATION_LIMIT:
-            return (
-                f"{method.name} had not converged {after}: the residual is "
-                f"{convergence.history[-1]:.2g}. Raise max_iter if it is still falling. If not: "
-                f"{method.if_it_diverges.lower()}."
-            )
-        case StopReason.NEGATIVE_PRECISION:
-            cause = f"a precision was no longer positive {after}"
-        case StopReason.INDEFINITE:
-            cause = f"a search direction showed no curvature {after}"
-        case StopReason.DIVERGED:
-            cause = f"the means had grown without bound {after}"
-        case unknown:
-            assert_never(unknown)
-    return (
-        f"{method.name} diverged: {cause}. The cycles that are left are too strong, or J is not "
-        f"positive definite. {method.if_it_diverges}."
-    )

@@ -14,10 +14,10 @@ import pyarrow as pa
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.model.amounts import require_count
+from fmp_actors.runtime.backends import open_ray, uses_ray
 from fmp_actors.runtime.machine import Needs, local_capacity, machine_capacity
 from fmp_actors.runtime.progress import Phases
-from fmp_actors.runtime.ray.on_ray import RayRuntime, has_existing_ray
-from fmp_actors.solver.backends import open_ray
+from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.solver.options import Options
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleOutput
 from fmp_actors.store.folder import Draft, Location
@@ -181,11 +181,10 @@ def shard_count(options: Options) -> int:
 
 
 def _wants_ray(options: Options, input_bytes: int) -> bool:
-    if options.backend != "auto" or options.address:
-        return options.backend != "inline"
     here = machine_capacity()
     affordable = here.cpus > 1 and here.memory > 3 * IDLE_BYTES * (here.cpus + 2)
-    return input_bytes > _BYTES_FOR_RAY and (has_existing_ray() or affordable)
+    large = input_bytes > _BYTES_FOR_RAY
+    return uses_ray(options.backend, options.address, large and affordable, lambda: large)
 
 
 def _room_in(memory: int) -> int:

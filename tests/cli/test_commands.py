@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -96,3 +97,12 @@ def test_help_imports_nothing_heavy():
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in finished.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "scipy", "numba", "ray", "matplotlib"}
+
+
+def test_inspect_shows_the_ordering_the_fill_and_the_largest_front(run):
+    """The factor of a clique is a full triangle in any order, and is one front."""
+    fmp.Model(np.eye(30) + 1).save("clique.npz")
+    shown = run("inspect", "clique.npz")[1]
+    assert re.search(r"ordering +\w.*\nfill +465 entries.*\nlargest front +30 nodes", shown)
+    factor = json.loads(run("inspect", "clique.npz", "--json")[1])["methods"]["nested"]["factor"]
+    assert (factor["fill"], factor["largest_front"]) == (465, 30) and factor["ordering"] in shown

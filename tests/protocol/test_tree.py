@@ -17,6 +17,7 @@ from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.solver.result import details_of
 from tests.oracle import assert_exact, divided_models, graphs, model_on, seeds
 from tests.queries import check_every_query
+from tests.tuned import Tuned
 
 SIDE = 40
 GRID = fmp.gallery.grid(SIDE)
@@ -78,14 +79,13 @@ def test_each_doubling_of_the_partitions_adds_a_few_rounds(divide):
 @pytest.mark.slow
 @given(divided=divided_models(), seed=seeds, hubs=st.booleans())
 def test_every_query_with_hubs_and_given_nodes_matches_the_dense_answer(
-    divide, monkeypatch, divided, seed, hubs
+    divide, divided, seed, hubs
 ):
-    for source in ("memory", "shards"):
-        degree = 4 if hubs else np.inf
-        monkeypatch.setattr(f"fmp_actors.layout.{source}.source.hub_degree", lambda *_, d=degree: d)
     model, options = divide(*divided)
     given = np.random.default_rng(seed).permutation(model.n)[: seed % 4]
-    check_every_query(divided[0], model, feedback=given, **options)
+    check_every_query(
+        divided[0], model, Tuned(hub_degree=4 if hubs else np.inf), feedback=given, **options
+    )
 
 
 def test_separate_parts_need_no_feedback_nodes(divide):

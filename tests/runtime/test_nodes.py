@@ -14,6 +14,7 @@ from fmp_actors.system.cpus import cpu_count
 from tests.cluster import eventually
 from tests.oracle import assert_exact
 from tests.sensors.scenarios import SMALL as STUDY
+from tests.tuned import Tuned
 
 SMALL = fmp.gallery.grid(5)
 MIDDLING = fmp.gallery.grid(48)  # too large to be judged by its nodes alone
@@ -108,8 +109,7 @@ def test_a_run_that_is_short_of_memory_goes_to_the_cluster(kept_actors, small_dr
 def test_a_slow_run_goes_to_a_cluster_that_has_more(kept_actors, monkeypatch, cpus_here, used):
     here = local_capacity()._replace(cpus=cpus_here, machines=(10**6 * GB,))
     monkeypatch.setattr("fmp_actors.solver.existing_ray.local_capacity", lambda: here)
-    monkeypatch.setattr("fmp_actors.solver.existing_ray._SECONDS_FOR_ACTORS", 0)
-    assert on_actors(MIDDLING, partitions=2) == used
+    assert ("actors" in Tuned(seconds_for_actors=0).solve(MIDDLING, partitions=2).timings) == used
 
 
 def test_a_small_run_ignores_the_address_of_a_job_server(monkeypatch):

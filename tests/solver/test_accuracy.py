@@ -11,8 +11,9 @@ import fmp_actors as fmp
 from examples.benchmarks.closed_forms import cube_variances
 from fmp_actors import cost_model
 from fmp_actors.runtime import progress
-from fmp_actors.solver import computation
+from fmp_actors.solver.methods.method import Method
 from tests.oracle import assert_exact
+from tests.tuned import Tuned
 
 CUBE = fmp.gallery.cube(24)
 NETWORK = fmp.gallery.network(6000)
@@ -33,13 +34,13 @@ def slow_arithmetic(monkeypatch):
 def tried(monkeypatch):
     """The methods whose elimination was begun."""
     names = []
-    real = computation.Computation._eliminate
+    real = Method.eliminate
 
     def eliminate(self):
-        names.append(self.plan.method.name)
+        names.append(self.name)
         return real(self)
 
-    monkeypatch.setattr(computation.Computation, "_eliminate", eliminate)
+    monkeypatch.setattr(Method, "eliminate", eliminate)
     return names
 
 
@@ -61,9 +62,8 @@ def test_a_network_goes_to_approx_where_that_is_accurate_enough(slow_arithmetic,
     assert tried == ["approx"]
 
 
-def test_approx_gives_way_when_its_measured_error_is_too_large(slow_arithmetic, tried, monkeypatch):
-    monkeypatch.setattr("fmp_actors.solver.planning.planner._PROMISING", 100)
-    assert true_error(fmp.solve(CUBE, accuracy=0.01), cube_variances(24)) <= 0.01
+def test_approx_gives_way_when_its_measured_error_is_too_large(slow_arithmetic, tried):
+    assert true_error(Tuned(promising=100).solve(CUBE, accuracy=0.01), cube_variances(24)) <= 0.01
     assert tried == ["approx", "sampled"]
 
 
@@ -87,10 +87,9 @@ def test_with_nothing_exact_in_memory_plain_auto_samples_and_warns_once():
 
 
 @pytest.mark.slow
-def test_plain_auto_warns_of_a_missed_accuracy_where_a_given_one_is_an_error(monkeypatch):
-    monkeypatch.setattr("fmp_actors.solver.options._USUAL_ACCURACY", 1e-5)
+def test_plain_auto_warns_of_a_missed_accuracy_where_a_given_one_is_an_error():
     with pytest.warns(fmp.ApproximationWarning) as heard:
-        result = fmp.solve(CUBE, memory=TOO_LITTLE)
+        result = Tuned(usual_accuracy=1e-5).solve(CUBE, memory=TOO_LITTLE)
     assert "max_iter allows" in str(heard[-1].message)
     assert true_error(result, cube_variances(24)) == pytest.approx(result.error, rel=0.3)
     with pytest.raises(fmp.ConvergenceError, match="max_iter allows"):
@@ -133,16 +132,15 @@ def test_an_indefinite_matrix_gets_no_estimate(slow_arithmetic):
             fmp.solve(J, **options)
 
 
-def test_a_long_exact_solve_is_announced_before_it_starts(monkeypatch, tried):
-    monkeypatch.setattr(computation, "_LONG_SECONDS", 0)
+def test_a_long_exact_solve_is_announced_before_it_starts(tried):
     with (
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match=r"will take about \d.*--accuracy 0.01"),
     ):
-        fmp.solve(CUBE)
+        Tuned(long_seconds=0).solve(CUBE)
     assert not tried
     model = fmp.gallery.grid(20)
-    assert_exact(fmp.solve(model, method="nested"), model)
+    assert_exact(Tuned(long_seconds=0).solve(model, method="nested"), model)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import warnings
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import scipy.sparse as sp
 
@@ -81,4 +82,5 @@ def test_planning_installs_no_party_and_gives_the_same_plan_again():
     first, second = (planner.choose(planner.pose(source, options, runtime), options) for _ in "12")
     assert first.plan.method.name == "nested"
     assert first.plan.prediction == second.plan.prediction
-    assert first.plan.layout.order.tolist() == second.plan.layout.order.tolist()
+    nodes = (source.describe(each.plan.layout)[0] for each in (first, second))
+    np.testing.assert_equal(*nodes)

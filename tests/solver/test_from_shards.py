@@ -24,6 +24,7 @@ from tests.oracle import (
 )
 from tests.queries import check_every_query
 from tests.runtimes import Unruly, solve_on
+from tests.tuned import Tuned
 
 
 @pytest.fixture
@@ -47,9 +48,8 @@ def test_any_shards_in_any_order_of_delivery_match_a_dense_inverse(sharded, meth
 
 @pytest.mark.slow
 @given(divided=divided_models())
-def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, monkeypatch, divided):
-    monkeypatch.setattr("fmp_actors.layout.shards.source._CORE_ENTRIES", 0)
-    assert_exact(fmp.solve(sharded(*divided), method="exact"), divided[0])
+def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, divided):
+    assert_exact(Tuned(core_entries=0).solve(sharded(*divided), method="exact"), divided[0])
 
 
 @pytest.mark.parametrize(
@@ -61,9 +61,8 @@ def test_a_core_too_large_for_the_coordinator_is_broken_up_first(sharded, monkey
         (lambda: model_on(nx.barbell_graph(3, 300)), 2),
     ],
 )
-def test_the_smallest_set_is_found_for_hubs_and_for_long_chains(sharded, monkeypatch, build, k):
-    monkeypatch.setattr("fmp_actors.layout.shards.source._CORE_ENTRIES", 200)
-    assert len(fmp.solve(sharded(build(), 4), method="exact").feedback) == k
+def test_the_smallest_set_is_found_for_hubs_and_for_long_chains(sharded, build, k):
+    assert len(Tuned(core_entries=200).solve(sharded(build(), 4), method="exact").feedback) == k
 
 
 @pytest.mark.slow
@@ -103,9 +102,17 @@ def test_every_query_is_answered(sharded, method):
 
 @pytest.mark.parametrize("method", ["auto", "exact", "nested", "approx"])
 def test_the_callers_feedback_set_is_used(sharded, method):
-    model = model_on(nx.wheel_graph(9))
-    result = fmp.solve(sharded(model, [0, 1, 2] * 3), method=method, feedback=[5, 0])
-    assert method == "nested" or result.feedback.tolist() == [5, 0]
+    """The two break both cycles, but neither is a hub or has a cut edge."""
+    G = nx.path_graph(12)
+    G.add_edges_from([(0, 2), (9, 11)])
+    model = model_on(G)
+    shards = sharded(model, np.arange(12) // 4)
+    assert not {11, 0} & set(fmp.solve(shards, method="nested").feedback)
+    result = fmp.solve(shards, method=method, feedback=[11, 0])
+    if method == "nested":  # which adds a node for each cut edge
+        assert {11, 0} < set(result.feedback) and len(result.feedback) == 4
+    else:
+        assert result.feedback.tolist() == [11, 0]
     assert_exact(result, model, 1e-8)
 
 

@@ -25,6 +25,7 @@ from tests.oracle import (
     seeds,
 )
 from tests.runtimes import Unruly, solve_on
+from tests.tuned import Tuned
 
 SIDE = 24
 CUBE = fmp.gallery.cube(SIDE)
@@ -36,12 +37,6 @@ SMALL = fmp.gallery.cube(9)
 
 def errors_of(result, truth=TRUTH):
     return abs(result.variance / truth - 1)
-
-
-@pytest.fixture
-def small_cells(monkeypatch):
-    """So that a small model has many windows, and not one that holds it all."""
-    monkeypatch.setattr(sampling, "_SMALLEST_CELL", 4)
 
 
 @pytest.mark.slow
@@ -77,18 +72,19 @@ def test_nodes_beside_a_shards_edge_are_as_accurate_as_the_rest(tmp_path):
 @settings(max_examples=settings().max_examples // 3)  # tiny partitions take many rounds
 @given(divided=divided_models(), seed=seeds)
 def test_any_model_under_any_partition_is_within_its_errors_in_any_order_of_delivery(
-    tmp_path, small_cells, in_shards, divided, seed
+    tmp_path, in_shards, divided, seed
 ):
     model, partitions = divided
     options = {"method": "sampled", "accuracy": 0.1, "seed": seed}
     solved = fmp.shard(model, tempfile.mkdtemp(dir=tmp_path), partitions) if in_shards else model
     options |= {} if in_shards else {"partitions": partitions}
-    result = solve_on(Unruly(seed), solved, **options)
+    small_cells = Tuned(smallest_cell=4)  # or one window would hold it all
+    result = solve_on(Unruly(seed), solved, small_cells, **options)
     covariance = inverse(model)
     assert_close(result.mean, covariance @ model.h, 1e-6)
     gap = abs(result.variance - covariance.diagonal())
     assert np.all(gap <= 10 * result.variance_error + 1e-9 * covariance.diagonal())
-    assert result.variance.tobytes() == fmp.solve(solved, **options).variance.tobytes()
+    assert result.variance.tobytes() == small_cells.solve(solved, **options).variance.tobytes()
 
 
 @pytest.mark.parametrize("name", MATRICES)
@@ -118,24 +114,24 @@ def test_a_few_tiny_eigenvalues_do_not_stop_it():
 
 @pytest.mark.slow
 def test_the_seed_repeats_and_little_memory_only_adds_passes(monkeypatch):
-    monkeypatch.setattr(sampling, "_FEWEST_DRAWS", 64)
     options = {"method": "sampled", "accuracy": 0.05}
-    first, again, other = (fmp.solve(CUBE, seed=seed, **options) for seed in (1, 1, 2))
+    first, again, other = (
+        Tuned(fewest_draws=64).solve(CUBE, seed=seed, **options) for seed in (1, 1, 2)
+    )
     assert first.variance.tobytes() == again.variance.tobytes() != other.variance.tobytes()
     passes = []
     real = sampling._split
     monkeypatch.setattr(
         sampling, "_split", lambda *given: passes.extend(real(*given)) or real(*given)
     )
-    monkeypatch.setattr(sampling, "WINDOWS_SHARE", 1)  # which leaves the draws the least room
-    tight = fmp.solve(CUBE, seed=1, **options)
+    # All the room for windows leaves the draws the least.
+    tight = Tuned(fewest_draws=64, windows_share=1).solve(CUBE, seed=1, **options)
     assert len(passes) > 1
     assert_close(tight.variance, first.variance, 1e-9)
 
 
-def test_it_goes_on_when_the_trial_was_too_hopeful(monkeypatch):
-    monkeypatch.setattr(sampling, "_MARGIN", 0.01)
-    result = fmp.solve(CUBE, method="sampled", accuracy=0.006)
+def test_it_goes_on_when_the_trial_was_too_hopeful():
+    result = Tuned(trial_margin=0.01).solve(CUBE, method="sampled", accuracy=0.006)
     assert details_of(result).draws > 32
     assert errors_of(result).mean() <= 0.006
 

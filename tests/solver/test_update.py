@@ -99,6 +99,9 @@ def test_stored_zeros_belong_to_the_pattern_and_are_planned_for_once(method):
             solver.update(INDEFINITE)
         assert solver.logdet() == 0
         solver.update(OTHER.J, OTHER.h)
+        assert "plan" in solver.marginals().timings  # since the refusal left no trace
+        solver.update(GRID.J)
+        solver.update(OTHER.J)
         check_answers(solver, OTHER)
         assert "plan" not in solver.marginals().timings
 
@@ -133,7 +136,7 @@ def test_shards_and_approximations_are_refused_with_the_reason(tmp_path):
 @exact_methods
 def test_a_loss_at_any_point_leaves_the_new_values(monkeypatch, method):
     def variances(runtime):
-        monkeypatch.setattr("fmp_actors.solver.backends.InlineRuntime", lambda: runtime)
+        monkeypatch.setattr("fmp_actors.runtime.backends.InlineRuntime", lambda: runtime)
         with fmp.Solver(GRID, method=method, partitions=2) as solver:
             with pytest.raises(fmp.NotPositiveDefiniteError):
                 solver.update(INDEFINITE)

@@ -1,6 +1,6 @@
 """Which party holds which nodes, and in what order it sweeps them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from fmp_actors.graph.partition.partitioning import equal_stretches, partition
 from fmp_actors.graph.partition.separators import separator
 from fmp_actors.graph.subgraphs import flags_of, induced, positions_of, take_rows, where
 from fmp_actors.kernels.sparse import Graph
+from fmp_actors.layout.block_builder import Numbering
+from fmp_actors.layout.source import Layout
 from fmp_actors.model.names import name_cycle
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.block import Structure
-
-_NO_STAGES = np.empty(0, np.int32)
 
 
 class Division(NamedTuple):
@@ -27,26 +27,11 @@ class Division(NamedTuple):
     owner: Indices | None = None  # the caller's own assignment
 
 
-class MemoryLayout(NamedTuple):
-    tree: Tree
-    order: Indices  # the nodes of each party in turn
-    place: Indices  # each node's position in `order`
-    bounds: Offsets  # where each of those stretches starts, and where the last one ends
-    stages: Indices = _NO_STAGES  # on a forest, by position in `order`
-    sorted_rows: bool = False  # as loopy sweeps need them
-    structures: tuple[Structure, ...] = ()  # by party, where they eliminate trees of fronts
+class OwnNodes(NamedTuple):
+    """A party's part of a layout: its stretch of the numbering, and how it eliminates that."""
 
-    @property
-    def first_feedback(self) -> int:
-        return int(self.bounds[self.tree.partitions])
-
-    @property
-    def feedback(self) -> Indices:
-        return self.order[self.first_feedback :]
-
-    @property
-    def by_party(self) -> list[Indices]:
-        return np.split(self.order, self.bounds[1:-1])
+    numbering: Numbering
+    structure: Structure | None = None
 
 
 def owners(by_party: list[np.ndarray], partitions: int) -> Indices:
@@ -71,7 +56,7 @@ def require_forest(system: System, feedback: Indices) -> Indices:
 
 def forest_layout(
     graph: Graph, nodes: Indices, feedback: Indices, division: Division
-) -> MemoryLayout:
+) -> Layout[OwnNodes]:
     """Stretches of a depth-first order: a path to a root then meets each partition at most once.
 
     `nodes` are those of the forest, with leaves before their parents.
@@ -88,18 +73,20 @@ def forest_layout(
         order = order[
             _stable_order((owner * (np.int64(stages.max(initial=0)) + 1) + stages)[order])
         ]
-    layout = _layout(nodes[order], owner[order], feedback, Tree.flat(division.parts))
-    return layout._replace(stages=stages[order])
+    tree = Tree.flat(division.parts)
+    return _layout(nodes[order], owner[order], feedback, tree, stages=stages[order])
 
 
-def loopy_layout(graph: Graph, feedback: Indices, division: Division) -> MemoryLayout:
+def loopy_layout(graph: Graph, feedback: Indices, division: Division) -> Layout[OwnNodes]:
     """Breadth first, so that a sweep carries news across the graph and stays in the cache."""
     nodes, _ = near_their_neighbours(graph, feedback)
     owner, _ = _divide(graph, nodes, division)
-    return _layout(nodes, owner, feedback, Tree.flat(division.parts))._replace(sorted_rows=True)
+    return _layout(nodes, owner, feedback, Tree.flat(division.parts), sorted_rows=True)
 
 
-def nested_layout(graph: Graph, nodes: Indices, hubs: Indices, division: Division) -> MemoryLayout:
+def nested_layout(
+    graph: Graph, nodes: Indices, hubs: Indices, division: Division
+) -> Layout[OwnNodes]:
     """`nodes` are all but the hubs, near their neighbours."""
     owner, rest = _divide(graph, nodes, division)
     if rest is None:
@@ -139,13 +126,17 @@ def _divide(graph: Graph, nodes: Indices, division: Division) -> tuple[Indices, 
     return division.owner[nodes], rest
 
 
-def _layout(nodes: Indices, party: Indices, at_the_root: Indices, tree: Tree) -> MemoryLayout:
+def _layout(
+    nodes: Indices, party: Indices, at_the_root: Indices, tree: Tree, **rows: Any
+) -> Layout[OwnNodes]:
     sizes = np.bincount(party, minlength=len(tree.addresses))
     sizes[-1] += len(at_the_root)
     if tree.partitions > 1:
         nodes = nodes[_stable_order(party)]
     order = np.concatenate([nodes, at_the_root])
-    return MemoryLayout(tree, order, positions_of(order, len(order)), np.cumsum([0, *sizes]))
+    numbering = Numbering.of(order, sizes, tree.partitions)._replace(**rows)
+    feedback = order[numbering.first_feedback :].astype(np.int64)
+    return Layout(tree, feedback, [OwnNodes(numbering)] * len(sizes))
 
 
 def _stable_order(keys: np.ndarray) -> Offsets:

@@ -3,14 +3,19 @@
 import copy
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from fmp_actors import cost_model
-from fmp_actors.arrays import Floats, Indices
+from fmp_actors.arrays import Flags, Floats, Indices, Matrix, Numbers
 from fmp_actors.comm.communicator import Communicator
 from fmp_actors.comm.party import Party
 from fmp_actors.elimination.footprint import Footprint, footprint
+from fmp_actors.elimination.quadratic_forms import quadratic_forms
 from fmp_actors.graph.feedback_set import (
     count_degrees,
     feedback_vertex_set,
@@ -23,28 +28,28 @@ from fmp_actors.graph.partition.separators import estimate_largest_front
 from fmp_actors.graph.selection import select_feedback
 from fmp_actors.graph.short_cycles import local_error_of_propagation
 from fmp_actors.graph.subgraphs import flags_of, where
-from fmp_actors.layout.block_builder import cut_block, cut_blocks
-from fmp_actors.layout.memory import numbering as layouts
-from fmp_actors.layout.memory.numbering import Division, MemoryLayout
+from fmp_actors.layout.block_builder import Numbering, cut_block
+from fmp_actors.layout.memory import numbering as search
+from fmp_actors.layout.memory.numbering import Division, OwnNodes
+from fmp_actors.layout.memory.values import on_whole_pattern, rescaled
 from fmp_actors.layout.predictions import Prediction, Size, least_nested
-from fmp_actors.layout.source import ForestSearch
-from fmp_actors.model.model import provenance_of
-from fmp_actors.model.scaling import Scaled, System, unscaled
+from fmp_actors.layout.source import ConstrainedValues, ForestSearch, Layout
+from fmp_actors.model.model import Model, provenance_of, with_precision
+from fmp_actors.model.scaling import Scaled, System, unscaled, with_pins
+from fmp_actors.model.stored_zeros import missing_from, pattern_of, with_zeros
 from fmp_actors.protocol import commands
-from fmp_actors.protocol.block import Structure
+from fmp_actors.protocol.block import Block, Structure
 from fmp_actors.protocol.messages import LeftCliques
 from fmp_actors.protocol.nested import find_structure
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver.options import Options
 from fmp_actors.store.checkpoints import digest
 from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import in_threads, thread_count
+from fmp_actors.thresholds import Thresholds
 
 _NODES_PER_ACTOR = 100_000  # with fewer, an actor does not repay its start
-NODES_PER_THREAD = 20_000  # with fewer, dividing the graph takes longer than a thread saves
 _MOST_THREADS = 4  # partitions, for nested; further threads share their subtrees and large fronts
-_WAIST = 0.05  # the share of the nodes in a level, beyond which separators take most of the work
 
 
 def useful_actors(nodes: int) -> int:
@@ -52,16 +57,22 @@ def useful_actors(nodes: int) -> int:
 
 
 class MemorySource:
-    def __init__(self, scaled: Scaled, options: Options, driver: Driver) -> None:
-        self.scaled = scaled
+    def __init__(
+        self,
+        scaled: Scaled,
+        given: Numbers | None,
+        assignment: Indices | int | None,
+        thresholds: Thresholds,
+        driver: Driver,
+    ) -> None:
+        """`assignment` has each node's partition, or is their number."""
+        self._first = scaled.model
         self._driver = driver
-        self._graph = graph = scaled.system.graph.pattern
+        self._thresholds = thresholds
         self.labels = scaled.system.labels
         self.raster = provenance_of(scaled.model).raster
-        self.omits_zeros = scaled.omits_zeros
-        self.size = Size(graph.size, len(graph.indices), int(graph.degrees.max()))
-        self.given = options.feedback_nodes(self.labels)
-        assignment = options.assignment(self.labels)
+        self.given = given
+        self._take(scaled)
         if isinstance(assignment, np.ndarray):
             self._division = Division(int(assignment.max()) + 1, assignment)
         elif assignment is None and driver.runtime.name == "ray":
@@ -74,44 +85,63 @@ class MemorySource:
         require_memory(size, f"{self.partitions:,} partitions", "Use fewer")
         self._free_to_divide = assignment is None and driver.runtime.name != "ray"
 
+    @property
+    def constraints(self) -> ConstrainedValues | None:
+        scaled = self._scaled
+        if (equations := provenance_of(scaled.model).constraints) is None:
+            return None
+        return ConstrainedValues(
+            equations,
+            scaled.model.h,
+            islands=lambda: connected_components(pattern_of(scaled.J), directed=False)[1],
+            pinned=lambda pins: self._with(with_pins(scaled, pins)),
+        )
+
     def fewest_feedback_nodes(self) -> int:
         return fewest_feedback_nodes(*count_degrees(self._graph.degrees))
 
     def given_nodes_leave_a_cycle(self) -> bool:
         return not core_of(self._graph, without=self._given).empty
 
-    def find_forest(self, most: int) -> ForestSearch[MemoryLayout]:
+    def find_forest(self, most: int) -> ForestSearch[OwnNodes]:
         feedback, forest = self._feedback_vertex_set
 
-        def layout() -> MemoryLayout:
-            system = self.scaled.system
-            nodes = layouts.require_forest(system, feedback) if forest is None else forest
-            return layouts.forest_layout(self._graph, nodes, feedback, self._division)
+        def layout() -> Layout[OwnNodes]:
+            system = self._scaled.system
+            nodes = search.require_forest(system, feedback) if forest is None else forest
+            return search.forest_layout(self._graph, nodes, feedback, self._division)
 
         return ForestSearch(len(feedback), layout)
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> MemoryLayout | Prediction:
+    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[OwnNodes] | Prediction:
         graph = self._graph
         given = flags_of(np.empty(0, np.int32) if self._given is None else self._given, graph.size)
-        alone = self.partitions == 1 and graph.size < 2 * NODES_PER_THREAD
+        thresholds = self._thresholds
+        alone = self.partitions == 1 and graph.size < 2 * thresholds.nodes_per_thread
         if alone and fits(least_nested(self.size, front=graph.size // 2)):  # no search would pay
-            return layouts.nested_layout(graph, where(~given), where(given), self._division)
-        hubs = where(given | (graph.degrees > hub_degree(self.size.nodes, self.size.links)))
-        nodes, widest = layouts.near_their_neighbours(graph, hubs)
+            return search.nested_layout(graph, where(~given), where(given), self._division)
+        most = thresholds.hub_degree or hub_degree(self.size.nodes, self.size.links)
+        hubs = where(given | (graph.degrees > most))
+        nodes, widest = search.near_their_neighbours(graph, hubs)
         # Any two levels of a search separate the graph, so no front need be larger.
         if not fits(least_nested(self.size, front=min(len(hubs) + 2 * widest, graph.size))):
             least = least_nested(self.size, estimate_largest_front(graph, hubs))
             if not fits(least):
                 return least
         division = self._division
-        if self._free_to_divide and widest < _WAIST * graph.size:
+        if self._free_to_divide and widest < thresholds.waist * graph.size:
             division = Division(
-                max(1, min(thread_count(), _MOST_THREADS, graph.size // NODES_PER_THREAD))
+                max(
+                    1, min(thread_count(), _MOST_THREADS, graph.size // thresholds.nodes_per_thread)
+                )
             )
-        return layouts.nested_layout(graph, nodes, hubs, division)
+        return search.nested_layout(graph, nodes, hubs, division)
 
-    def analyse(self, layout: MemoryLayout, thorough: bool) -> tuple[MemoryLayout, list[Footprint]]:
-        cut = partial(cut_block, self.scaled.system._replace(graph=self._graph), layout)
+    def analyse(
+        self, layout: Layout[OwnNodes], thorough: bool
+    ) -> tuple[Layout[OwnNodes], list[Footprint]]:
+        pattern = self._scaled.system._replace(graph=self._graph)
+        cut = partial(cut_block, pattern, _numbering(layout))
         tree = layout.tree
         found: dict[int, tuple[Structure, LeftCliques]] = {}  # by address
 
@@ -122,45 +152,70 @@ class MemorySource:
 
         for level in tree.levels:
             in_threads(find, level)
-        structures = tuple(found[address][0] for address in tree.addresses)
-        footprints = [footprint(each.symbolic) for each in structures]
-        return layout._replace(structures=structures), footprints
+        structures = [found[address][0] for address in tree.addresses]
+        parts = [OwnNodes(_numbering(layout), each) for each in structures]
+        return layout._replace(parts=parts), [footprint(each.symbolic) for each in structures]
 
-    def select(self, k: int, rule: str) -> MemoryLayout:
-        weighted = self.scaled.system.graph
+    def select(self, k: int, rule: str) -> Layout[OwnNodes]:
+        weighted = self._scaled.system.graph
         feedback = select_feedback(weighted, k, rule) if self._given is None else self._given
-        return layouts.loopy_layout(self._graph, feedback, self._division)
+        return search.loopy_layout(self._graph, feedback, self._division)
 
     def local_error_of_propagation(self) -> float:
-        return local_error_of_propagation(self.scaled.system.graph)
+        return local_error_of_propagation(self._scaled.system.graph)
 
-    def cut_fraction(self, layout: MemoryLayout) -> float:
-        return cut_fraction(self._graph, layouts.owners(layout.by_party, self.partitions))
+    def cut_fraction(self, layout: Layout[OwnNodes]) -> float:
+        return cut_fraction(
+            self._graph, search.owners(_numbering(layout).by_party, self.partitions)
+        )
 
-    def install(self, layout: MemoryLayout, roles: Roles) -> None:
-        make_parties = partial(_make_parties, self.scaled.system, layout, roles)
+    def install(self, layout: Layout[OwnNodes], roles: Roles) -> None:
+        make_parties = partial(_make_parties, self._scaled.system, layout, roles)
         self._driver.install(make_parties, layout.tree)
 
-    def load(self, layout: MemoryLayout, scaled: Scaled) -> "MemorySource":
-        """Give the installed parties new values on the same pattern, and return their source."""
-        self._driver.ask_each([commands.Load(block) for block in cut_blocks(scaled.system, layout)])
-        source = copy.copy(self)
-        source.scaled = scaled
-        return source
+    def load(self, layout: Layout[OwnNodes]) -> None:
+        self._driver.ask_each(list(map(commands.Load, _cut_blocks(self._scaled.system, layout))))
 
-    def refine(self, layout: MemoryLayout) -> list[commands.Refined]:
-        equations = unscaled(self.scaled.J, self.scaled.model.h, self.labels)
-        return self._driver.ask_each(list(map(commands.Refine, cut_blocks(equations, layout))))
+    def refine(self, layout: Layout[OwnNodes]) -> list[commands.Refined]:
+        equations = unscaled(self._scaled.J, self._scaled.model.h, self.labels)
+        return self._driver.ask_each(list(map(commands.Refine, _cut_blocks(equations, layout))))
 
-    def describe(self, layout: MemoryLayout) -> tuple[list[np.ndarray], Floats]:
-        return layout.by_party, self.scaled.system.scale
+    def describe(self, layout: Layout[OwnNodes]) -> tuple[list[np.ndarray], Floats]:
+        return _numbering(layout).by_party, self._scaled.system.scale
 
     def advice(self) -> str:
         return ""
 
     def fingerprint(self) -> str:
-        J = self.scaled.J
-        return digest([J.indptr, J.indices, J.data, self.scaled.model.h])
+        J = self._scaled.J
+        return digest([J.indptr, J.indices, J.data, self._scaled.model.h])
+
+    def updated(self, J: Matrix, h: ArrayLike | None) -> Self:
+        return self._with(rescaled(self._first, self._scaled, J, h))
+
+    def may_lack_pairs(self, A: sp.csr_array) -> Flags:
+        return np.isnan(quadratic_forms(pattern_of(A), self._scaled.J)[0])
+
+    def widened(self, also: sp.csr_array | None) -> Model:
+        J = on_whole_pattern(self._first, self._scaled.model.J)
+        return with_precision(
+            self._first, J if also is None else with_zeros(J, missing_from(J, also))
+        )
+
+    def _with(self, scaled: Scaled) -> Self:
+        source = copy.copy(self)
+        source._scaled = scaled
+        if scaled.omits_zeros != self.omits_zeros:
+            source._take(scaled)
+        return source
+
+    def _take(self, scaled: Scaled) -> None:
+        """Values on a pattern that has not been searched yet."""
+        self._scaled = scaled
+        self.omits_zeros = scaled.omits_zeros
+        self._graph = graph = scaled.system.graph.pattern
+        self.size = Size(graph.size, len(graph.indices), int(graph.degrees.max()))
+        vars(self).pop("_feedback_vertex_set", None)
 
     @cached_property
     def _given(self) -> Indices | None:
@@ -174,10 +229,23 @@ class MemorySource:
         return obviously_smallest(self._graph) or (feedback_vertex_set(self._graph), None)
 
 
-def _make_parties(system: System, layout: MemoryLayout, roles: Roles) -> Iterator[Party]:
-    for party, block in enumerate(cut_blocks(system, layout)):
-        structure = layout.structures[party] if layout.structures else None
-        yield roles.party(
-            Communicator(layout.tree.addresses[party], layout.tree.partitions),
-            block._replace(structure=structure),
-        )
+def _numbering(layout: Layout[OwnNodes]) -> Numbering:
+    return layout.parts[0].numbering
+
+
+def _cut_blocks(system: System, layout: Layout[OwnNodes]) -> Iterator[Block]:
+    """By party. Only a few are cut at a time, so that each can be sent away."""
+    cut = partial(cut_block, system, _numbering(layout))
+    parties = range(len(layout.parts))
+    step = min(thread_count(), layout.tree.partitions)
+    for first in parties[::step]:
+        yield from in_threads(cut, parties[first : first + step])
+
+
+def _make_parties(system: System, layout: Layout[OwnNodes], roles: Roles) -> Iterator[Party]:
+    tree, _, parts = layout
+    for address, part, block in zip(
+        tree.addresses, parts, _cut_blocks(system, layout), strict=True
+    ):
+        comm = Communicator(address, tree.partitions)
+        yield roles.party(comm, block._replace(structure=part.structure))

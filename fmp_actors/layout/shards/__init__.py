@@ -1,7 +1,7 @@
 """From shards to the blocks of the protocol, with no process holding the whole graph.
 
-The parties are `ShardPartition`s, `ShardBranch`es and the `ShardCoordinator`. On the driver's
-commands they do among themselves what the driver does alone for a model in memory:
+The parties are `ShardPartition`s, and `ShardBranch`es for the branches and the coordinator. On the
+driver's commands they do among themselves what the driver does alone for a model in memory:
 
     Survey       read the shard, find who owns each neighbour, check symmetry, scale
     BreakCycles  find a feedback vertex set, for `exact`

@@ -1,29 +1,54 @@
-"""The blocks that a feedback set leaves of the shards, and those that it makes itself."""
+"""What each party of shards must learn from the others, before it can cut its block."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Flags
+from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.group import Group
 from fmp_actors.graph.distances import breadth_first
 from fmp_actors.graph.subgraphs import (
     from_scipy,
     induced,
-    positions_of,
     take_rows,
     where,
-    with_sorted_rows,
 )
-from fmp_actors.kernels.sparse import Graph
+from fmp_actors.layout.block_builder import Numbering, cut_block
 from fmp_actors.layout.shards.commands import Assignment, RowOrder
 from fmp_actors.layout.shards.local_graph import LocalGraph
-from fmp_actors.layout.shards.messages import FeedbackRows
 from fmp_actors.layout.shards.stripping import root_forest
 from fmp_actors.model.scaling import System
 from fmp_actors.protocol.block import Block
 
 _NONE = np.empty(0, np.int32)
+
+
+@dataclass(frozen=True)
+class FeedbackRows:
+    """Rows of J_F on their way up to the parties that hold them. Indices are positions in F."""
+
+    positions: Indices
+    nodes: Numbers
+    scale: Floats
+    h: Floats
+    rows: Indices
+    columns: Indices
+    column_nodes: Numbers
+    weights: Floats
+
+    @staticmethod
+    def joined(parts: "list[FeedbackRows]") -> "FeedbackRows":
+        arrays = zip(*(vars(part).values() for part in parts), strict=True)
+        return FeedbackRows(*map(np.concatenate, arrays))
+
+    def within(self, start: int, stop: float = np.inf) -> "FeedbackRows":
+        """Those rows, without their entries in earlier columns."""
+        nodes = (start <= self.positions) & (self.positions < stop)
+        entries = (start <= self.rows) & (self.rows < stop) & (start <= self.columns)
+        kept = [nodes] * 4 + [entries] * 4
+        return FeedbackRows(*(a[flags] for a, flags in zip(vars(self).values(), kept, strict=True)))
 
 
 def partition_block(local: LocalGraph, system: System, assignment: Assignment) -> Coroutine[Block]:
@@ -56,30 +81,24 @@ def partition_block(local: LocalGraph, system: System, assignment: Assignment) -
         numbers[J_F.indices],
         J_F.weights,
     )
-    assert assignment.links.parent is not None
-    local.group.comm.send(assignment.links.parent, rows)
+    comm = local.group.comm
+    Group(comm, assignment.links).send_up(rows)
 
-    position_in_order = positions_of(order, graph.size)
-    others = where(position_in_order < 0)
-    reached = others[take_rows(graph.pattern, others, position_in_order).degrees > 0]
-    ghosts = reached[~feedback[reached]]
-    touched = reached[feedback[reached]]
+    ghosts = where(~local.mine & ~feedback)
     ghosts = ghosts[np.argsort(local.owner[ghosts], stable=True)]
-    touched = touched[np.argsort(position[touched])]
-    known = np.concatenate([order, ghosts])
-    J_T = take_rows(graph, order, positions_of(known, graph.size))
-    return Block(
-        nodes=numbers[order],
-        scale=scale[order],
-        h=h[order],
-        graph=_compact(with_sorted_rows(J_T, len(known)) if loopy else J_T),
-        ghosts=numbers[ghosts],
-        ghost_owners=local.owner[ghosts],
-        touched=position[touched],
-        touched_nodes=numbers[touched],
-        coupling=_compact(take_rows(graph, order, positions_of(touched, graph.size))),
-        stages=stage[known] if len(stage) else stage,
+    before = np.searchsorted(local.owner[ghosts], comm.address)
+    F = where(feedback)
+    F = F[np.argsort(position[F])]
+    nodes = np.concatenate([ghosts[:before], order, ghosts[before:], F])
+    sizes = np.bincount(local.owner[ghosts], minlength=comm.partitions)
+    sizes[comm.address] = len(order)
+    numbering = Numbering.of(nodes, sizes, comm.partitions)._replace(
+        stages=stage[nodes] if len(stage) else stage,
+        sorted_rows=loopy,
+        numbers=numbers,
+        positions=position[F],
     )
+    return cut_block(system, numbering, comm.address)
 
 
 def feedback_block(comm: Communicator, assignment: Assignment) -> Coroutine[Block]:
@@ -89,28 +108,13 @@ def feedback_block(comm: Communicator, assignment: Assignment) -> Coroutine[Bloc
     heard = FeedbackRows.joined((yield from group.gather(FeedbackRows)))
     group.send_up(heard.within(stretch.stop))
     own = heard.within(stretch.start, stretch.stop)
-    order = np.argsort(own.positions)
-    above = own.columns >= stretch.stop
-    touched, first, columns = np.unique(own.columns[above], return_index=True, return_inverse=True)
-
-    def rows_of(entries: Flags, columns: np.ndarray, width: int) -> Graph:
-        ends = own.rows[entries] - stretch.start, columns
-        return from_scipy(sp.csr_array((own.weights[entries], ends), (len(stretch), width)))
-
-    return Block(
-        nodes=own.nodes[order],
-        scale=own.scale[order],
-        h=own.h[order],
-        graph=rows_of(~above, own.columns[~above] - stretch.start, len(stretch)),
-        ghosts=own.nodes[:0],
-        ghost_owners=_NONE,
-        touched=touched,
-        touched_nodes=own.column_nodes[above][first],
-        coupling=rows_of(above, columns, len(touched)),
-        stages=_NONE,
-    )
-
-
-def _compact(graph: Graph) -> Graph:
-    """Lets go of the spare room behind its arrays."""
-    return Graph(graph.indptr, graph.indices.copy(), graph.weights.copy())
+    rising = np.argsort(own.positions)
+    nodes = np.concatenate([own.nodes[rising], own.column_nodes])
+    known = np.concatenate([own.positions[rising], own.columns])
+    positions, first, columns = np.unique(known, return_index=True, return_inverse=True)
+    ends = own.rows - stretch.start, columns[len(stretch) :]
+    J_F = from_scipy(sp.csr_array((own.weights, ends), (len(positions),) * 2))
+    order = np.arange(len(positions), dtype=np.int32)
+    numbering = Numbering.of(order, np.array([len(stretch)]), partitions=0)
+    system = System(J_F, own.scale[rising], own.h[rising], range(len(positions)))
+    return cut_block(system, numbering._replace(numbers=nodes[first], positions=positions), 0)

@@ -105,13 +105,13 @@ class RowOrder(Enum):
 class Assignment(NamedTuple):
     """A party's part of a layout: all that it needs to cut its block."""
 
-    turn: int  # changes with the layout, which tells all parties alike to cut their blocks anew
     row_order: RowOrder
     links: TreeLinks
     feedback: Numbers  # a partition's own feedback nodes
     positions: Indices  # and where they are in F
     stretch: range  # the positions in F that a branch or the coordinator holds
-    thorough: bool | None  # how hard to look for an order of elimination; None if none is needed
+    thorough: bool | None = None  # how hard to look for an order of elimination, if one is needed
+    turn: int = 0  # changes with the layout, which tells all parties alike to cut their blocks anew
 
 
 @dataclass(frozen=True)

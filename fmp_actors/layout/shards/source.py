@@ -2,13 +2,15 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NoReturn
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from fmp_actors import cost_model
-from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.arrays import Flags, Floats, Matrix, Numbers, Offsets
 from fmp_actors.comm.commands import Answer, Command
 from fmp_actors.comm.communicator import Communicator
 from fmp_actors.comm.messages import COORDINATOR, branch_at
@@ -16,64 +18,52 @@ from fmp_actors.comm.party import Party
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.errors import FmpError, InputError, ResourceError
+from fmp_actors.errors import InputError, ResourceError
 from fmp_actors.graph.feedback_set import fewest_feedback_nodes, obvious_degree
 from fmp_actors.graph.partition.partitioning import hub_degree
 from fmp_actors.layout.predictions import Prediction, Size, least_nested
 from fmp_actors.layout.shards import commands
 from fmp_actors.layout.shards.commands import Assignment, Found, Obstacle, RowOrder, Separator
 from fmp_actors.layout.shards.parties import ShardBranch, ShardPartition
-from fmp_actors.layout.source import ForestSearch
+from fmp_actors.layout.source import ForestSearch, Layout
 from fmp_actors.model.names import name_nodes
 from fmp_actors.model.rasters import Raster
-from fmp_actors.protocol.commands import Moments, Refined
+from fmp_actors.protocol.commands import Refined
 from fmp_actors.protocol.roles import Roles
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver.options import Options
-from fmp_actors.store import results
 from fmp_actors.store.checkpoints import digest
-from fmp_actors.store.folder import Draft
 from fmp_actors.store.shards import ShardedModel, shards_of
+from fmp_actors.thresholds import Thresholds
 
-#: A judgement: the coordinator searches a reduced core of this size in about a second.
-_CORE_ENTRIES = 2_000_000
 #: Rounds times entries, so that a small model may take many rounds. A judgement.
 _STRIPPING_WORK = 10_000_000
-
-
-class ShardLayout(NamedTuple):
-    """Each shard is a partition, less its feedback nodes."""
-
-    tree: Tree
-    feedback: Numbers  # those of each branch in turn, and then the coordinator's
-    sizes: list[int]  # how many each of those has
-    positions: list[Indices]  # by shard: where its own feedback nodes are in F
-    row_order: RowOrder
-    thorough: bool | None = None  # see `Assignment`
-
-    def assignments(self, turn: int) -> list[Assignment]:
-        ends = np.cumsum([0] * len(self.positions) + self.sizes).tolist()
-        stretches = map(range, [0, *ends], ends)
-        positions = self.positions + [np.empty(0, np.int32)] * len(self.sizes)
-        return [
-            Assignment(turn, self.row_order, links, self.feedback[own], own, stretch, self.thorough)
-            for links, own, stretch in zip(self.tree.links, positions, stretches, strict=True)
-        ]
+#: Where more feedback nodes than this are sure to be needed, `nested` will be planned. A judgement.
+_FEW_FEEDBACK_NODES = 100
 
 
 class ShardSource:
+    """Each shard is a partition, less its feedback nodes."""
+
     raster: Raster | None = None
+    constraints = None
 
     def __init__(
-        self, model: ShardedModel, zeros_are_edges: bool, options: Options, driver: Driver
+        self,
+        model: ShardedModel,
+        zeros_are_edges: bool,
+        given: Numbers | None,
+        memory: int | None,
+        thresholds: Thresholds,
+        driver: Driver,
     ) -> None:
+        self._thresholds = thresholds
         self._model = model
         self._driver = driver
         self.labels = model.labels
         self.partitions = model.partitions
-        self.given = options.feedback_nodes(self.labels)
+        self.given = given
         least = cost_model.SHARD_BYTES_PER_ENTRY * shards_of(model).entries
-        if least > (budget := options.memory_bytes() or driver.runtime.capacity().memory):
+        if least > (budget := memory or driver.runtime.capacity().memory):
             raise ResourceError(
                 f"Just to hold the shards takes at least {format_bytes(least)}, and "
                 f"{format_bytes(budget)} may be used. Use a larger cluster, or allow more memory."
@@ -86,7 +76,8 @@ class ShardSource:
         links = int(self._degrees @ self._counts)
         held = sum(census.held for census in censuses)
         ghosts = sum(census.ghosts for census in censuses)
-        self.size = Size(model.n, links, int(self._degrees.max()), ghosts, held)
+        gathered = cost_model.GATHERED_BYTES_PER_NODE * model.n
+        self.size = Size(model.n, links, int(self._degrees.max()), ghosts, held, gathered)
         self.omits_zeros = not zeros_are_edges and any(census.zeros for census in censuses)
         self._cut = sum(census.cut_links for census in censuses) / max(links, 1)
         # Shards cut from a depth-first order need no more rounds than there are shards.
@@ -94,13 +85,19 @@ class ShardSource:
         self._turns: list[str] = []  # the layouts that the parties were given, one after another
         self._searches: dict[int, list[Found]] = {}
 
+    def prepare_for_branches(self) -> None:
+        """Put the shards of each branch on one machine now, so that none is analysed twice."""
+        several = len(self._driver.runtime.capacity().machines) > 1
+        if several and self.fewest_feedback_nodes() > _FEW_FEEDBACK_NODES:
+            self._driver.place(self._separation[0].tree)
+
     def fewest_feedback_nodes(self) -> int:
         return fewest_feedback_nodes(self._degrees, self._counts)
 
     def given_nodes_leave_a_cycle(self) -> bool:
         return self._break_cycles(0)[0].obstacle is Obstacle.CYCLE
 
-    def find_forest(self, most: int) -> ForestSearch[ShardLayout]:
+    def find_forest(self, most: int) -> ForestSearch[Assignment]:
         found = self._break_cycles(most)
         k = len(_joined(found))
         match found[0].obstacle:
@@ -115,52 +112,43 @@ class ShardSource:
                 return ForestSearch(k, None, f"exact cannot run, because {crossings}")
             case Obstacle.TOO_MANY:
                 return ForestSearch(k, None)
-        return ForestSearch(k, partial(_layout, found, RowOrder.LEAVES_FIRST, self.given))
+        return ForestSearch(k, partial(_flat_layout, found, RowOrder.LEAVES_FIRST, self.given))
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> ShardLayout | Prediction:
-        given = np.empty(0, np.int64) if self.given is None else self.given
-        command = commands.Separate(hub_degree(self.size.nodes, self.size.links), given)
-        found = self._ask(command)
-        tree = Tree(np.array([each.leaf for each in found]))
-        nodes = _joined(found)
-        party = tree.parties_at(np.concatenate([each.branches for each in found]))
-        sizes = np.bincount(party, minlength=len(tree.addresses))[self.partitions :]
-        layout = _layout(found, RowOrder.AS_STORED, nodes[np.argsort(party, stable=True)])
-        layout = layout._replace(tree=tree, sizes=sizes.tolist())
-        most = int(sizes.max())
-        links = np.bincount(party, np.concatenate([each.degrees for each in found])).max(initial=0)
-        gathered = least_nested(Size(most, min(int(links), most * len(nodes)))).cost.memory
+    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[Assignment] | Prediction:
+        layout, gathered = self._separation
         least = least_nested(self.size)._replace(peak=gathered)
-        if fits(least):
-            self._driver.place(tree)
         if fits(least) and not fits(least_nested(self.size, front=self.size.nodes)):
             least = least_nested(self.size, max(self._ask_each(commands.EstimateFront, layout)))
-        return layout if fits(least) else least._replace(k=len(nodes))
+        return layout if fits(least) else least._replace(k=len(layout.feedback))
 
-    def analyse(self, layout: ShardLayout, thorough: bool) -> tuple[ShardLayout, list[Footprint]]:
-        layout = layout._replace(thorough=thorough)
+    def analyse(
+        self, layout: Layout[Assignment], thorough: bool
+    ) -> tuple[Layout[Assignment], list[Footprint]]:
+        layout = layout._replace(parts=[each._replace(thorough=thorough) for each in layout.parts])
         return layout, self._ask_each(commands.Predict, layout)
 
-    def select(self, k: int, rule: str) -> ShardLayout:
+    def select(self, k: int, rule: str) -> Layout[Assignment]:
         order = self.given
         if order is None:
             order = self._ask(commands.Select(k, rule, self._rounds))[0].nodes
-        return _layout(self._ask(commands.Locate(order)), RowOrder.BREADTH_FIRST, order)
+        return _flat_layout(self._ask(commands.Locate(order)), RowOrder.BREADTH_FIRST, order)
 
     def local_error_of_propagation(self) -> float:
         return float(np.mean(self._ask(commands.TryPropagation())))
 
-    def cut_fraction(self, layout: ShardLayout) -> float:
+    def cut_fraction(self, layout: Layout[Assignment]) -> float:
         return self._cut
 
-    def install(self, layout: ShardLayout, roles: Roles) -> None:
+    def install(self, layout: Layout[Assignment], roles: Roles) -> None:
+        if len(layout.parts) > len(self._flat.addresses):
+            self._driver.place(layout.tree)
         self._driver.tree = layout.tree
         self._ask_each(partial(commands.TakeRole, roles=roles), layout)
 
-    def refine(self, layout: ShardLayout) -> list[Refined]:
+    def refine(self, layout: Layout[Assignment]) -> list[Refined]:
         return self._ask_each(commands.RefineFromShard, layout)
 
-    def describe(self, layout: ShardLayout) -> tuple[list[np.ndarray], Floats]:
+    def describe(self, layout: Layout[Assignment]) -> tuple[list[np.ndarray], Floats]:
         blocks = self._driver.ask(commands.Describe())
         scale = np.empty(self.size.nodes)
         for nodes, values in blocks:
@@ -178,29 +166,41 @@ class ShardSource:
         checksums = "".join(record["sha256"] for record in shards_of(self._model).records)
         return hashlib.sha256(checksums.encode()).hexdigest()
 
-    def store(
-        self, layout: ShardLayout, draft: Draft, of_feedback: Moments, summary: dict[str, Any]
-    ) -> results.StoredResults:
-        """Have each partition write its shard's results, those of its feedback nodes included."""
-        write = partial(results.write_one, draft)
-        mean, variance, _ = of_feedback
-        orders = [
-            commands.Store(write, layout.feedback[own], Moments(mean[own], variance[own]))
-            for own in [*layout.positions, np.empty(0, np.int32)]
-        ]
-        records = []
-        for record in self._driver.ask_each(orders, self._flat)[:-1]:
-            if isinstance(record, FmpError):
-                raise record
-            records.append(record)
-        fields = {"nodes": self._model.n, "first_label": shards_of(self._model).first_label}
-        draft.publish(records, fields | summary)
-        return results.StoredResults(draft.folder.url)
+    def updated(self, J: Matrix, h: ArrayLike | None) -> NoReturn:
+        raise InputError(
+            "An update needs a model in memory: from shards, no process holds J. Write new "
+            "shards, and make a new Solver."
+        )
+
+    def may_lack_pairs(self, A: sp.csr_array) -> Flags:
+        """No process holds the pattern, so only stored zeros are known to be missing from it."""
+        return np.full(A.shape[0], self.omits_zeros)
+
+    def widened(self, also: sp.csr_array | None) -> ShardedModel:
+        return self._model
+
+    @cached_property
+    def _separation(self) -> tuple[Layout[Assignment], int]:
+        """With the bytes that the branch with the most rows takes to gather them."""
+        given = np.empty(0, np.int64) if self.given is None else self.given
+        most_edges = self._thresholds.hub_degree or hub_degree(self.size.nodes, self.size.links)
+        found = self._ask(commands.Separate(most_edges, given))
+        tree = Tree(np.array([each.leaf for each in found]))
+        nodes = _joined(found)
+        party = tree.parties_at(np.concatenate([each.branches for each in found]))
+        sizes = np.bincount(party, minlength=len(tree.addresses))
+        most = int(sizes.max())
+        links = np.bincount(party, np.concatenate([each.degrees for each in found])).max(initial=0)
+        gathered = least_nested(Size(most, min(int(links), most * len(nodes)))).cost.memory
+        feedback = nodes[np.argsort(party, stable=True)]
+        return _assigned(found, RowOrder.AS_STORED, feedback, tree, sizes), gathered
 
     def _break_cycles(self, most: int) -> list[Found]:
         if most not in self._searches:
             obvious = obvious_degree(self._degrees, self._counts)
-            search = commands.BreakCycles(self.given, most, self._rounds, _CORE_ENTRIES, obvious)
+            search = commands.BreakCycles(
+                self.given, most, self._rounds, self._thresholds.core_entries, obvious
+            )
             self._searches[most] = self._ask(search)
         return self._searches[most]
 
@@ -209,26 +209,44 @@ class ShardSource:
         return self._driver.ask(command, self._flat)[:-1]
 
     def _ask_each(
-        self, command: Callable[[Assignment], Command[Answer]], layout: ShardLayout
+        self, command: Callable[[Assignment], Command[Answer]], layout: Layout[Assignment]
     ) -> list[Answer]:
-        name = layout.row_order.name + digest([layout.feedback])
+        name = layout.parts[0].row_order.name + digest([layout.feedback])
         if name not in self._turns[-1:]:
             self._turns.append(name)
-        assignments = layout.assignments(len(self._turns))
+        assignments = (each._replace(turn=len(self._turns)) for each in layout.parts)
         return self._driver.ask_each(list(map(command, assignments)), layout.tree)
 
 
-def _layout(
-    found: Sequence[Found | Separator], row_order: RowOrder, order: Numbers | None = None
-) -> ShardLayout:
+def _flat_layout(
+    found: list[Found], row_order: RowOrder, order: Numbers | None
+) -> Layout[Assignment]:
     """F is in the order given, or else by partition. The coordinator has all of it."""
-    nodes = _joined(found)
-    feedback = nodes if order is None else order
+    feedback = _joined(found) if order is None else order
+    sizes = np.append(np.zeros(len(found), int), len(feedback))
+    return _assigned(found, row_order, feedback, Tree.flat(len(found)), sizes)
+
+
+def _assigned(
+    found: Sequence[Found | Separator],
+    row_order: RowOrder,
+    feedback: Numbers,
+    tree: Tree,
+    sizes: Offsets,
+) -> Layout[Assignment]:
+    """`found` has each shard's own feedback nodes, and `sizes` says how many each party holds."""
     rising = np.argsort(feedback)
-    positions = rising[np.searchsorted(feedback, nodes, sorter=rising)].astype(np.int32)
-    ends = np.cumsum([len(each.nodes) for each in found])
-    by_shard = np.split(positions, ends[:-1])
-    return ShardLayout(Tree.flat(len(found)), feedback, [len(nodes)], by_shard, row_order)
+    positions = rising[np.searchsorted(feedback, _joined(found), sorter=rising)].astype(np.int32)
+    counts = [len(each.nodes) for each in found] + [0] * (len(sizes) - len(found))
+    by_party = np.split(positions, np.cumsum(counts)[:-1])
+    ends = np.cumsum(sizes).tolist()
+    parts = [
+        Assignment(row_order, links, feedback[own], own, stretch)
+        for links, own, stretch in zip(
+            tree.links, by_party, map(range, [0, *ends], ends), strict=True
+        )
+    ]
+    return Layout(tree, feedback, parts)
 
 
 def _make_parties(model: ShardedModel) -> list[Party]:

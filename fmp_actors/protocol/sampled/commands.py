@@ -40,7 +40,7 @@ class Design(NamedTuple):
     seed: int
 
 
-class Sampled(NamedTuple):
+class Drawn(NamedTuple):
     shares: float  # as in a `Trial`
     positions: Numbers  # among the check nodes, those that the sender owns
     partial: Floats  # their P^T_ii
@@ -49,7 +49,7 @@ class Sampled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample(Command[Sampled]):
+class Sample(Command[Drawn]):
     """Make the passes that are not made yet. Each holds its draws, and eliminates all windows."""
 
     leaves = State.DRAWS

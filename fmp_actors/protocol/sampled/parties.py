@@ -19,7 +19,7 @@ from fmp_actors.protocol.coordinator import Coordinator
 from fmp_actors.protocol.loopy import CgRemainder
 from fmp_actors.protocol.messages import FeedbackCovariance
 from fmp_actors.protocol.partition import Partition
-from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Sampled, Trial, TryWindows
+from fmp_actors.protocol.sampled.commands import GROUP, Design, Drawn, Sample, Trial, TryWindows
 from fmp_actors.protocol.sampled.halo import Halo
 from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
 from fmp_actors.protocol.sampled.windows import Terms, WindowBatch
@@ -125,7 +125,7 @@ class SampledPartition(Partition):
 
     def _agree_on_depth(self, cells: NodeCells, chosen: Indices) -> Coroutine[int]:
         """One more layer than windows take on average, or than they would on a plane."""
-        if self.settings.partitions == 1:
+        if self.comm.partitions == 1:
             return 0
         graph = self.block.graph
         columns = graph.size + len(self.block.ghosts)
@@ -134,7 +134,7 @@ class SampledPartition(Partition):
         total, count = yield from self.group.sum(layers.sum(), len(layers))
         return min(round(total / count) + 1, _DEEPEST)
 
-    def _sample(self, command: Sample) -> Coroutine[Sampled]:
+    def _sample(self, command: Sample) -> Coroutine[Drawn]:
         design = command.design
         self._pilot = None
         check_nodes = where(np.isin(self.block.nodes, design.check_nodes))
@@ -143,7 +143,7 @@ class SampledPartition(Partition):
             broken += yield from self._make_pass(design, count, command.tolerance, check_nodes)
         rising = np.argsort(design.check_nodes)
         found = np.searchsorted(design.check_nodes, self.block.nodes[check_nodes], sorter=rising)
-        return Sampled(
+        return Drawn(
             shares=_shares(self._partial, self._squares, self._draws),
             positions=rising[found],
             partial=self._partial[check_nodes],

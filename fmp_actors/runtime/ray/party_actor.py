@@ -73,7 +73,9 @@ class PartyActor:
         name = name_of(min(self._parties))
         try:
             envelope = unpack(message)
-            if (cores := self._cores[envelope.recipient]) != self._allowed:
+            # A branch may be asked to plan before it has been given its share.
+            cores = self._cores.get(envelope.recipient) or self._cores[host_of(envelope.recipient)]
+            if cores != self._allowed:
                 allow_threads(cores)
                 self._allowed = cores
             with listening(self._advanced):

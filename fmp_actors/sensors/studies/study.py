@@ -9,8 +9,9 @@ from typing import NamedTuple
 from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.model.amounts import require_choice
+from fmp_actors.runtime.backends import uses_ray
 from fmp_actors.runtime.machine import Needs, machine_capacity
-from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime, has_existing_ray
+from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR, RayRuntime
 from fmp_actors.sensors.studies.deployment import deploy
 from fmp_actors.sensors.studies.footprint import bytes_of_results
 from fmp_actors.sensors.studies.run import Run
@@ -63,15 +64,12 @@ def run_study(
 
 
 def _wants_ray(backend: str, address: str | None, seconds: list[float], jobs: int) -> bool:
-    if backend != "auto":
-        return backend == "ray"
-    if address:
-        return jobs > 1
     # the first run also loads the kernels
     timed = seconds[1:]
     left = jobs - len(seconds)
-    slow = bool(timed) and left * sum(timed) / len(timed) > _SECONDS_FOR_RAY
-    return slow and left > 1 and (has_existing_ray() or machine_capacity().cpus > 1)
+    slow = bool(timed) and left > 1 and left * sum(timed) / len(timed) > _SECONDS_FOR_RAY
+    worth_starting = slow and machine_capacity().cpus > 1
+    return uses_ray(backend, address if jobs > 1 else None, worth_starting, lambda: slow)
 
 
 @contextmanager

@@ -8,7 +8,18 @@ from fmp_actors.cost import Cost
 from fmp_actors.layout.predictions import Prediction, dense_system_bytes, model_bytes
 from fmp_actors.protocol.forest import ForestRemainder
 from fmp_actors.protocol.roles import with_gains
-from fmp_actors.solver.planning.plan import Method, Plan, Problem
+from fmp_actors.solver.methods.method import Method
+from fmp_actors.solver.planning.plan import Plan, Problem
+
+
+class Exact(Method):
+    name = "exact"
+    party = partial(with_gains, ForestRemainder)
+    if_too_large = "Use the method nested, or sampled for estimates"
+
+    @classmethod
+    def make_plan(cls, problem: Problem) -> Plan | Prediction:
+        return plan_within(problem)
 
 
 def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
@@ -28,7 +39,7 @@ def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Predictio
     prediction = predict(problem, search.k)
     if search.layout is None:
         return prediction._replace(lower_bound=True, obstacle=search.obstacle)
-    return Plan(EXACT, search.layout(), prediction) if acceptable(prediction) else prediction
+    return Plan(Exact, search.layout(), prediction) if acceptable(prediction) else prediction
 
 
 def predict(problem: Problem, k: int) -> Prediction:
@@ -43,13 +54,4 @@ def predict(problem: Problem, k: int) -> Prediction:
     gains = 8 * rest * (k + 2)
     system = dense_system_bytes(k, partitions if problem.budget.workers is None else 1)
     cost = Cost(seconds, gains + system + model_bytes(size, freed_for=gains))
-    return Prediction(EXACT.name, cost, k, peak=max(system, gains // partitions))
-
-
-EXACT: Method = Method(
-    name="exact",
-    party=partial(with_gains, ForestRemainder),
-    plan=plan_within,
-    factors=True,
-    if_too_large="Use the method nested, or sampled for estimates",
-)
+    return Prediction(Exact.name, cost, k, peak=max(system, gains // partitions))

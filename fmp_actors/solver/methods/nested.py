@@ -6,9 +6,20 @@ from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.layout.predictions import Prediction, model_bytes
+from fmp_actors.layout.predictions import FactorShape, Prediction, model_bytes
 from fmp_actors.protocol.nested import NestedParty
-from fmp_actors.solver.planning.plan import Method, Plan, Problem
+from fmp_actors.solver.methods.method import Method
+from fmp_actors.solver.planning.plan import Plan, Problem
+
+
+class Nested(Method):
+    name = "nested"
+    party = NestedParty
+    if_too_large = "Use the method sampled for estimates"
+
+    @classmethod
+    def make_plan(cls, problem: Problem) -> Plan | Prediction:
+        return plan_within(problem)
 
 
 def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Prediction:
@@ -27,7 +38,7 @@ def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Predictio
         layout, footprints = problem.source.analyse(separated, thorough)
         prediction = _predict(problem, layout.tree, footprints, len(layout.feedback))
         if acceptable(prediction):
-            return Plan(NESTED, layout, prediction)
+            return Plan(Nested, layout, prediction)
         if prediction.cost.seconds > seconds:
             break
     return prediction
@@ -51,13 +62,9 @@ def _predict(problem: Problem, tree: Tree, footprints: list[Footprint], k: int) 
     loads = tuple(round(a) + b for a, b in zip(kept, passing, strict=True))
     cost = Cost(sum(each.seconds for each in footprints), sum(loads))
     operations = sum(each.operations for each in footprints)
-    return Prediction(NESTED.name, cost, k, loads=loads, operations=operations)
-
-
-NESTED: Method = Method(
-    name="nested",
-    party=NestedParty,
-    plan=plan_within,
-    factors=True,
-    if_too_large="Use the method sampled for estimates",
-)
+    factor = FactorShape(
+        max(footprints, key=lambda each: each.seconds).ordering,
+        sum(each.fill for each in footprints),
+        max(each.largest_front for each in footprints),
+    )
+    return Prediction(Nested.name, cost, k, loads=loads, operations=operations, factor=factor)

@@ -13,28 +13,18 @@ from fmp_actors.errors import ConvergenceError, ResourceError
 from fmp_actors.model.names import count_of
 from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Trial, TryWindows
 from fmp_actors.protocol.sampled.square_root import LOOSEST
-from fmp_actors.runtime.driver import Driver
-from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.methods.error_estimate import ErrorEstimate, Measured, percent
-from fmp_actors.solver.methods.sampled import (
-    BATCH_NODES,
-    MOST_DRAWS_AT_ONCE,
-    SAMPLED,
-    WINDOWS_SHARE,
-    room_for_work,
-)
+from fmp_actors.solver.methods.method import Run
 from fmp_actors.solver.methods.sampling_error import MEAN_DEVIATION, CheckNodes
-from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning.plan import Problem
 from fmp_actors.solver.queries.queries import Queries
 from fmp_actors.system.memory import require_memory
 from fmp_actors.system.threads import thread_count
 
-_FEWEST_DRAWS = 32  # a judgement: with fewer, the errors are themselves too uncertain
+BATCH_NODES = 8192  # of the cells that are eliminated together: their factor stays in the cache
+_MOST_DRAWS_AT_ONCE = 32  # that are made together. More are no faster
 _DRAWS_IN_VAIN = 128  # for the best result, where the accuracy is out of reach. A judgement
-_MARGIN = 1.1  # on the error that a trial shows, so that one pass usually does. A judgement
-_SMALLEST_CELL = 128  # nodes; a judgement. Each further trial has cells four times as large
 _BRIEF = 0.3  # seconds, which is about what a further trial takes
 _TRIED_NODES = 16_000  # in a trial, or else four cells. A judgement
 _TRIED_SHARE = 0.1  # of the model, beyond which a trial has fewer than four. A judgement
@@ -65,8 +55,12 @@ class Sampling:
     """For parties that have found their means."""
 
     def __init__(
-        self, problem: Problem, options: Options, driver: Driver, queries: Queries, phases: Phases
+        self, problem: Problem, run: Run, queries: Queries, room: int, checked_at_once: int
     ) -> None:
+        """`room` is the bytes that draws and windows may take."""
+        options, driver, phases = run
+        self._thresholds = options.thresholds
+        self._checked_at_once = checked_at_once
         self._source = problem.source
         self._options = options
         self._accuracy = options.wanted_accuracy()
@@ -81,9 +75,9 @@ class Sampling:
             f"A check of {self._checked:,} nodes",
             "Lower check",
         )
-        self._room = room_for_work(problem)
+        self._room = room
         workers = max(thread_count(), problem.budget.workers or problem.source.partitions)
-        self._window_room = int(WINDOWS_SHARE * self._room / workers)
+        self._window_room = int(self._thresholds.windows_share * self._room / workers)
 
     def forecasts(self, iterations: int) -> Iterator[float]:
         """The seconds that are left: at least, from the iterations for the means; then by trials.
@@ -148,12 +142,12 @@ class Sampling:
     def _best(self) -> _Option:
         """Larger windows need fewer draws, so they are tried for as long as draws cost the most."""
         options: list[_Option] = []
-        size = _SMALLEST_CELL
+        size = self._thresholds.smallest_cell
         with self._phases.phase("trial"):
             while (option := self._try(size)) is not None:
                 options.append(option)
                 cheap = option.seconds < max(3 * option.window_seconds, _BRIEF)
-                cheap |= option.draws <= _FEWEST_DRAWS
+                cheap |= option.draws <= self._thresholds.fewest_draws
                 if size >= self._n or (cheap and option.draws <= self._most_draws):
                     break
                 size *= 4
@@ -171,11 +165,17 @@ class Sampling:
         )
         if trial.bytes_per_cell > self._window_room:
             return None
-        margin = _MARGIN * (1 + math.ceil(part * self._n / size) ** -0.5)  # few cells say little
+        cells = math.ceil(part * self._n / size)
+        margin = self._thresholds.trial_margin * (1 + cells**-0.5)  # few say little
         error = margin * MEAN_DEVIATION * trial.shares / self._n
-        draws = max(min(_FEWEST_DRAWS, self._most_draws), _whole(2 * (error / self._accuracy) ** 2))
-        groups = int((1 - WINDOWS_SHARE) * self._room / trial.bytes_per_draw / GROUP)
-        at_once = min(max(1, groups // 4), MOST_DRAWS_AT_ONCE // GROUP)
+        draws = max(
+            min(self._thresholds.fewest_draws, self._most_draws),
+            _whole(2 * (error / self._accuracy) ** 2),
+        )
+        groups = int(
+            (1 - self._thresholds.windows_share) * self._room / trial.bytes_per_draw / GROUP
+        )
+        at_once = min(max(1, groups // 4), _MOST_DRAWS_AT_ONCE // GROUP)
         return _Option(size, trial, draws, GROUP * max(1, groups - 3 * at_once), GROUP * at_once)
 
     def _sample(self, command: Sample) -> tuple[ErrorEstimate, CheckNodes]:
@@ -201,7 +201,7 @@ class Sampling:
             return measured
         try:
             with self._phases.phase("check"):
-                exact, _ = self._queries.scaled_variances(nodes)
+                exact, _ = self._queries.scaled_variances(nodes, self._checked_at_once)
         except ConvergenceError:  # the summary then says that nothing was checked
             return measured
         check_nodes = check_nodes.first(len(nodes))
@@ -220,10 +220,7 @@ class Sampling:
         return Measured(ErrorEstimate(error, 0.0, math.inf, len(nodes)), shortfall, measured.draws)
 
     def _ask(self, command: Command[Answer]) -> list[Answer]:
-        answers = self._driver.ask(command)[:-1]
-        if failure := verdicts.why_no_answer(SAMPLED, self._driver.convergence):
-            raise ConvergenceError(failure)
-        return answers
+        return self._queries.converged(self._driver.ask(command)[:-1])
 
 
 def _whole(draws: float) -> int:

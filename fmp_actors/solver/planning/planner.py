@@ -17,15 +17,14 @@ from fmp_actors.runtime.inline import ThreadedRuntime
 from fmp_actors.runtime.machine import Needs
 from fmp_actors.runtime.placement import machine_by_actor
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
-from fmp_actors.solver.methods import APPROX, NESTED, SAMPLED, exact, loopy, nested, sampled
+from fmp_actors.solver.methods import exact, nested, sampled
+from fmp_actors.solver.methods.loopy import Approx
+from fmp_actors.solver.methods.method import Method
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning.budget import Budget, ShortfallError
-from fmp_actors.solver.planning.plan import Method, Plan, Problem, prediction_of
+from fmp_actors.solver.planning.plan import Plan, Problem, prediction_of
 from fmp_actors.system.threads import thread_count
 
-#: `approx` is tried where BP's error on small parts is below this share of the accuracy. Those show
-#: about two thirds of the whole error on a mesh, and a failed try would cost as much as `sampled`.
-_PROMISING = 0.5
 #: Entries, which take one core about a minute. A judgement.
 _LONG_RUN = 50_000_000
 
@@ -70,7 +69,13 @@ def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
     budget = _budget(source.partitions, options.memory_bytes(), runtime)
     k = options.first_k(source.size.nodes) if source.given is None else len(source.given)
     return Problem(
-        source, budget, k, options.selection, options.message_copies(), options.check > 0
+        source,
+        budget,
+        k,
+        options.selection,
+        options.message_copies(),
+        options.check > 0,
+        options.thresholds,
     )
 
 
@@ -127,15 +132,13 @@ def _choose_after(exactly: Plan | list[Prediction], problem: Problem, options: O
     steps += (_exact,) * (options.accuracy is not None)
     if choice := first_of(steps, problem, options, why if options.accuracy is None else ""):
         return choice._replace(wanted=wanted if choice.why_approximate else 0)
-    least = loopy.predict(
-        APPROX, problem._replace(k=0) if _k_is_free(problem, options) else problem
-    )
-    refusal = problem.budget.refusal(least, APPROX.if_too_large, "")
+    least = Approx.predict(problem._replace(k=0) if _k_is_free(problem, options) else problem)
+    refusal = problem.budget.refusal(least, Approx.if_too_large, "")
     raise ShortfallError(f"{why} {refusal}", least.cost.memory)
 
 
 def _approx_if_promising(problem: Problem, options: Options) -> Plan | None:
-    bar = _PROMISING * options.wanted_accuracy()
+    bar = options.thresholds.promising * options.wanted_accuracy()
     promising = options.check and problem.source.local_error_of_propagation() <= bar
     return _approx(problem, options) if promising else None
 
@@ -143,11 +146,11 @@ def _approx_if_promising(problem: Problem, options: Options) -> Plan | None:
 def _approx(problem: Problem, options: Options) -> Plan | None:
     while _k_is_free(problem, options) and problem.k and not _approx_fits(problem):
         problem = problem._replace(k=problem.k // 2)
-    return require_plan(APPROX, problem) if _approx_fits(problem) else None
+    return require_plan(Approx, problem) if _approx_fits(problem) else None
 
 
 def _sampled(problem: Problem, options: Options) -> Plan | None:
-    return require_plan(SAMPLED, problem)
+    return require_plan(sampled.Sampled, problem)
 
 
 def _exact(problem: Problem, options: Options) -> Plan | None:
@@ -159,22 +162,22 @@ def _k_is_free(problem: Problem, options: Options) -> bool:
     return options.k is None and problem.source.given is None
 
 
-def require_plan(method: Method, problem: Problem, remedy: str = "") -> Plan:
-    outcome = method.plan(problem)
+def require_plan(method: type[Method], problem: Problem, remedy: str = "") -> Plan:
+    outcome = method.make_plan(problem)
     if isinstance(outcome, Plan):
         return outcome
-    advice = problem.source.advice() if method.factors else ""
+    advice = problem.source.advice() if method.exact else ""
     raise problem.budget.refusal(outcome, remedy or method.if_too_large, advice)
 
 
 def compare(problem: Problem, options: Options) -> tuple[list[Prediction], Choice | None]:
     """What each method would cost, and what `auto` would do."""
-    by_nested = NESTED.plan(problem)
+    by_nested = nested.plan_within(problem)
     predictions = [
         prediction_of(_plan_forest(problem)),
         prediction_of(by_nested),
         sampled.predict(problem),
-        loopy.predict(APPROX, problem),
+        Approx.predict(problem),
     ]
     most_seconds = _most_seconds(problem, options)
     if predictions[1].cost.seconds > most_seconds:
@@ -224,8 +227,8 @@ def with_more_feedback_nodes(problem: Problem, plan: Plan) -> Plan | None:
         larger = (larger + k) // 2
     if problem.source.given is not None or len(plan.layout.feedback) < k or larger == k:
         return None
-    return require_plan(APPROX, problem._replace(k=larger))
+    return require_plan(Approx, problem._replace(k=larger))
 
 
 def _approx_fits(problem: Problem) -> bool:
-    return problem.budget.fits(loopy.predict(APPROX, problem))
+    return problem.budget.fits(Approx.predict(problem))

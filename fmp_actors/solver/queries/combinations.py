@@ -1,10 +1,12 @@
-"""The variances of linear combinations of the nodes, diag(A J⁻¹ Aᵀ).
+"""J⁻¹ on the edges, and the variances of linear combinations of the nodes, diag(A J⁻¹ Aᵀ).
 
 A row a needs J⁻¹ only at the pairs of its own nodes. Where those are all edges, one sweep gives
 them for all rows. Any other row takes a solve.
 """
 
-from contextlib import suppress
+import math
+from contextlib import closing, suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,10 +15,9 @@ from fmp_actors.arrays import Floats
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.elimination.quadratic_forms import quadratic_forms, upper_triangle
 from fmp_actors.errors import InputError, ResourceError
-from fmp_actors.layout.memory.source import MemorySource
 from fmp_actors.model.stored_zeros import pattern_of
-from fmp_actors.solver.computation import Computation
 from fmp_actors.solver.engine import Engine
+from fmp_actors.solver.methods.method import Computation
 
 #: Solves, in blocks, that take as long as a sweep over the edges of a mesh. A judgement.
 _SOLVES_PER_SWEEP = 32
@@ -27,11 +28,18 @@ _MOST_JOINED = 16  # nodes of a row that become neighbours for it: those of a bi
 _CANCELLED = 1e-8
 
 
-def variances_of(A: sp.csr_array, engine: Engine, computation: Computation) -> Floats:
+def edges_of(computation: Computation) -> Edges:
+    """J⁻¹ at all that J stores, zeros included."""
+    if computation.method.source.omits_zeros:
+        return _by_second_elimination(computation)
+    return computation.queries.edges()
+
+
+def variances_of(A: sp.csr_array, computation: Computation) -> Floats:
     variances = np.full(A.shape[0], np.nan)
-    if computation.plan.method.factors and A.shape[0] > _SOLVES_PER_SWEEP:
+    if computation.method.exact and A.shape[0] > _SOLVES_PER_SWEEP:
         with suppress(ResourceError):  # solves need less memory
-            if (edges := _useful_edges(A, engine, computation)) is not None:
+            if (edges := _useful_edges(A, computation)) is not None:
                 forms, terms = quadratic_forms(A, upper_triangle(edges, A.shape[1]))
                 variances = np.where(forms >= _CANCELLED * terms, forms, np.nan)
     rest = np.flatnonzero(~np.isfinite(variances))
@@ -44,19 +52,28 @@ def variances_of(A: sp.csr_array, engine: Engine, computation: Computation) -> F
     return variances
 
 
-def _useful_edges(A: sp.csr_array, engine: Engine, computation: Computation) -> Edges | None:
+def _useful_edges(A: sp.csr_array, computation: Computation) -> Edges | None:
     """J⁻¹ on the edges, and on further pairs where those repay another elimination."""
-    source = computation.source
-    if not isinstance(source, MemorySource):  # no process holds the pattern
-        if source.omits_zeros:
-            return engine.edges_by_second_elimination(computation.backend)
-        return computation.queries.edges()
-    apart = np.isnan(quadratic_forms(pattern_of(A), source.scaled.J)[0])
+    method = computation.method
+    apart = method.source.may_lack_pairs(A)
     joinable = np.flatnonzero(apart & (np.diff(A.indptr) <= _MOST_JOINED))
     if len(joinable) > _SOLVES_PER_ELIMINATION:
         involved = pattern_of(A[joinable])
-        most_seconds = computation.plan.prediction.cost.seconds * len(joinable) / _SOLVES_PER_SWEEP
+        most_seconds = method.plan.prediction.cost.seconds * len(joinable) / _SOLVES_PER_SWEEP
         with suppress(ResourceError):  # edges between distant nodes fill the factor
             pairs = involved.T @ involved
-            return engine.edges_by_second_elimination(computation.backend, pairs, most_seconds)
+            return _by_second_elimination(computation, pairs, most_seconds)
     return computation.queries.edges() if np.count_nonzero(~apart) > _SOLVES_PER_SWEEP else None
+
+
+def _by_second_elimination(
+    computation: Computation, also: sp.csr_array | None = None, most_seconds: float = math.inf
+) -> Edges:
+    """On the pattern of `also` too. It has its own parties, so it changes no later answer."""
+    options, driver, _ = computation.method.run
+    options = replace(
+        options, method="nested", k=None, output=None, backend=driver.runtime.name, progress=False
+    )
+    model = computation.method.source.widened(also)
+    with closing(Engine(model, options, True, most_seconds)) as engine, engine.asking() as second:
+        return second.queries.edges()

@@ -29,6 +29,11 @@ _BYTES_PER_RESPONSE = 48  # an entry of W and one of WC, with the indices that m
 _BYTES_PER_BLOCK_ENTRY = 100  # of C, with the dense and sparse steps towards it
 
 
+class Pins(NamedTuple):
+    nodes: Numbers
+    island: np.ndarray  # of every node, on the pattern that they were chosen for
+
+
 class Responses(NamedTuple):
     """How the eliminated model responds to some rows B."""
 

@@ -1,26 +1,21 @@
 """A model with constraints, eliminated on its parties. `conditioning` has the equations."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.elimination.numeric import Edges
 from fmp_actors.errors import NotPositiveDefiniteError
-from fmp_actors.layout.memory.source import MemorySource
-from fmp_actors.model.constraints import Constraints
-from fmp_actors.model.model import provenance_of
+from fmp_actors.layout.source import ConstrainedValues, Revision
 from fmp_actors.model.names import Labels, name_nodes
-from fmp_actors.model.scaling import Scaled, require_in_range, with_pins
-from fmp_actors.model.stored_zeros import pattern_of
+from fmp_actors.model.scaling import require_in_range
 from fmp_actors.protocol.commands import Moments
-from fmp_actors.runtime.driver import Driver
 from fmp_actors.solver import verdicts
-from fmp_actors.solver.computation import Computation
-from fmp_actors.solver.planning.plan import Plan, Problem
-from fmp_actors.solver.queries.conditioning import Correction, Responses, choose_pins
+from fmp_actors.solver.methods.method import Computation, Method
+from fmp_actors.solver.queries.conditioning import Correction, Pins, Responses, choose_pins
 from fmp_actors.solver.queries.queries import Queries
 
 WHY_EXACT = (
@@ -32,70 +27,67 @@ _ROUNDINGS = 4  # in an entry of the small system, beside its condition number; 
 _FIXED = 500 * _EPSILON  # a variance that the equations leave so little of is zero but for rounding
 
 
-class ConstrainedComputation(Computation):
-    """The parties are first given J with a slight shift, which serves only to choose the pins."""
-
-    source: MemorySource
-
-    def start(self) -> None:
-        super().start()
-        self._pin_afresh()
-
-    def load(self, scaled: Scaled) -> None:
-        with suppress(NotPositiveDefiniteError):  # the same pins mostly serve, and save a step
-            self._condition(scaled)
-            if self.digits is None:
-                return
-        super().load(scaled)
-        self._pin_afresh()
-
-    def _pin_afresh(self) -> None:
-        scaled = self.source.scaled
-        constraints = _constraints_of(scaled)
-        self._island = connected_components(pattern_of(scaled.J), directed=False)[1]
-        with self.phases.phase("constrain"):
-            self._pins = choose_pins(self._responses(constraints.rows), constraints.precision)
-        self._condition(scaled)
-
-    def _condition(self, scaled: Scaled) -> None:
-        constraints = _constraints_of(scaled)
-        labels = self.source.labels
-        pins = self._pins
-        try:
-            super().load(with_pins(scaled, pins))
-        except NotPositiveDefiniteError as error:  # with the shift it was, so it is only singular
-            raise _left_free(labels, np.array(error.nodes)) from None
-        with self.phases.phase("constrain"):
-            entries = np.sqrt(constraints.precision[pins]), pins, np.arange(len(pins) + 1)
-            B = sp.vstack(
-                [constraints.rows, sp.csr_array(entries, (len(pins), len(labels)))], "csr"
-            )
-            correction = Correction(constraints, B, self._responses(B))
-        if correction.condition * verdicts.rounding_shift(self.source.size.largest_degree) > 2:
-            size = abs(correction.weakest)
-            raise _left_free(labels, np.flatnonzero(size > size.max() / 2))
-        self.log_determinant += correction.log_determinant
-        self.condition = max(self.condition, correction.condition, constraints.error / _EPSILON)
-        own_error = max(_ROUNDINGS * _EPSILON * correction.condition, constraints.error)
-        self.rounding_error = max(self.rounding_error, own_error)
-        self.queries = _ConstrainedQueries(
-            self.plan, self._problem, self._driver, correction, scaled.model.h
-        )
-
-    def _responses(self, B: sp.csr_array) -> Responses:
-        return Responses.to(B, self._island, self.queries.means, self._problem.budget)
+def constrained(shifted: Computation) -> Computation:
+    """From the elimination of J with a slight shift, which serves only to choose the pins."""
+    method = shifted.method
+    if (values := method.source.constraints) is None:
+        return shifted
+    equations = values.equations
+    island = values.islands()
+    with method.run.phases.phase("constrain"):
+        nodes = choose_pins(_responses(method, equations.rows, island), equations.precision)
+    return _conditioned(method, values, Pins(nodes, island))
 
 
-class _ConstrainedQueries(Queries):
-    def __init__(
-        self, plan: Plan, problem: Problem, driver: Driver, correction: Correction, h: Floats
-    ) -> None:
-        super().__init__(plan, problem, driver)
+def with_the_same_pins(earlier: Computation, source: Revision) -> Computation | None:
+    """They mostly serve for new values too, which saves an elimination. None where they do not."""
+    if earlier.pins and (values := source.constraints):
+        with suppress(NotPositiveDefiniteError):
+            found = _conditioned(earlier.method, values, earlier.pins)
+            return found if found.digits is None else None
+    return None
+
+
+def _conditioned(earlier: Method, values: ConstrainedValues, pins: Pins) -> Computation:
+    equations = values.equations
+    labels = earlier.source.labels
+    nodes = pins.nodes
+    try:
+        pinned = earlier.reloaded(values.pinned(nodes)).eliminate()
+    except NotPositiveDefiniteError as error:  # with the shift it was, so it is only singular
+        raise _left_free(labels, np.array(error.nodes)) from None
+    method = pinned.method
+    with method.run.phases.phase("constrain"):
+        entries = np.sqrt(equations.precision[nodes]), nodes, np.arange(len(nodes) + 1)
+        B = sp.vstack([equations.rows, sp.csr_array(entries, (len(nodes), len(labels)))], "csr")
+        correction = Correction(equations, B, _responses(method, B, pins.island))
+    if correction.condition * verdicts.rounding_shift(method.source.size.largest_degree) > 2:
+        size = abs(correction.weakest)
+        raise _left_free(labels, np.flatnonzero(size > size.max() / 2))
+    own_error = max(_ROUNDINGS * _EPSILON * correction.condition, equations.error)
+    return replace(
+        pinned,
+        queries=_ConstrainedQueries(method.queries, correction, values.h, labels),
+        log_determinant=pinned.log_determinant + correction.log_determinant,
+        condition=max(pinned.condition, correction.condition, equations.error / _EPSILON),
+        rounding_error=max(pinned.rounding_error, own_error),
+        pins=pins,
+    )
+
+
+def _responses(method: Method, B: sp.csr_array, island: np.ndarray) -> Responses:
+    return Responses.to(B, island, method.queries.means, method.problem.budget)
+
+
+class _ConstrainedQueries:
+    def __init__(self, pinned: Queries, correction: Correction, h: Floats, labels: Labels) -> None:
+        self._pinned = pinned
         self._correction = correction
         self._h = h
+        self._labels = labels
 
     def moments(self) -> Moments:
-        mean, variance, _ = super().moments()
+        mean, variance, _ = self._pinned.moments()
         nodes = np.arange(len(mean))
         return Moments(
             mean + self._correction.of_means(mean[:, None])[:, 0],
@@ -103,43 +95,37 @@ class _ConstrainedQueries(Queries):
         )
 
     def means(self, h: Floats) -> Floats:
-        means = super().means(h)
+        means = self._pinned.means(h)
         means += self._correction.of_means(means)
         require_in_range(means, self._labels, "the mean")
         return means
 
     def covariance(self, nodes: Numbers) -> Floats:
-        covariance = super().covariance(nodes)
+        covariance = self._pinned.covariance(nodes)
         change = self._correction.of_covariance(nodes)
         free = _corrected(covariance.diagonal(), change.diagonal()) > 0
         return np.where(np.outer(free, free), covariance + change, 0)
 
     def variances_by_solving(self, A: sp.csr_array) -> Floats:
-        return _corrected(super().variances_by_solving(A), self._correction.of_combinations(A))
+        return _corrected(self._pinned.variances_by_solving(A), self._correction.of_combinations(A))
 
     def edges(self) -> Edges:
-        rows, columns, values = super().edges()
+        rows, columns, values = self._pinned.edges()
         change = self._correction.of_pairs(rows, columns)
         own = rows == columns
-        free = np.empty(self._n, bool)
+        free = np.empty(len(self._h), bool)
         free[rows[own]] = _corrected(values[own], change[own]) > 0
         return Edges(rows, columns, np.where(free[rows] & free[columns], values + change, 0))
 
     def samples(self, count: int, seed: int) -> Floats:
-        samples = super().samples(count, seed)
-        pinned_mean = super().means(self._h[:, None])
+        samples = self._pinned.samples(count, seed)
+        pinned_mean = self._pinned.means(self._h[:, None])
         shift = self._correction.of_means(pinned_mean)
         random = np.random.default_rng(seed).spawn(1)[0]  # a stream that no party has
-        for piece in self._pieces(count):
+        for piece in self._pinned.pieces(count):
             deviations = samples[piece].T - pinned_mean
             samples[piece] += (shift + self._correction.of_draws(deviations, random)).T
         return samples
-
-
-def _constraints_of(scaled: Scaled) -> Constraints:
-    constraints = provenance_of(scaled.model).constraints
-    assert constraints is not None
-    return constraints
 
 
 def _corrected(variance: Floats, change: Floats) -> Floats:
