@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, solve
+from fmp_actors.cli.grouped_help import GroupedCommand
 from fmp_actors.errors import (
     ApproximationWarning,
     FmpError,
@@ -40,7 +41,7 @@ for command in (
     shard.shard,
     simulate.simulate,
 ):
-    app.command()(command)
+    app.command(cls=GroupedCommand if command in (solve.solve, smooth.smooth) else None)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from typer.main import get_command
 
 import fmp_actors as fmp
+from fmp_actors.cli import app
 from tests.oracle import assert_close, inverse
 
 GRID = fmp.gallery.grid(6)
@@ -101,8 +103,21 @@ def test_help_imports_nothing_heavy():
 
 def test_inspect_shows_the_ordering_the_fill_and_the_largest_front(run):
     """The factor of a clique is a full triangle in any order, and is one front."""
-    fmp.Model(np.eye(30) + 1).save("clique.npz")
+    fmp.save(fmp.Model(np.eye(30) + 1), "clique.npz")
     shown = run("inspect", "clique.npz")[1]
     assert re.search(r"ordering +\w.*\nfill +465 entries.*\nlargest front +30 nodes", shown)
     factor = json.loads(run("inspect", "clique.npz", "--json")[1])["methods"]["nested"]["factor"]
     assert (factor["fill"], factor["largest_front"]) == (465, 30) and factor["ordering"] in shown
+
+
+@pytest.mark.parametrize("command", ["solve", "smooth"])
+def test_help_starts_with_the_few_common_options_and_leaves_out_none(run, command):
+    _, common, *others = re.split(r"\n(?:Common options|Options for .*):\n", run(command, "-h")[1])
+    listed = [
+        re.findall(r"^  (?:-., )?(--[\w-]+)", each, re.MULTILINE) for each in (common, *others)
+    ]
+    assert {"--output", "--plot"} <= set(listed[0]) and len(listed[0]) <= 8
+    assert "--damping" in listed[-1]
+    options = get_command(app).commands[command].params
+    wanted = ["--help", *(each.opts[0] for each in options if each.opts[0].startswith("--"))]
+    assert sorted(name for each in listed for name in each) == sorted(wanted)
