@@ -103,10 +103,10 @@ def test_help_imports_nothing_heavy():
 
 def test_inspect_shows_the_ordering_the_fill_and_the_largest_front(run):
     """The factor of a clique is a full triangle in any order, and is one front."""
-    fmp.save(fmp.Model(np.eye(30) + 1), "clique.npz")
-    shown = run("inspect", "clique.npz")[1]
+    np.save("clique.npy", np.eye(30) + 1)
+    shown = run("inspect", "clique.npy")[1]
     assert re.search(r"ordering +\w.*\nfill +465 entries.*\nlargest front +30 nodes", shown)
-    factor = json.loads(run("inspect", "clique.npz", "--json")[1])["methods"]["nested"]["factor"]
+    factor = json.loads(run("inspect", "clique.npy", "--json")[1])["methods"]["nested"]["factor"]
     assert (factor["fill"], factor["largest_front"]) == (465, 30) and factor["ordering"] in shown
 
 
