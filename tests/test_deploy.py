@@ -117,3 +117,9 @@ def test_the_rayjobs_entrypoint_solves_its_shards(kept_actors, fmp_command):
     entrypoint = load("rayjob.yaml")["spec"]["entrypoint"].replace("/data", "data")
     assert fmp_command(*shlex.split(entrypoint)[1:])[0] == 0
     assert_close(fmp.shards.read_results("data/results.parquet")[1], inverse(model).diagonal())
+
+
+def test_no_install_may_take_a_pyarrow_that_cannot_write_shards():
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    bounds = re.findall(r"pyarrow>=(\d+)", str(project))
+    assert bounds and min(map(int, bounds)) >= 17

@@ -27,7 +27,7 @@ from fmp_actors.runtime.progress import Phases, Progress
 from fmp_actors.solver import auto, gate
 from fmp_actors.solver.backends import start_in_memory
 from fmp_actors.solver.methods.loopy import Approx
-from fmp_actors.solver.methods.method import Run
+from fmp_actors.solver.methods.method import Context
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.result import Result, details_of
@@ -146,7 +146,9 @@ def history(
             scaled.system, by_party, _truth(reference, model.labels)
         )
         try:
-            result = gate.marginals(auto.eliminate(problem, choice, Run(settings, driver, phases)))
+            result = gate.marginals(
+                auto.eliminate(problem, choice, Context(settings, driver, phases))
+            )
         except ConvergenceError as failure:
             if failure.result is None:
                 raise

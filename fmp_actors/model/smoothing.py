@@ -88,8 +88,12 @@ class Domain:
 
     def precision(self, prior: Prior) -> sp.csr_array:
         """Q."""
-        Q = prior.slope * self.laplacian
-        return Q + prior.curvature * self._squared if prior.curvature else Q
+        with np.errstate(over="ignore"):
+            Q = prior.slope * self.laplacian
+            Q = Q + prior.curvature * self._squared if prior.curvature else Q
+        if not np.isfinite(Q.data).all():
+            raise InputError("The prior is beyond the range of 64-bit floats. Lower the coupling.")
+        return Q
 
     def islands(self, prior: Prior) -> np.ndarray:
         """For each node, a number for the part of the graph that the prior holds together."""

@@ -7,7 +7,7 @@ from fmp_actors.comm.reports import StopReason
 from fmp_actors.cost import format_bytes, format_seconds
 from fmp_actors.errors import ConvergenceError, ResourceError, warn
 from fmp_actors.solver import gate
-from fmp_actors.solver.methods.method import Computation, Run
+from fmp_actors.solver.methods.method import Computation, Context
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.planning.plan import Plan, Problem
@@ -21,11 +21,11 @@ _LOW_FORECAST = 1.5
 _log = logging.getLogger(__name__)
 
 
-def eliminate(problem: Problem, choice: Choice, run: Run) -> Computation:
+def eliminate(problem: Problem, choice: Choice, context: Context) -> Computation:
     """Raises ConvergenceError if the last plan fails too."""
     while True:
-        _announce(choice.plan, run.options)
-        method = choice.plan.method(choice.plan, problem, run)
+        _announce(choice.plan, context.options)
+        method = choice.plan.method(choice.plan, problem, context)
         method.install()
         found = replace(method.eliminate(), why_approximate=choice.why_approximate)
         if (following := _next_choice(choice, found)) is None:
@@ -37,7 +37,7 @@ def _next_choice(choice: Choice, found: Computation) -> Choice | None:
     """None if that will do."""
     plan, why_approximate, grows, fallbacks, _ = choice
     method, failure = found.method, found.failure
-    options, _, phases = method.run
+    options, _, phases = method.context
     with phases.phase("plan"):
         if not failure and fallbacks:
             try:

@@ -26,7 +26,7 @@ from fmp_actors.runtime.machine import Needs, local_capacity
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
 from fmp_actors.solver import auto, existing_ray, gate
-from fmp_actors.solver.methods.method import Run
+from fmp_actors.solver.methods.method import Context
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.planning.plan import Plan
@@ -115,12 +115,12 @@ def open_runtime(options: Options, start: Start) -> Runtime:
     return runtime_in_process(threaded=start.nodes >= 2 * options.thresholds.nodes_per_thread)
 
 
-def load_kernels(run: Run, start: Start, plan: Plan | None) -> None:
+def load_kernels(context: Context, start: Start, plan: Plan | None) -> None:
     """Before and after planning. Actors then start too, so that later phases time the work alone.
 
     The driver goes first, or each actor would compile them all.
     """
-    options, driver, phases = run
+    options, driver, phases = context
     if driver.runtime.name != "ray":
         return
     load = partial(warm_up, inner=options.inner_solver(), from_shards=bool(start.shards))
@@ -141,7 +141,9 @@ def warm_up(method: str, inner: str, from_shards: bool) -> None:
     with _tiny_shards() if from_shards else nullcontext(gallery.grid(8)) as model:
         source = check_start(model, options).source(driver)
         gate.marginals(
-            auto.eliminate(*planner.plan_on(driver, source, options), Run(options, driver, phases))
+            auto.eliminate(
+                *planner.plan_on(driver, source, options), Context(options, driver, phases)
+            )
         )
 
 

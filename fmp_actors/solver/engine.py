@@ -22,7 +22,7 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import auto, gate
 from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
-from fmp_actors.solver.methods.method import Computation, Run
+from fmp_actors.solver.methods.method import Computation, Context
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.queries.constrained import WHY_EXACT, constrained, with_the_same_pins
@@ -54,15 +54,15 @@ class Engine:
                 self._output = start.output()
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
-                run = Run(options, Driver(runtime, phases), phases)
-                load_kernels(run, start, plan=None)
-                source = start.source(run.driver)
+                context = Context(options, Driver(runtime, phases), phases)
+                load_kernels(context, start, plan=None)
+                source = start.source(context.driver)
             with phases.phase("plan"):
-                problem, choice = planner.plan_on(run.driver, source, options)
+                problem, choice = planner.plan_on(context.driver, source, options)
             if choice.plan.prediction.cost.seconds > most_seconds:
                 raise ResourceError("The elimination would take too long.")
-            load_kernels(run, start, choice.plan)
-            self._computation = constrained(auto.eliminate(problem, choice, run))
+            load_kernels(context, start, choice.plan)
+            self._computation = constrained(auto.eliminate(problem, choice, context))
 
     def marginals(self) -> Result:
         # The actors are ended before the drafts of a failed write are removed.
@@ -72,7 +72,7 @@ class Engine:
 
     def update(self, J: Matrix, h: ArrayLike | None) -> None:
         """Nothing has changed, unless all of it succeeds."""
-        with self.asking("An update") as earlier, _on_trial(earlier.method.run):
+        with self.asking("An update") as earlier, _on_trial(earlier.method.context):
             with self._phases.phase("start"):
                 source = earlier.method.source.updated(J, h)
             computation = _eliminate_again(earlier, source)
@@ -111,9 +111,9 @@ class Engine:
 
 
 @contextmanager
-def _on_trial(run: Run) -> Iterator[None]:
+def _on_trial(context: Context) -> Iterator[None]:
     """With times that start now. After an error, they and the parties are as they were."""
-    _, driver, phases = run
+    _, driver, phases = context
     timings = phases.timings
     try:
         with driver.transaction():
@@ -131,10 +131,10 @@ def _eliminate_again(earlier: Computation, source: Revision) -> Computation:
         return with_the_same_pins(earlier, source) or constrained(
             method.reloaded(source).eliminate()
         )
-    options, driver, phases = method.run
+    options, driver, phases = method.context
     with phases.phase("plan"):
         problem = planner.pose(source, options, driver.runtime)
         choice = planner.choose(problem, replace(options, accuracy=None))
     if choice.why_approximate:
         raise ResourceError(f"The new values fill zeros that J stored. {choice.why_approximate}")
-    return constrained(auto.eliminate(problem, choice, method.run))
+    return constrained(auto.eliminate(problem, choice, method.context))

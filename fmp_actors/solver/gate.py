@@ -26,7 +26,7 @@ from fmp_actors.store.results import StoredResults
 def marginals(computation: Computation, output: OutputFolder | None = None) -> Result:
     """With `output`, the parties write the arrays there, and the result reads them back."""
     method = computation.method
-    _, driver, phases = method.run
+    _, driver, phases = method.context
     method.prepare_variances()
     if output is None:
         moments = _gathered(computation)
@@ -81,13 +81,13 @@ def require_room_to_gather(size: int, options: Options) -> None:
 
 def _gathered(computation: Computation) -> Moments:
     method = computation.method
-    require_room_to_gather(method.source.size.gathered, method.run.options)
+    require_room_to_gather(method.source.size.gathered, method.context.options)
     with _finding_variances(method):
         return computation.queries.moments()
 
 
 def _finding_variances(method: Method) -> AbstractContextManager[None]:
-    return method.run.phases.phase("variances", 2 * method.plan.prediction.operations)
+    return method.context.phases.phase("variances", 2 * method.plan.prediction.operations)
 
 
 def _judged(computation: Computation, moments: Moments | None) -> Measured:
@@ -112,7 +112,7 @@ def _result(
     method = computation.method
     source = method.source
     tree, feedback, _ = method.plan.layout
-    _, driver, phases = method.run
+    _, driver, phases = method.context
     crowded = 4 * len(feedback) > source.size.nodes > 10_000
     details = Details(
         moments=moments,

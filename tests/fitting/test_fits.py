@@ -268,3 +268,9 @@ def test_fits_in_threads_leave_the_warning_filters_alone():
         means = list(pool.map(fit, [0] * 4))
     assert seen and all(seen) and warnings.filters == before
     np.testing.assert_array_equal(means, [alone] * 4)
+
+
+@pytest.mark.parametrize("prior", ["membrane", "thin-plate"])
+def test_a_coupling_that_overflows_is_blamed(prior):
+    with pytest.raises(fmp.InputError, match="Lower the coupling"):
+        fmp.Model.from_raster(np.eye(4), coupling=1e308, prior=prior)

@@ -8,7 +8,6 @@ import gzip
 import hashlib
 import io
 import json
-import resource
 import struct
 import zipfile
 import zlib
@@ -16,12 +15,12 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import psutil
 import rasterio
 import scipy.sparse as sp
 
 import fmp_actors as fmp
 from fmp_actors.cli import app
+from tests.absurd import print_endings
 
 ROOM = 400_000_000
 GRID = fmp.gallery.grid(4)
@@ -209,12 +208,4 @@ CALLS = {
 
 if __name__ == "__main__":
     fmp.solve(fmp.shard(GRID, "shards", 2))  # libraries and kernels take their room first
-    for name, (call, expected) in CALLS.items():
-        cap = psutil.Process().memory_info().vms + ROOM
-        resource.setrlimit(resource.RLIMIT_AS, (cap, resource.getrlimit(resource.RLIMIT_AS)[1]))
-        try:
-            call()
-            ending = None
-        except Exception as error:
-            ending = [isinstance(error, fmp.FmpError), f"{type(error).__name__}: {error}"]
-        print(json.dumps([name, expected, ending]), flush=True)
+    print_endings(CALLS, ROOM)

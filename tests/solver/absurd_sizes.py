@@ -1,13 +1,10 @@
 """A program that asks for absurd sizes under a cap on memory, and prints how each call ended."""
 
-import json
-import resource
-
 import numpy as np
-import psutil
 import scipy.sparse as sp
 
 import fmp_actors as fmp
+from tests.absurd import print_endings
 
 GRID = fmp.gallery.grid(12)
 LARGE = fmp.gallery.grid(250)
@@ -38,12 +35,4 @@ CALLS = {
 }
 
 if __name__ == "__main__":
-    cap = psutil.Process().memory_info().vms + 1_500_000_000
-    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-    for name, (call, expected) in CALLS.items():
-        try:
-            call()
-            ending = None
-        except Exception as error:
-            ending = [isinstance(error, fmp.FmpError), f"{type(error).__name__}: {error}"]
-        print(json.dumps([name, expected, ending]), flush=True)
+    print_endings(CALLS, room=1_500_000_000)

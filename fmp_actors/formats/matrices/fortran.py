@@ -16,7 +16,7 @@ _ITEM = re.compile(
 _MOST_ITEMS = 10_000
 
 
-class Field(NamedTuple):
+class EditDescriptor(NamedTuple):
     start: int
     width: int
     places: int  # decimals, for a number that is written without its point
@@ -33,8 +33,10 @@ class Field(NamedTuple):
 
 class Format(NamedTuple):
     text: str
-    first_line: list[Field]
-    later_lines: list[Field]  # Fortran starts these at the format's last group, if it has one
+    first_line: list[EditDescriptor]
+    later_lines: list[
+        EditDescriptor
+    ]  # Fortran starts these at the format's last group, if it has one
 
 
 def formats_in(line: str) -> list[Format]:
@@ -78,7 +80,7 @@ def _expanded(items: Iterator[re.Match[str]]) -> tuple[list[re.Match[str]], int]
     raise ValueError("The format does not end.")
 
 
-def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[Field], int]:
+def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[EditDescriptor], int]:
     """With the scale that is in force at the end."""
     fields = []
     column = 0
@@ -86,8 +88,8 @@ def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[Field], int]:
         scale = int(item["scale"] or scale)
         width = int(item["width"] or bool(item["blank"]))
         if item["kind"] == "I":
-            fields.append(Field(column, width, 0, 0))
+            fields.append(EditDescriptor(column, width, 0, 0))
         elif item["kind"]:
-            fields.append(Field(column, width, int(item["places"] or 0), scale))
+            fields.append(EditDescriptor(column, width, int(item["places"] or 0), scale))
         column += width
     return fields, scale

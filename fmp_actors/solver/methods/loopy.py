@@ -57,7 +57,7 @@ class Approx(Iterative):
         return Plan(cls, problem.source.select(problem.k, problem.selection), prediction)
 
     def measure(self) -> Measured:
-        return judged(self.name, self._estimate, self.run.options.accuracy)
+        return judged(self.name, self._estimate, self.context.options.accuracy)
 
     def require_samples(self) -> None:
         raise InputError(
@@ -66,7 +66,7 @@ class Approx(Iterative):
         )
 
     def will_be_accurate(self) -> bool:
-        options, driver, phases = self.run
+        options, driver, phases = self.context
         with phases.phase("variances"):
             driver.ask(commands.Marginals(report=False))
         return self._estimate is not None and self._estimate.high <= options.wanted_accuracy()
@@ -82,7 +82,7 @@ class Approx(Iterative):
 
     @cached_property
     def _estimate(self) -> ErrorEstimate | None:
-        options, driver, phases = self.run
+        options, driver, phases = self.context
         n = self.source.size.nodes
         if not (size := options.checked(n)):
             return None
@@ -99,7 +99,7 @@ class Approx(Iterative):
         """This claims the checkpoint folder, if there is one."""
         problem, layout = self.problem, self.plan.layout
         settings = replace(
-            super()._settings(), checkpoints=_open_checkpoints(problem, self.run.options)
+            super()._settings(), checkpoints=_open_checkpoints(problem, self.context.options)
         )
         if problem.message_copies != 1:  # only sweeps in place gain by going on alone
             return settings

@@ -30,7 +30,7 @@ from fmp_actors.solver.verdicts import Spectrum
 _MARGIN = 2
 
 
-class Run(NamedTuple):
+class Context(NamedTuple):
     """What lasts for as long as a `Solver` does."""
 
     options: Options
@@ -79,29 +79,29 @@ class Method(ABC):
     def make_plan(cls, problem: Problem) -> Plan | Prediction:
         """Just a prediction, if that rules it out."""
 
-    def __init__(self, plan: Plan, problem: Problem, run: Run) -> None:
+    def __init__(self, plan: Plan, problem: Problem, context: Context) -> None:
         self.plan = plan
         self.problem = problem
-        self.run = run
+        self.context = context
         self.source = problem.source
         self.model = InstalledModel(problem.source, plan.layout)
         self.queries = Queries(
-            self.model, run.driver, problem.budget, self._most_columns(), self.why_no_answer
+            self.model, context.driver, problem.budget, self._most_columns(), self.why_no_answer
         )
 
     def install(self) -> None:
-        with self.run.phases.phase("plan"):
+        with self.context.phases.phase("plan"):
             self.source.install(self.plan.layout, Roles(type(self).party, self._settings()))
 
     def reloaded(self, source: Revision) -> Self:
         """With those values on the same parties."""
-        with self.run.phases.phase("start"):
+        with self.context.phases.phase("start"):
             source.load(self.plan.layout)
-        return type(self)(self.plan, self.problem._replace(source=source), self.run)
+        return type(self)(self.plan, self.problem._replace(source=source), self.context)
 
     def eliminate(self) -> Computation:
         """Raises NotPositiveDefiniteError, unless the failure may be the method's own."""
-        _, driver, phases = self.run
+        _, driver, phases = self.context
         degree = self.source.size.largest_degree
         with phases.phase("eliminate", self.plan.prediction.operations):
             answers = self._require_pivots(driver.ask(commands.Eliminate()))
@@ -156,7 +156,7 @@ class Method(ABC):
         return sys.maxsize
 
     def _settings(self) -> Settings:
-        options = self.run.options
+        options = self.context.options
         return Settings(
             k=len(self.plan.layout.feedback),
             iterative=not self.exact,
@@ -167,7 +167,7 @@ class Method(ABC):
             correction=options.correction,
             inner=options.inner_solver(),
             accuracy=options.wanted_accuracy(),
-            watched=self.run.driver.watcher is not None,
+            watched=self.context.driver.watcher is not None,
         )
 
     def _require_pivots(
@@ -177,7 +177,7 @@ class Method(ABC):
         if not isinstance(breakdown := answers[-1], Breakdown):
             return [answer for answer in answers if not isinstance(answer, Breakdown)]
         shift = verdicts.rounding_shift(self.source.size.largest_degree)
-        if isinstance(self.run.driver.ask(commands.Eliminate(shift))[-1], Breakdown):
+        if isinstance(self.context.driver.ask(commands.Eliminate(shift))[-1], Breakdown):
             raise verdicts.indefinite(self.source.labels, breakdown.nodes)
         raise verdicts.singular(self.source.labels, breakdown.nodes)
 

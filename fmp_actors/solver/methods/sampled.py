@@ -12,7 +12,7 @@ from fmp_actors.protocol.sampled.commands import GROUP
 from fmp_actors.protocol.sampled.parties import sampled_party
 from fmp_actors.solver.methods.error_estimate import Measured
 from fmp_actors.solver.methods.iterative import Iterative, question_bytes
-from fmp_actors.solver.methods.method import Run
+from fmp_actors.solver.methods.method import Context
 from fmp_actors.solver.methods.sampling import BATCH_NODES, Sampling
 from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.solver.verdicts import Spectrum
@@ -38,10 +38,10 @@ class Sampled(Iterative):
             return prediction
         return Plan(cls, problem.source.select(0, "weights"), prediction)
 
-    def __init__(self, plan: Plan, problem: Problem, run: Run) -> None:
-        super().__init__(plan, problem, run)
+    def __init__(self, plan: Plan, problem: Problem, context: Context) -> None:
+        super().__init__(plan, problem, context)
         self._sampling = Sampling(
-            problem, run, self.queries, _room_for_work(problem), _checked_at_once(problem)
+            problem, context, self.queries, _room_for_work(problem), _checked_at_once(problem)
         )
         self._measured: Measured | None = None
 
@@ -65,7 +65,7 @@ class Sampled(Iterative):
 
     def measure(self) -> Measured:
         if self._measured is None:
-            with self.run.driver.transaction():
+            with self.context.driver.transaction():
                 self._measured = self._sampling.run()
         return self._measured
 

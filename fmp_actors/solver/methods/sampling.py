@@ -15,7 +15,7 @@ from fmp_actors.protocol.sampled.commands import GROUP, Design, Sample, Trial, T
 from fmp_actors.protocol.sampled.square_root import LOOSEST
 from fmp_actors.solver import verdicts
 from fmp_actors.solver.methods.error_estimate import ErrorEstimate, Measured, percent
-from fmp_actors.solver.methods.method import Run
+from fmp_actors.solver.methods.method import Context
 from fmp_actors.solver.methods.sampling_error import MEAN_DEVIATION, CheckNodes
 from fmp_actors.solver.planning.plan import Problem
 from fmp_actors.solver.queries.queries import Queries
@@ -55,10 +55,10 @@ class Sampling:
     """For parties that have found their means."""
 
     def __init__(
-        self, problem: Problem, run: Run, queries: Queries, room: int, checked_at_once: int
+        self, problem: Problem, context: Context, queries: Queries, room: int, checked_at_once: int
     ) -> None:
         """`room` is the bytes that draws and windows may take."""
-        options, driver, phases = run
+        options, driver, phases = context
         self._thresholds = options.thresholds
         self._checked_at_once = checked_at_once
         self._source = problem.source

@@ -70,7 +70,7 @@ def _by_second_elimination(
     computation: Computation, also: sp.csr_array | None = None, most_seconds: float = math.inf
 ) -> Edges:
     """On the pattern of `also` too. It has its own parties, so it changes no later answer."""
-    options, driver, _ = computation.method.run
+    options, driver, _ = computation.method.context
     options = replace(
         options, method="nested", k=None, output=None, backend=driver.runtime.name, progress=False
     )

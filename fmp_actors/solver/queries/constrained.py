@@ -34,7 +34,7 @@ def constrained(shifted: Computation) -> Computation:
         return shifted
     equations = values.equations
     island = values.islands()
-    with method.run.phases.phase("constrain"):
+    with method.context.phases.phase("constrain"):
         nodes = choose_pins(_responses(method, equations.rows, island), equations.precision)
     return _conditioned(method, values, Pins(nodes, island))
 
@@ -57,7 +57,7 @@ def _conditioned(earlier: Method, values: ConstrainedValues, pins: Pins) -> Comp
     except NotPositiveDefiniteError as error:  # with the shift it was, so it is only singular
         raise _left_free(labels, np.array(error.nodes)) from None
     method = pinned.method
-    with method.run.phases.phase("constrain"):
+    with method.context.phases.phase("constrain"):
         entries = np.sqrt(equations.precision[nodes]), nodes, np.arange(len(nodes) + 1)
         B = sp.vstack([equations.rows, sp.csr_array(entries, (len(nodes), len(labels)))], "csr")
         correction = Correction(equations, B, _responses(method, B, pins.island))
