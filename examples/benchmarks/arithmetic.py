@@ -8,9 +8,9 @@ from fmp_actors.elimination.ordering import arrange
 from fmp_actors.graph.subgraphs import from_adjacency
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
-from fmp_actors.solver.backends import check_start
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
+from fmp_actors.solver.start import check_start
 
 
 def planned_order(model):

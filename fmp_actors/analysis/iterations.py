@@ -25,12 +25,12 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.progress import Phases, Progress
 from fmp_actors.solver import auto, gate
-from fmp_actors.solver.backends import start_in_memory
 from fmp_actors.solver.methods.loopy import Approx
 from fmp_actors.solver.methods.method import Context
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.result import Result, details_of
+from fmp_actors.solver.start import start_in_memory
 from fmp_actors.system.threads import serial_blas
 
 

@@ -21,12 +21,12 @@ from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.progress import Phases
 from fmp_actors.solver import auto, gate
-from fmp_actors.solver.backends import check_start, load_kernels, open_runtime
 from fmp_actors.solver.methods.method import Computation, Context
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.queries.constrained import WHY_EXACT, constrained, with_the_same_pins
 from fmp_actors.solver.result import Result
+from fmp_actors.solver.start import check_start, load_kernels, open_runtime
 from fmp_actors.store.shards import ShardedModel
 from fmp_actors.system.threads import serial_blas
 

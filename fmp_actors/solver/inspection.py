@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components
 from fmp_actors.layout.predictions import FactorShape
 from fmp_actors.model.model import Model
 from fmp_actors.runtime.driver import Driver
-from fmp_actors.solver.backends import check_start, open_runtime
 from fmp_actors.solver.methods import method_named
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
+from fmp_actors.solver.start import check_start, open_runtime
 from fmp_actors.store.shards import ShardedModel
 
 

@@ -11,9 +11,9 @@ from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import Capacity
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
-from fmp_actors.solver.backends import check_start
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
+from fmp_actors.solver.start import check_start
 
 TREE = Tree(np.array([8, 12, 9, 13, 10, 14, 11, 15]))  # the even partitions are on the left
 

@@ -9,9 +9,9 @@ import fmp_actors as fmp
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import Capacity
 from fmp_actors.runtime.ray.on_ray import BYTES_PER_ACTOR
-from fmp_actors.solver.backends import check_start
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
+from fmp_actors.solver.start import check_start
 from tests.oracle import assert_close, inverse
 
 

@@ -10,12 +10,12 @@ from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Capacity
 from fmp_actors.solver import methods
-from fmp_actors.solver.backends import check_start
 from fmp_actors.solver.choices import CHOICES
 from fmp_actors.solver.methods import nested
 from fmp_actors.solver.methods.method import Method
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
+from fmp_actors.solver.start import check_start
 from tests.oracle import assert_exact
 from tests.queries import check_every_query
 

@@ -1,4 +1,4 @@
-"""Choosing the runtime, and bringing a model onto it."""
+"""What comes before planning: checking the model, and opening a runtime that suits it."""
 
 import secrets
 from collections.abc import Callable, Iterator
