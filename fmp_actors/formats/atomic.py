@@ -39,13 +39,17 @@ def final_name(name: str) -> str:
 
 
 @contextmanager
-def replacing(path: Path, sidecars: Sequence[Path] = ()) -> Iterator[BinaryIO]:
+def replacing(
+    path: Path, sidecars: Sequence[Path] = (), through_links: bool = True
+) -> Iterator[BinaryIO]:
     """Yields a new file, which takes the place of `path` only if all goes well.
 
-    `sidecars` describe the earlier file, and go with it.
+    `sidecars` describe the earlier file, and go with it. A name that the user gave is followed
+    through a link, as an ordinary write would be. One of our own is not, since what it points to
+    belongs to another folder.
     """
     try:
-        target = Path(os.path.realpath(path))  # through a link, as an ordinary write would go
+        target = Path(os.path.realpath(path)) if through_links else path
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {path}: it is a folder, a pipe or a device.")
         name = target.name[:_LONGEST_NAME]
@@ -58,7 +62,7 @@ def replacing(path: Path, sidecars: Sequence[Path] = ()) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
+            if target.exists() and not target.is_symlink():
                 shutil.copymode(target, draft)
             for sidecar in sidecars:
                 sidecar.unlink(missing_ok=True)

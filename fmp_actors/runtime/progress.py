@@ -61,8 +61,8 @@ class Phases(Observer):
         self.phase_name = name
         start = time.perf_counter()
         self._work = _Work(operations, threading.get_ident(), start) if operations else None
-        self._tell(Progress(name))
         try:
+            self._tell(Progress(name))
             yield
         finally:
             seconds = time.perf_counter() - start

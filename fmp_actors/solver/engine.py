@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from fmp_actors.arrays import Matrix
+from fmp_actors.arrays import Matrix, Numbers
 from fmp_actors.comm.trace import Timeline
 from fmp_actors.errors import (
     ClusterError,
@@ -42,6 +42,7 @@ class Engine:
         options: Options,
         zeros_are_edges: bool = False,
         most_seconds: float = math.inf,
+        pins: Numbers | None = None,
     ) -> None:
         self._result: Result | None = None
         if isinstance(model, Model) and model.constraints is not None:
@@ -57,17 +58,21 @@ class Engine:
                 context = Context(options, Driver(runtime, phases), phases)
                 load_kernels(context, start, plan=None)
                 source = start.source(context.driver)
+                if pins is not None and source.constraints:  # they are known to serve
+                    source = source.constraints.pinned(pins)
             with phases.phase("plan"):
                 problem, choice = planner.plan_on(context.driver, source, options)
             if choice.plan.prediction.cost.seconds > most_seconds:
                 raise ResourceError("The elimination would take too long.")
             load_kernels(context, start, choice.plan)
-            self._computation = constrained(auto.eliminate(problem, choice, context))
+            self._computation = constrained(auto.eliminate(problem, choice, context), pins)
 
     def marginals(self) -> Result:
-        # The actors are ended before the drafts of a failed write are removed.
-        with self._output.draft if self._output else nullcontext(), self.asking() as computation:
-            self._result = self._result or gate.marginals(computation, self._output)
+        self._require_open()
+        if self._result is None:
+            # The actors are ended before the drafts of a failed write are removed.
+            with self._output.draft if self._output else nullcontext(), self.asking() as found:
+                self._result = gate.marginals(found, self._output)
         return self._result
 
     def update(self, J: Matrix, h: ArrayLike | None) -> None:
@@ -85,12 +90,11 @@ class Engine:
 
     @contextmanager
     def asking(self, needs_factor: str | None = None) -> Iterator[Computation]:
-        if self._computation is None:
-            raise InputError("This Solver is closed. Make a new one.")
+        computation = self._require_open()
         if needs_factor:
-            self._computation.method.require_factor(needs_factor)
+            computation.method.require_factor(needs_factor)
         with self._phases.shown(), self.closed_on(ClusterError), serial_blas():
-            yield self._computation
+            yield computation
 
     @contextmanager
     def querying(self, needs_factor: str | None = None) -> Iterator[Computation]:
@@ -108,6 +112,11 @@ class Engine:
             if isinstance(error, MemoryError):
                 raise ResourceError("The run ran out of memory. Set `memory` lower.") from error
             raise
+
+    def _require_open(self) -> Computation:
+        if self._computation is None:
+            raise InputError("This Solver is closed. Make a new one.")
+        return self._computation
 
 
 @contextmanager

@@ -2,9 +2,9 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -38,13 +38,17 @@ from fmp_actors.store.shards import ShardedModel, shards_of, write_all
 _NODES_FOR_EMBEDDING = 2_000_000
 
 
+TinyModel: TypeAlias = Callable[[], AbstractContextManager[Model | ShardedModel]]
+
+
 class Start(NamedTuple):
     """What is checked before a runtime is opened."""
 
     source: Callable[[Driver], Source[Any]]
     nodes: int
     needs: Needs  # as far as they are known before planning
-    shards: int = 0
+    tiny_model: TinyModel  # of the same kind, which needs the same kernels
+    planners: Tree | None = None  # the parties that do the planning, unless the driver does
     large_shards: bool = False
     worth_a_private_ray: bool = False
     output: Callable[[], OutputFolder | None] = lambda: None
@@ -68,7 +72,10 @@ def start_in_memory(scaled: Scaled, options: Options) -> Start:
     size = Size(model.n, len(scaled.system.graph.indices))
     needs = needs_of(size, actors or useful_actors(model.n), model_bytes(size))
     return Start(
-        partial(MemorySource, scaled, given, assignment, options.thresholds), model.n, needs
+        partial(MemorySource, scaled, given, assignment, options.thresholds),
+        model.n,
+        needs,
+        _tiny_grid,
     )
 
 
@@ -91,10 +98,15 @@ def _in_shards(model: ShardedModel, options: Options, zeros_are_edges: bool) -> 
         source,
         model.n,
         needs_of(size, model.partitions, model_bytes(size)),
-        shards=model.partitions,
+        _tiny_shards,
+        planners=Tree.flat(model.partitions),
         large_shards=large,
         worth_a_private_ray=large and affordable and model.partitions > 1,
-        output=lambda: None if options.output is None else OutputFolder(model, options.output),
+        output=lambda: (
+            None
+            if options.output is None
+            else OutputFolder(model, options.output, options.checkpoint)
+        ),
     )
 
 
@@ -123,28 +135,31 @@ def load_kernels(context: Context, start: Start, plan: Plan | None) -> None:
     options, driver, phases = context
     if driver.runtime.name != "ray":
         return
-    load = partial(warm_up, inner=options.inner_solver(), from_shards=bool(start.shards))
+    load = partial(warm_up, inner=options.inner_solver(), tiny_model=start.tiny_model)
     method = plan.method if plan else options.named_method()
     with phases.phase("actors"):
         load(method.name if method else "nested")
-        if plan or start.shards:  # the actors of shards also do the planning
-            tree = plan.layout.tree if plan else Tree.flat(start.shards)
+        if tree := plan.layout.tree if plan else start.planners:
             driver.warm_up(partial(load, method.name if method else "exact"), tree)
 
 
 @cache
-def warm_up(method: str, inner: str, from_shards: bool) -> None:
+def warm_up(method: str, inner: str, tiny_model: TinyModel) -> None:
     """Load a method's kernels, by solving a tiny model."""
     options = Options(method=method, inner=inner, partitions=3)
     phases = Phases(None, options.tol)
     driver = Driver(InlineRuntime(), phases)
-    with _tiny_shards() if from_shards else nullcontext(gallery.grid(8)) as model:
+    with tiny_model() as model:
         source = check_start(model, options).source(driver)
         gate.marginals(
             auto.eliminate(
                 *planner.plan_on(driver, source, options), Context(options, driver, phases)
             )
         )
+
+
+def _tiny_grid() -> AbstractContextManager[Model]:
+    return nullcontext(gallery.grid(8))
 
 
 @contextmanager

@@ -117,7 +117,10 @@ class Folder:
             except OSError as error:
                 if error.errno != errno.EXDEV:
                     raise
-                with Path(source).open("rb") as old, replacing(Path(path)) as new:
+                with (
+                    Path(source).open("rb") as old,
+                    replacing(Path(path), through_links=False) as new,
+                ):
                     shutil.copyfileobj(old, new)
 
     def write(self, name: str, content: bytes | memoryview) -> None:
@@ -187,7 +190,7 @@ class Folder:
     def _writing(self, name: str) -> Iterator[BinaryIO]:
         """The file appears whole or not at all."""
         if self.is_local:
-            with replacing(Path(self.place_of(name))) as file:
+            with replacing(Path(self.place_of(name)), through_links=False) as file:
                 yield file
             return
         with self.access(name, "write") as (files, path), NamedTemporaryFile() as spool:

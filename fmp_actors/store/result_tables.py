@@ -1,6 +1,7 @@
 """Results as a folder of Parquet parts, which a warehouse can load and join."""
 
 import io
+import logging
 import os
 import re
 import secrets
@@ -35,7 +36,15 @@ class TableDraft(Draft):
         self._version = version
         self._target = folder
         self._first_label = first_label
-        self._require_no_other_parts()
+        if folder.is_local and Path(folder.url).is_file():
+            raise InputError(
+                f"Cannot write {folder}: it is a file, and results from shards are a folder."
+            )
+        if stranger := self._other_part():
+            raise InputError(
+                f"Cannot write {folder}: readers would take {stranger} for a part of the new "
+                "table. Move it away, start its name with _, or choose another folder."
+            )
         self._parent, name = folder.parent_and_name()
         prefix = f".fmp-{zlib.crc32(os.fsencode(name)):08x}-"  # the name itself may be too long
         token = secrets.token_hex(4)
@@ -55,13 +64,19 @@ class TableDraft(Draft):
         write_parquet(content := io.BytesIO(), {"node": keys} | moments)
         self.folder.create()
         self._staging.write(_part_beside(self._name_of(index)), content.getvalue())
-        return super().write(index, arrays)
+        return super().write(index, arrays) | {"part_bytes": len(content.getvalue())}
 
     def publish(self, records: list[Record], fields: dict[str, Any]) -> None:
         super().publish(records, fields)
         self._staging.write(_SUCCESS, b"")
         if not self._swap():
             self._change_in_place()
+            if stranger := self._other_part():
+                logging.getLogger("fmp_actors").warning(
+                    "%s came into %s during the run. Readers will take it for a part of the table.",
+                    stranger,
+                    self._target,
+                )
         self.folder = self._target.child(ARRAYS)
         for name in self._abandoned:
             self._clear(self._parent.child(name))
@@ -72,24 +87,23 @@ class TableDraft(Draft):
     def __exit__(self, *_: object) -> None:
         self._clear(self._staging)
 
-    def _require_no_other_parts(self) -> None:
-        """Readers would take them for results. A hidden file is no part, and may stay."""
+    def _other_part(self) -> str | None:
+        """A name that is neither ours nor hidden."""
         folder = self._target
         names = folder.names()
         sizes = _sizes(folder)
         claims = read_claims(folder, names)
         listed = self._listed_in(folder)
         ours = unchanged(folder, sizes, listed) | claimed(folder, sizes, claims) | claims.keys()
-        if others := [name for name in names if name not in ours and name[0] not in "._"]:
-            raise InputError(
-                f"Cannot write {folder}: replacing its table would remove {min(others)}, which is "
-                "no part of earlier results from shards. Move it away, or choose another name."
-            )
+        return min(
+            (name for name in names if name not in ours and name[0] not in "._"), default=None
+        )
 
     def _swap(self) -> bool:
         """Only if all that the folder holds is ours: another's files are never moved."""
         target = self._target
-        if not target.is_local:
+        # A swap would also take the working folder from under the caller.
+        if not target.is_local or Path(os.path.realpath(target.url)) in _around_the_caller():
             return False
         sizes = _sizes(target)
         ours = unchanged(target, sizes, self._listed_in(target)) | _marks(sizes) | {ARRAYS}
@@ -140,13 +154,26 @@ class TableDraft(Draft):
     def _listed_in(self, folder: Folder) -> list[Record]:
         """The files of the results that it holds, which may be arrays alone."""
         if records := self._records_in(folder.child(ARRAYS)):
-            parts = [{"file": _part_beside(record["file"])} for record in records]
+            parts = list(map(_part_of, records))
             return [record | {"file": f"{ARRAYS}/{record['file']}"} for record in records] + parts
         try:
             records = self._records_in(folder)
         except InputError:  # a manifest.json of the user's, which is treated as any other file
             return []
         return records and [*records, {"file": MANIFEST, "sha256": folder.checksum(MANIFEST)}]
+
+
+def _around_the_caller() -> list[Path]:
+    try:
+        return [Path.cwd(), *Path.cwd().parents]
+    except OSError:  # it has been removed
+        return []
+
+
+def _part_of(record: Record) -> Record:
+    """Released manifests do not give its size."""
+    size = {"bytes": record["part_bytes"]} if "part_bytes" in record else {}
+    return {"file": _part_beside(record["file"])} | size
 
 
 def _part_beside(arrays: str) -> str:

@@ -201,3 +201,23 @@ def test_a_question_that_did_not_converge_does_not_fail_the_next():
         with pytest.raises(fmp.ConvergenceError):
             solver.mean(np.eye(64))
         np.testing.assert_array_equal(solver.sample(1), expected)
+
+
+def test_an_update_that_its_pins_accept_answers_every_question():
+    """J is then indefinite, but not where the constraint holds."""
+
+    def with_a_stored_zero(coupling):
+        return sp.csr_array((chain(coupling).toarray().ravel(), np.indices((3, 3)).reshape(2, 9)))
+
+    with fmp.Solver(fmp.Model(with_a_stored_zero(0.3), constraints=([0, 1, 0], 0))) as solver:
+        solver.update(with_a_stored_zero(0.8))
+        assert_close(solver.edge_covariance().toarray(), np.diag([1, 0, 1]))
+
+
+def test_an_error_at_the_start_of_a_phase_does_not_spoil_the_timings():
+    fuse = Fuse()
+    with fmp.Solver(fmp.gallery.grid(20), progress=fuse) as solver:
+        fuse.error, fuse.left = UserWarning("enough"), 0
+        with pytest.raises(UserWarning):
+            solver.mean(np.ones(400))
+        assert min(solver.marginals().timings.values()) >= 0

@@ -109,7 +109,7 @@ def test_a_store_that_fails_while_copying_keeps_the_earlier_parts(
 def test_a_folder_of_the_users_own_is_never_replaced(tmp_path):
     (export := tmp_path / "edges.parquet").mkdir()
     (export / "part-00000-12345678.parquet").write_text("mine")
-    with pytest.raises(fmp.InputError, match="would remove part-00000"):
+    with pytest.raises(fmp.InputError, match="would take part-00000"):
         fmp.solve(fmp.shard(GRID, tmp_path / "shards", 2), output=export)
     (file := tmp_path / "one.parquet").write_text("mine")
     with pytest.raises(fmp.InputError, match=r"one\.parquet"):

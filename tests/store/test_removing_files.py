@@ -203,3 +203,58 @@ def test_a_file_that_cannot_be_removed_is_reported(tmp_path, old, monkeypatch, c
     monkeypatch.setattr("os.remove", refuse)
     assert fmp.shard(NEW, tmp_path / "old", 2).n == NEW.n
     assert "left behind" in caplog.text and "Permission denied" in caplog.text
+
+
+def test_a_part_that_the_user_has_rewritten_stays(tmp_path, old):
+    output = tmp_path / "r.parquet"
+    fmp.solve(old, output=output)
+    part = min(output.glob("part-*"))
+    pd.read_parquet(part).assign(checked=True).to_parquet(part)
+    with pytest.raises(fmp.InputError, match=f"would take {part.name} for a part"):
+        fmp.solve(old, output=output)
+    assert pd.read_parquet(part)["checked"].all()
+
+
+def test_a_rerun_into_a_copy_made_of_links_leaves_the_original_whole(tmp_path, old, new):
+    original, copy = tmp_path / "r", tmp_path / "copy"
+    fmp.solve(old, output=original)
+    shutil.copytree(original, copy, copy_function=os.symlink)
+    fmp.solve(new, output=copy)
+    assert_holds(original, OLD)
+    assert_holds(copy, NEW)
+
+
+@pytest.mark.parametrize(("name", "inside"), [("r", ""), ("r.parquet", ""), ("r.parquet", "saves")])
+def test_a_checkpoint_that_would_spoil_the_results_is_refused_at_once(tmp_path, old, name, inside):
+    output = tmp_path / name
+    with pytest.raises(fmp.InputError, match="would spoil the results"):
+        fmp.solve(old, method="approx", output=output, checkpoint=output / inside)
+    assert not output.exists()
+    fmp.solve(old, method="approx", output=output, checkpoint=output / "_saves")
+    assert_holds(output, OLD)
+
+
+def test_the_working_folder_outlives_a_run_that_writes_to_it(tmp_path, old, new, monkeypatch):
+    output = tmp_path / "r.parquet"
+    fmp.solve(old, output=output)
+    monkeypatch.chdir(output)
+    fmp.solve(new, output=output)
+    assert_table_holds(Path.cwd(), NEW)
+
+
+def test_a_visible_file_that_comes_in_during_the_run_is_pointed_out(tmp_path, old, caplog):
+    output = tmp_path / "r.parquet"
+    with fmp.Solver(old, output=output) as solver:
+        put(output, ["notes.csv"])
+        solver.marginals()
+    assert "notes.csv came into" in caplog.text
+
+
+def test_asking_again_writes_nothing(tmp_path, old):
+    with fmp.Solver(old, output=tmp_path / "r") as solver:
+        method = solver.marginals().method
+        shutil.rmtree(tmp_path / "r")
+        assert solver.marginals().method == method
+    with pytest.raises(fmp.InputError, match="is closed"):
+        solver.marginals()
+    assert not (tmp_path / "r").exists()

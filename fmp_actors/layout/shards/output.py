@@ -1,23 +1,29 @@
 """A folder into which each partition writes the results of its own shard."""
 
+import os
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fmp_actors.comm.tree import Tree
-from fmp_actors.errors import FmpError
+from fmp_actors.errors import FmpError, InputError
+from fmp_actors.formats.tables.readers.parquet import names_parquet
 from fmp_actors.layout.shards import commands
 from fmp_actors.layout.source import Layout
 from fmp_actors.protocol.commands import Marginals, Moments
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.store import results
-from fmp_actors.store.folder import Location
+from fmp_actors.store.folder import Folder, Location
 from fmp_actors.store.shards import ShardedModel, shards_of
 
 
 class OutputFolder:
-    def __init__(self, model: ShardedModel, location: Location) -> None:
+    def __init__(
+        self, model: ShardedModel, location: Location, checkpoint: Location | None
+    ) -> None:
+        if checkpoint is not None:
+            _require_apart(Folder(location), Folder(checkpoint))
         first_label = shards_of(model).first_label
         self._fields = {"nodes": model.n, "first_label": first_label}
         self.draft = results.new_draft(location, first_label)
@@ -49,3 +55,17 @@ class OutputFolder:
             records.append(record)
         self.draft.publish(records, self._fields | summary)
         return results.StoredResults(self.draft.folder.url)
+
+
+def _require_apart(output: Folder, checkpoint: Folder) -> None:
+    """Each has its own manifest, and readers of a table take any visible name for a part."""
+    outer, inner = (
+        f"{os.path.realpath(each.url) if each.is_local else each.url.rstrip('/')}/"
+        for each in (output, checkpoint)
+    )
+    visible = inner.startswith(outer) and not inner.removeprefix(outer).startswith((".", "_"))
+    if inner == outer or (visible and names_parquet(output.url)):
+        raise InputError(
+            f"The checkpoint {checkpoint} would spoil the results in {output}. Name a folder "
+            "outside them."
+        )

@@ -75,5 +75,9 @@ def _by_second_elimination(
         options, method="nested", k=None, output=None, backend=driver.runtime.name, progress=False
     )
     model = computation.method.source.widened(also)
-    with closing(Engine(model, options, True, most_seconds)) as engine, engine.asking() as second:
+    pins = computation.pins.nodes if computation.pins else None
+    with (
+        closing(Engine(model, options, True, most_seconds, pins)) as engine,
+        engine.asking() as second,
+    ):
         return second.queries.edges()

@@ -27,15 +27,16 @@ _ROUNDINGS = 4  # in an entry of the small system, beside its condition number; 
 _FIXED = 500 * _EPSILON  # a variance that the equations leave so little of is zero but for rounding
 
 
-def constrained(shifted: Computation) -> Computation:
-    """From the elimination of J with a slight shift, which serves only to choose the pins."""
+def constrained(shifted: Computation, nodes: Numbers | None = None) -> Computation:
+    """From the elimination of J with a slight shift, which serves only to choose nodes to pin."""
     method = shifted.method
     if (values := method.source.constraints) is None:
         return shifted
     equations = values.equations
     island = values.islands()
-    with method.context.phases.phase("constrain"):
-        nodes = choose_pins(_responses(method, equations.rows, island), equations.precision)
+    if nodes is None:
+        with method.context.phases.phase("constrain"):
+            nodes = choose_pins(_responses(method, equations.rows, island), equations.precision)
     return _conditioned(method, values, Pins(nodes, island))
 
 
