@@ -27,7 +27,10 @@ ModelFile = Annotated[
 Potential = Annotated[Path | None, typer.Option(help="h, as a table, .npy or .mat.")]
 Node = Annotated[str | None, column("The nodes' names")]
 PotentialValue = Annotated[str | None, column("The potential's values")]
-ByRow = Annotated[bool, typer.Option("--by-row", help="The rows are in the nodes' own order.")]
+ByRow = Annotated[
+    bool,
+    typer.Option("--by-row", help="The table of values has a row for each node, in their order."),
+]
 Sheet = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="A workbook's sheet. Repeat it for each workbook in turn."),
@@ -97,8 +100,11 @@ Partitions = Annotated[
     typer.Option(metavar="COUNT|FILE", help="A count, or a file with each node's number."),
 ]
 Backend = Annotated[str, word("backend", "auto is Ray with an address, or for large shards.")]
-Address = Annotated[str | None, typer.Option(help="A Ray cluster. [default: RAY_ADDRESS]")]
-Tol = Annotated[float, typer.Option(help="When loopy sweeps stop.")]
+Address = Annotated[
+    str | None,
+    typer.Option(help="A Ray cluster, or local for a private one. [default: RAY_ADDRESS]"),
+]
+Tol = Annotated[float, typer.Option(help="The relative residual at which iterations stop.")]
 MaxIter = Annotated[int, typer.Option(help="The most iterations, and the most draws.")]
 Damping = Annotated[float, typer.Option(help="The share of each old message that is kept.")]
 Schedule = Annotated[str, word("schedule", "The order of loopy updates.")]

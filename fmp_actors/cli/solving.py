@@ -27,8 +27,8 @@ class Solving:
         typer.Option(
             "--output",
             "-o",
-            help="A .csv, .npz or .parquet file, or for a raster or a surface .tif. For shards, "
-            "NAME.parquet is a folder of Parquet parts, and any other name a folder of arrays.",
+            help="A .csv, .npz or .parquet file, or .tif for a map on a raster. For shards, "
+            "NAME.parquet is a folder of Parquet parts, and a plain name a folder of arrays.",
         ),
     ] = None
     intervals: Annotated[
@@ -40,7 +40,7 @@ class Solving:
         Path | None, typer.Option(help="The nodes' coordinates, for --plot. [default: a layout]")
     ] = None
     coordinates: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="Their columns in a table of positions.")
+        str | None, typer.Option(metavar="X,Y", help="The columns that hold positions.")
     ] = None
     positions_node: Annotated[str | None, flags.column("The nodes' names in --positions")] = None
     positions_by_row: Annotated[

@@ -6,5 +6,5 @@ A `Source` is a model with the searches that suit where it lies. They return the
     shards   the parties search among themselves, and no process holds the whole graph
 
 From there on there is one path. `block_builder` cuts every block, in the driver or in a party, and
-an `InstalledModel` is all that a method sees.
+an `InstalledModel` turns the parties' answers into arrays by node.
 """

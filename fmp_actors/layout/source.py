@@ -46,7 +46,7 @@ class ConstrainedValues(NamedTuple):
 
 
 class Source(Protocol[Part]):
-    """Only `install` and `refine` change what the parties answer."""
+    """Only `install`, `refine` and a revision's `load` change what the parties answer."""
 
     labels: Labels
     raster: Raster | None

@@ -298,7 +298,7 @@ class Solver:
         """Eliminate new values without planning again. Later questions are about those.
 
         If this raises an error, the Solver goes on as it was before the call. Only an interrupt,
-        or an error that is not this package's, closes it.
+        a ClusterError, or an error that is not this package's closes it.
 
         Args:
             J: On the pattern of the Solver's first J, or on a part of it. The zeros which that J
@@ -338,7 +338,7 @@ class Solver:
 
 
 def solver_with(model: Model | ShardedModel, options: Options) -> Solver:
-    """For options that no keywords can give. It warns of nothing until an update."""
+    """For options that no keywords can give."""
     solver = Solver.__new__(Solver)
     solver._open(model, options)
     return solver

@@ -1,1 +1,1 @@
-"""Choosing a method and a layout that fit in memory. Planning changes nothing."""
+"""Choosing a method and a layout that fit in memory. Planning changes no answer."""

@@ -1,4 +1,4 @@
-"""Choosing the method, and the size of the feedback set. Nothing here changes the parties."""
+"""Choosing the method, and the size of the feedback set. Nothing here changes an answer."""
 
 import math
 from collections import Counter
