@@ -131,6 +131,10 @@ class FieldFiles:
         else:
             positions = read_positions(self.first, placing)
             readings, labels = read_readings(other, positions.labels, options, True, positions)
+        if not len(readings.values):
+            raise InputError(
+                f"Every value in {other or self.first} is missing: there are no readings."
+            )
         if kind == "neighbours":
             graph = from_points(positions.in_space(), labels, self.neighbours, self.radius)
             self._describe(graph, "positions", tables)

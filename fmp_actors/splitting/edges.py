@@ -10,17 +10,20 @@ from fmp_actors.arrays import Numbers
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import NotPositiveDefiniteError, ResourceError
 from fmp_actors.formats.graphs import edge_lists
-from fmp_actors.formats.tables.cells.keys import KeyFacts, facts_of, names_in
+from fmp_actors.formats.tables.source import TableSource
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.graph.numbering import renumber
-from fmp_actors.model import neighbourhoods
 from fmp_actors.model.names import name_nodes
-from fmp_actors.model.neighbourhoods import Clash, weight_problem
+from fmp_actors.model.neighbourhoods import (
+    BAD_WEIGHT,
+    are_bad_weights,
+    first_listings,
+    weight_problem,
+)
 from fmp_actors.model.smoothing import Prior, unreached
 from fmp_actors.splitting.assembly import write_shards
 from fmp_actors.splitting.executor import ShuffleExecutor
-from fmp_actors.splitting.exports import Export, PartBatch
-from fmp_actors.splitting.keys import Keys, as_column, number_keys, refuse_slips
+from fmp_actors.splitting.keys import Keys, number_keys, read_keys
 from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
 from fmp_actors.splitting.values import read_readings
@@ -33,46 +36,23 @@ _NAMED = 10  # nodes, as in any other message
 
 
 class EdgeTables(NamedTuple):
-    """Making one reads only the samples, so that a doubt about a column is raised at once."""
-
-    edges: Export
-    ends: list[int]
-    weight: list[int]  # its column, if there is one
-    sure: bool  # the first table was said to be one of edges
-    readings: Export
+    edges: TableSource
+    columns: list[int]
+    hint: str | None  # as `edge_columns` gives both
+    readings: TableSource
     prior: Prior
-
-    @classmethod
-    def of(
-        cls,
-        edges: Export,
-        sure: bool,
-        weights: str | None,
-        readings: Export,
-        prior: Prior,
-    ) -> "EdgeTables":
-        sure = sure or edges.sample.options.ends is not None
-        roles = edge_lists.edge_roles(edges.sample, weights)
-        ends = edge_lists.edge_ends(roles, sure)
-        weight = edge_lists.edge_weights(roles, weights)
-        column = [] if weight is None else [weight]
-        return cls(edges, ends, column, sure, readings, prior)
-
-    @property
-    def exports(self) -> list[Export]:
-        return [self.edges, self.readings]
 
     def shard(self, executor: ShuffleExecutor, count: int) -> ShardedModel:
         keys, links = self._read_links(executor)
         with executor.phase("build", 4 * keys.buckets + len(self.readings.parts)):
-            prior, clashes = executor.step(
+            prior, faults = executor.step(
                 _prior, keys.buckets, links, keys.by_id, self.prior, executor.room
             )
             del links
-            if clashes:
-                origin, ends, weight, clash = min(clashes)
-                problem = weight_problem(keys.of_ids(ends), np.arange(2), weight, clash.problem())
-                raise self.edges.fault(origin, problem)
+            if faults:
+                origin, ends, weight, problem = min(faults)
+                problem = weight_problem(keys.of_ids(ends), np.arange(2), weight, problem)
+                raise self.edges.sample.fault_at(origin, problem)
             information = read_readings(executor, self.readings, keys)
             outputs = executor.step(_rows, keys.buckets, prior, information)
             del prior
@@ -81,41 +61,29 @@ class EdgeTables(NamedTuple):
 
     def _read_links(self, executor: ShuffleExecutor) -> tuple[Keys, ShuffleOutput]:
         """Each edge goes to the buckets of both its ends."""
-        with executor.phase("read", len(self.edges.parts)):
-            pairs, facts = self.edges.read(executor, _keep_block, self.ends, self.weight)
-        if not self.sure:
-            refuse_slips(self.edges, self.ends, facts)
+        sample = self.edges.sample
+        pairs, kind = read_keys(executor, self.edges, self.columns, self.hint)
         rows = int(pairs.counts.sum())
         terms = 2 * rows * (_TERMS_PER_LINK if self.prior.curvature else 1)
         buckets = executor.buckets_for(terms, max(2 * pairs.sizes.sum(), 4 * self.readings.size))
-        keys, ids = number_keys(executor, self.edges, pairs, facts, buckets)
-        if not self.sure:
-            edge_lists.refuse_sizes(self.edges.sample, rows, len(keys))
-            _refuse_lists_of_neighbours(self.edges.sample, rows, len(keys))
+        keys, ids = number_keys(executor, sample, pairs, kind, buckets)
+        if self.hint:
+            edge_lists.refuse_sizes(sample, rows, len(keys))
+            _refuse_lists_of_neighbours(sample, rows, len(keys))
         with executor.phase("build", len(pairs.counts)):
-            return keys, executor.step(_send_links, len(pairs.counts), pairs, ids, buckets)[0]
+            (links,) = executor.step(_send_links, len(pairs.counts), pairs, ids, buckets)
+        edge_lists.note_loops(sample, rows - int(links.counts.sum()) // 2)
+        return keys, links
 
 
 def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
     """A METIS file whose nodes all have the same degree looks like a table from its first lines."""
-    if not sample.header and sample.rows[0][0] == str(rows - 1) and rows > 3 and nodes <= rows + 2:
+    if not sample.header and sample.cell(0, 0) == str(rows - 1) and rows > 3 and nodes <= rows + 2:
         raise sample.fault(
             0,
             "this could be an edge, or the first line of a METIS file. Give --format edges or "
             "--format metis.",
         )
-
-
-def _keep_block(bucket: Bucket, block: PartBatch) -> tuple[ShuffleFile, tuple[KeyFacts, ...]]:
-    table, (*ends,), origins, _ = block
-    weights = table.finite_numbers(ends.pop()) if len(ends) == 3 else np.ones(len(origins))
-    names = [names_in(table, end) for end in ends]
-    for row in np.flatnonzero(neighbourhoods.are_bad_weights(weights)).tolist():
-        if len(set(labels := [table.rows[row][end] for end in ends])) > 1:  # loops are dropped
-            problem = weight_problem(labels, np.arange(2), weights[row], neighbourhoods.BAD_WEIGHT)
-            raise table.fault(row, problem)
-    facts = tuple(map(partial(facts_of, table, hint=edge_lists.NOT_EDGES), ends, names))
-    return bucket.keep(*map(as_column, names), weights, origins), facts
 
 
 def _send_links(
@@ -131,16 +99,22 @@ def _send_links(
 
 def _prior(
     bucket: Bucket, links: ShuffleInput, keys: ShuffleInput, prior: Prior, room: int
-) -> tuple[ShuffleFile, list[tuple[int, list[int], float, Clash]]]:
+) -> tuple[ShuffleFile, list[tuple[int, list[int], float, str]]]:
     """This bucket's terms of Q. Those of L² are lₖlₖᵀ, for each row lₖ of L."""
     rows, columns, weights, origins = links.read()
     span = columns.max(initial=0) + 1
-    first, clash = neighbourhoods.first_listings(rows * span + columns, weights)
-    clashes = []
-    if clash:
-        at = clash.listing
-        ends = [int(bucket.ids(rows[at])), int(columns[at])]
-        clashes.append((int(origins[at]), ends, weights[at], clash))
+    first, clash = first_listings(rows * span + columns, weights)
+    problems = [(at, BAD_WEIGHT) for at in np.flatnonzero(are_bad_weights(weights))[:1]]
+    problems += [(clash.listing, clash.problem())] if clash else []
+    faults = [
+        (
+            int(origins[at]),
+            sorted([int(bucket.ids(rows[at])), int(columns[at])]),
+            weights[at],
+            problem,
+        )
+        for at, problem in problems[:1]
+    ]
     kept = first[weights[first] > 0]
     places = np.arange(keys.counts.sum(), dtype=np.int32)
     degrees = np.bincount(rows[kept], weights[kept], len(places))
@@ -148,13 +122,13 @@ def _prior(
     columns = np.concatenate([columns[kept], bucket.ids(places)])
     values = np.concatenate([-weights[kept], degrees])
     if not prior.curvature:
-        return bucket.keep(rows, columns, prior.slope * values), clashes
+        return bucket.keep(rows, columns, prior.slope * values), faults
     _require_room_for_terms(int(np.sum(np.bincount(rows) ** 2)), room)
     ids, (columns, own) = renumber(columns, bucket.ids(places))
     L = sp.csr_array((values, (rows, columns)), (len(places), len(ids)))
     identity = sp.csr_array((np.ones(len(places)), (places, own)), L.shape)
     terms = sp.coo_array((prior.curvature * L + prior.slope * identity).T @ L)
-    return bucket.send_to(ids[terms.row], bucket.buckets, ids[terms.col], terms.data), clashes
+    return bucket.send_to(ids[terms.row], bucket.buckets, ids[terms.col], terms.data), faults
 
 
 def _require_room_for_terms(terms: int, room: int) -> None:

@@ -1,19 +1,15 @@
 """J from a large table of i, j and value, and h from another."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.errors import InputError
 from fmp_actors.formats.matrices import matrix_tables
-from fmp_actors.formats.tables.cells.keys import KeyFacts, facts_of, names_in
-from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
+from fmp_actors.formats.tables.source import TableSource
 from fmp_actors.model.checks import is_beyond_rounding
 from fmp_actors.splitting.assembly import write_shards
 from fmp_actors.splitting.executor import ShuffleExecutor
-from fmp_actors.splitting.exports import Export, PartBatch
-from fmp_actors.splitting.keys import Keys, as_column, number_keys, refuse_slips
+from fmp_actors.splitting.keys import Keys, number_keys, read_keys
 from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
 from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
 from fmp_actors.splitting.values import read_potential
@@ -28,25 +24,9 @@ class _Asymmetry(NamedTuple):
 
 
 class EntryTables(NamedTuple):
-    """Making one reads only the samples, so that a doubt about a column is raised at once."""
-
-    entries: Export
+    entries: TableSource
     columns: list[int]
-    potential: Export | None
-
-    @classmethod
-    def of(cls, entries: Export, potential: Export | None) -> "EntryTables":
-        roles = ColumnRoles(entries.sample)
-        if not matrix_tables.could_be_entries(roles):
-            raise InputError(
-                f"{entries.name} has the columns {entries.sample.names(roles.free)}. "
-                f"{matrix_tables.NOT_ENTRIES} If they are edges, give their readings too."
-            )
-        return cls(entries, matrix_tables.entry_columns(roles), potential)
-
-    @property
-    def exports(self) -> list[Export]:
-        return [self.entries] + ([self.potential] if self.potential else [])
+    potential: TableSource | None
 
     def shard(self, executor: ShuffleExecutor, count: int) -> ShardedModel:
         keys, entries = self._read_entries(executor)
@@ -58,7 +38,7 @@ class EntryTables(NamedTuple):
         if faults:
             origin, ends, value, other = min(faults)
             i, j = keys.of_ids(ends)
-            raise self.entries.fault(
+            raise self.entries.sample.fault_at(
                 origin,
                 f"J is not symmetric: J[{i}, {j}] is {value} but J[{j}, {i}] is {other}. "
                 + ("Give both the same value." if other else "Give both triangles."),
@@ -68,25 +48,13 @@ class EntryTables(NamedTuple):
 
     def _read_entries(self, executor: ShuffleExecutor) -> tuple[Keys, ShuffleOutput]:
         """Each goes to the bucket of its row."""
-        *ends, value = self.columns
-        with executor.phase("read", len(self.entries.parts)):
-            pairs, facts = self.entries.read(executor, _keep_block, ends, [value])
-        refuse_slips(self.entries, ends, facts)
+        pairs, kind = read_keys(executor, self.entries, self.columns, matrix_tables.NOT_ENTRIES)
         rows = int(pairs.counts.sum())
         buckets = executor.buckets_for(2 * rows, 2 * pairs.sizes.sum())
-        keys, ids = number_keys(executor, self.entries, pairs, facts, buckets)
-        sample = self.entries.sample
-        if sample.rows[0] == [str(keys[-1])] * 2 + [str(rows - 1)] and rows > 1:
-            raise InputError(f"{sample.path} {matrix_tables.SIZES_LINE}")
+        keys, ids = number_keys(executor, self.entries.sample, pairs, kind, buckets)
+        matrix_tables.refuse_sizes_line(self.entries.sample, rows, keys)
         with executor.phase("build", len(pairs.counts)):
             return keys, executor.step(_send_entries, len(pairs.counts), pairs, ids, buckets)[0]
-
-
-def _keep_block(bucket: Bucket, block: PartBatch) -> tuple[ShuffleFile, tuple[KeyFacts, ...]]:
-    table, (*ends, value), origins, _ = block
-    names = [names_in(table, end) for end in ends]
-    facts = tuple(map(partial(facts_of, table, hint=matrix_tables.NOT_ENTRIES), ends, names))
-    return bucket.keep(*map(as_column, names), table.finite_numbers(value), origins), facts
 
 
 def _send_entries(

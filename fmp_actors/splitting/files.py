@@ -3,18 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.fields import read_field
+from fmp_actors.formats.graphs.edge_lists import edge_columns
 from fmp_actors.formats.graphs.loading import could_be_a_table
-from fmp_actors.formats.matrices import matrix_market
+from fmp_actors.formats.matrices import matrix_market, matrix_tables
 from fmp_actors.formats.matrices.loading import is_marked_matrix
 from fmp_actors.formats.numpy_files import is_local_array
 from fmp_actors.formats.tables.cells.node_names import look_alikes
+from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.readers.parquet import is_parquet
 from fmp_actors.formats.tables.readers.parts import has_parts
+from fmp_actors.formats.tables.source import TableSource
 from fmp_actors.formats.tables.vectors import read_vector
 from fmp_actors.formats.text import is_gzipped
 from fmp_actors.model.model import smoothing_model
@@ -22,17 +25,15 @@ from fmp_actors.model.names import Labels
 from fmp_actors.model.smoothing import Domain, Prior
 from fmp_actors.runtime.machine import local_capacity
 from fmp_actors.solver.options import Options, Partitions
+from fmp_actors.splitting.edges import EdgeTables
+from fmp_actors.splitting.entries import EntryTables
+from fmp_actors.splitting.executor import open_executor, shard_count
 from fmp_actors.splitting.matrix_market import stream_matrix_market
 from fmp_actors.splitting.models import regrouped, shard
 from fmp_actors.store.folder import MANIFEST, Folder, Location
 from fmp_actors.store.loading import is_folder, read_model
 from fmp_actors.store.shards import ShardedModel, shards_of
 from fmp_actors.system.memory import require_memory
-
-if TYPE_CHECKING:  # they need pyarrow
-    from fmp_actors.splitting.edges import EdgeTables
-    from fmp_actors.splitting.entries import EntryTables
-    from fmp_actors.splitting.exports import Export
 
 #: To load an entry of a Matrix Market file and have METIS split it. A judgement.
 _BYTES_PER_ENTRY = 400
@@ -88,17 +89,12 @@ def shard_matrix(matrix: TableFile, potential: TableFile | None, to: Destination
             matrix.options.note(advice)
         return ranges
 
-    def in_buckets(
-        forced: bool, entries: TableFile, potential: TableFile | None = None
-    ) -> "EntryTables":
-        from fmp_actors.splitting.entries import EntryTables
-        from fmp_actors.splitting.exports import Export
+    def in_buckets(entries: TableSource, h: TableSource | None = None) -> EntryTables:
+        return EntryTables(entries, matrix_tables.entry_columns(ColumnRoles(entries.sample)), h)
 
-        return EntryTables.of(
-            _pairs(entries, in_doubt=not forced), potential and Export.of_values(*potential)
-        )
-
-    if sharded := _unless_small([matrix, potential] if potential else [matrix], in_buckets, to):
+    if sharded := _unless_small(
+        [matrix, potential] if potential else [matrix], in_buckets, to, None
+    ):
         return sharded
     model = read_model(source, matrix.options, *given)
     return shard(model, to.folder, to.partitions(model.labels))
@@ -113,21 +109,12 @@ def shard_smoothing(
     to: Destination,
 ) -> ShardedModel:
     """The model of `fmp smooth`."""
-    path = None if has_parts(graph.location) else Path(graph.location)
 
-    def in_buckets(forced: bool, graph: TableFile, readings: TableFile) -> "EdgeTables":
-        from fmp_actors.splitting.edges import EdgeTables
-        from fmp_actors.splitting.exports import Export
+    def in_buckets(edges: TableSource, values: TableSource) -> EdgeTables:
+        columns = edge_columns(edges.sample, format is not None, weights)
+        return EdgeTables(edges, *columns, values, prior)
 
-        if format not in (None, "edges") or (path and not format and not could_be_a_table(path)):
-            raise _no_table(graph.location)
-        edges = _pairs(graph, in_doubt=not (format or forced))
-        values = Export.of_values(*readings)
-        return EdgeTables.of(edges, format is not None, weights, values, prior)
-
-    # Only in buckets does text stay text where it is all digits, as a join needs.
-    typed = path is not None and is_parquet(path)
-    if sharded := _unless_small([graph, readings], in_buckets, to, even_so=typed):
+    if sharded := _unless_small([graph, readings], in_buckets, to, format, is_graph=True):
         return sharded
     field, _, read = read_field(
         Path(graph.location),
@@ -154,55 +141,56 @@ def _no_table(location: Location) -> _WholeOnlyError:
     )
 
 
-def _pairs(table: TableFile, in_doubt: bool) -> "Export":
-    """If what it holds is `in_doubt`, a file that is no longer than wide may be a dense matrix."""
-    from fmp_actors.splitting.exports import Export
-
-    export = Export.at(*table)
-    if in_doubt and export.sample.width + 1 >= len(export.sample.rows):
-        raise _no_table(table.location)
-    return export
-
-
 def _unless_small(
     tables: Sequence[TableFile],
-    in_buckets: Callable[..., "EntryTables | EdgeTables"],
+    in_buckets: Callable[..., EntryTables | EdgeTables],
     to: Destination,
-    even_so: bool = False,
+    format: str | None,
+    is_graph: bool = False,
 ) -> ShardedModel | None:
     """None for files that are to be read whole: small ones, and those that only can be so."""
+    first = tables[0]
     paths = [Path(table.location) for table in tables if not has_parts(table.location)]
     forced = to.stream or len(paths) < len(tables)
     whole = sum(map(_memory_when_whole, paths))
-    names_ray = to.options.address or to.options.backend == "ray"
-    if not (forced or even_so or names_ray or whole > _SMALL):
+    if not (forced or to.options.address or to.options.backend == "ray" or whole > _SMALL):
         return None
+    _refuse_output_among_parts(tables, to.folder)
     notes: list[str] = []
     try:
         for path in filter(is_marked_matrix, paths):
-            if path == Path(tables[0].location) or not is_local_array(path):
+            if path == Path(first.location) or not is_local_array(path):
                 raise _no_table(path)
+        is_guessed = is_graph and not format
+        if format not in (None, "edges") or (is_guessed and not _could_be_edges(first.location)):
+            raise _no_table(first.location)
         if to.owners:
             raise _WholeOnlyError(_COUNT_ONLY)
-        noted = (t._replace(options=replace(t.options, note=notes.append)) for t in tables)
-        recipe = in_buckets(forced, *noted)
+        sources = [
+            TableSource(location, replace(options, note=notes.append), not n or bool(options.node))
+            for n, (location, options) in enumerate(tables)
+        ]
+        if not (forced or format) and matrix_tables.could_be_dense(sources[0].sample):
+            raise _no_table(first.location)
+        ColumnRoles(sources[-1].sample)  # a column that is named and not there is an error at once
+        recipe = in_buckets(*sources)
     except InputError as error:
         too_large = whole > max(to.memory, _SMALL)
         if forced or (too_large and not isinstance(error, _WholeOnlyError)):
             raise InputError(str(error)) from None
         if too_large:
-            tables[0].options.note(f"the input was read whole, whatever memory that took. {error}")
+            first.options.note(f"the input was read whole, whatever memory that took. {error}")
         return None
-    from fmp_actors.splitting.executor import open_executor, shard_count
-
-    _refuse_output_among_parts(tables, to.folder)
     count = shard_count(to.options)
-    size = sum(export.size for export in recipe.exports)
-    with open_executor(to.folder, to.options, size) as executor:
+    with open_executor(to.folder, to.options, sum(source.size for source in sources)) as executor:
         sharded = recipe.shard(executor, count)
     for note in notes:
-        tables[0].options.note(note)
+        first.options.note(note)
     return sharded
+
+
+def _could_be_edges(location: Location) -> bool:
+    return has_parts(location) or could_be_a_table(Path(location))
 
 
 def _memory_when_whole(path: Path) -> int:

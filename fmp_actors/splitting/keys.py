@@ -1,23 +1,25 @@
 """From the keys in a table of pairs to nodes.
 
-A key's hash picks its bucket, which gives it an id. The nodes are then numbered as those of a small
-table are: rising if all keys are whole numbers, and otherwise as first named.
+A key's hash picks its bucket, which gives it an id. The nodes are then numbered in the order
+of their `KeyKind`.
 """
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from fmp_actors.arrays import Numbers, Offsets
-from fmp_actors.formats.matrices.matrix_tables import is_slip
-from fmp_actors.formats.tables.blocks import TEXT
-from fmp_actors.formats.tables.cells.keys import KeyFacts, KeyKind, as_integers, hashes_of
-from fmp_actors.formats.tables.cells.node_names import look_alikes
+from fmp_actors.formats.tables.arrow import TEXT
+from fmp_actors.formats.tables.cells.node_names import KeyKind, hashes_of, look_alikes
+from fmp_actors.formats.tables.pairs import kind_of_keys, pairs_in
+from fmp_actors.formats.tables.source import TableSource
+from fmp_actors.formats.tables.table import Table
 from fmp_actors.model.names import LazyLabels
 from fmp_actors.splitting.executor import ByBucket, ShuffleExecutor
-from fmp_actors.splitting.exports import Export
+from fmp_actors.splitting.exports import read_export
 from fmp_actors.splitting.rows import starts_of
 from fmp_actors.splitting.shuffle import Bucket, Column, ShuffleFile, ShuffleInput, ShuffleOutput
 
@@ -56,43 +58,38 @@ class Keys(LazyLabels):
         return _looked_up(self.names, *np.divmod(ids, self.buckets)[::-1])
 
 
-def refuse_slips(export: Export, ends: Sequence[int], facts: list[Sequence[KeyFacts]]) -> None:
-    """`facts` are those of each block's two ends."""
-    for column, blocks in zip(ends, zip(*facts, strict=True), strict=True):
-        share = sum(block.strays for block in blocks) / sum(block.names for block in blocks)
-        for stray, error in filter(None, (block.first_stray for block in blocks)):
-            if is_slip(stray, share, export.sample.is_numeric(column)):
-                raise error
+def read_keys(
+    executor: ShuffleExecutor, source: TableSource, columns: list[int], hint: str | None
+) -> tuple[ShuffleOutput, KeyKind]:
+    """Each batch is kept as its two names, its numbers and its origins."""
+    with executor.phase("read", len(source.parts)):
+        pairs, facts = read_export(executor, source, partial(_keep_pairs, columns), columns, keys=2)
+    return pairs, kind_of_keys(source.sample, columns, facts, hint)
 
 
 def number_keys(
-    executor: ShuffleExecutor,
-    export: Export,
-    pairs: ShuffleOutput,
-    facts: list[Sequence[KeyFacts]],
-    buckets: int,
+    executor: ShuffleExecutor, sample: Table, pairs: ShuffleOutput, kind: KeyKind, buckets: int
 ) -> tuple[Keys, ShuffleOutput]:
-    """For blocks whose first two columns are names. Also each block's ids: two for each row."""
-    kind = KeyKind.of([end for block in facts for end in block])
+    """Also each batch's ids: two for each row."""
     blocks = len(pairs.counts)
     with executor.phase("number", blocks + 4 * buckets):
         firsts = ByBucket(2 * starts_of(pairs.counts))
         (asked,) = executor.step(_ask_for_ids, blocks, pairs, firsts, kind, buckets)
         by_id, ids, orders, samples, notes = executor.step(_give_ids, buckets, asked, kind)
         del asked
-        sample = np.sort(np.concatenate(samples))
-        bounds = sample[len(sample) * np.arange(1, buckets) // buckets]
+        drawn = np.sort(np.concatenate(samples))
+        bounds = drawn[len(drawn) * np.arange(1, buckets) // buckets]
         (asked,) = executor.step(_ask_for_numbers, buckets, by_id, orders, bounds)
         by_number, numbers = executor.step(
             _give_numbers, buckets, asked, ByBucket(starts_of(asked.counts))
         )
         keys = Keys(kind, by_id, by_number, numbers)
-        if kind.type == pa.int64() and keys[-1] - keys[0] == len(keys) - 1:
+        if kind.type == "int64" and keys[-1] - keys[0] == len(keys) - 1:
             keys.first_label = keys[0]
         else:
             (keys.names,) = executor.step(_with_labels, buckets, numbers, by_id)
     for note in notes[:1]:
-        export.sample.options.note(note)
+        sample.options.note(note)
     return keys, ids
 
 
@@ -110,6 +107,13 @@ def _looked_up(output: ShuffleOutput, buckets: Numbers, places: Numbers) -> list
         here = buckets == bucket
         found[here] = output[bucket].read()[0].take(places[here]).tolist()
     return found.tolist()
+
+
+def _keep_pairs(
+    columns: list[int], bucket: Bucket, batch: Table, _: int
+) -> tuple[ShuffleFile, Any]:
+    ends, numbers, facts = pairs_in(batch, columns)
+    return bucket.keep(*map(as_column, ends), numbers, batch.origins), facts
 
 
 def _ask_for_ids(
@@ -131,12 +135,7 @@ def _give_ids(
     places = encoded.indices.to_numpy()
     first_named = np.full(len(keys), np.iinfo(np.int64).max)
     np.minimum.at(first_named, places, turns)
-    order = first_named
-    if kind.order is not None:  # flipping the sign bit keeps unsigned numbers in order
-        numbers = as_integers(keys, kind.order).to_numpy()
-        order = (
-            numbers if numbers.dtype == np.int64 else (numbers ^ np.uint64(2**63)).view(np.int64)
-        )
+    order = kind.order(keys, first_named)
     sample = order[np.random.default_rng(0).permutation(len(order))[:_SAMPLED_KEYS]]
     return (
         bucket.keep(as_column(keys)),

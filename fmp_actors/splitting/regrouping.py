@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.blocks import TEXT
+from fmp_actors.formats.tables.arrow import TEXT
 from fmp_actors.model.names import name_nodes
 from fmp_actors.solver.options import Options
 from fmp_actors.splitting.assembly import write_shards

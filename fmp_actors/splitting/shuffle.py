@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fmp_actors.arrays import Numbers, Offsets
-from fmp_actors.formats.tables.blocks import TEXT
+from fmp_actors.formats.tables.arrow import TEXT
 from fmp_actors.graph.numbering import sort_by_key
 from fmp_actors.store.scratch import Scratch, Stretch
 

@@ -14,6 +14,7 @@ from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions, as_keywo
 from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
 from fmp_actors.formats.tables.vectors import read_vector
 from fmp_actors.model.model import Model, with_potential
+from fmp_actors.store.folder import MANIFEST, Folder
 from fmp_actors.store.shards import ShardedModel
 
 
@@ -28,7 +29,7 @@ def load(
 
     Args:
         path: Matrix Market, .npz, .npy, MATLAB, Harwell–Boeing or a table; or a folder or URL of
-            shards. A table may be text, a workbook or Parquet.
+            shards. A table may be text, a workbook, Parquet, or a folder or pattern of parts.
         potential: A file with h. Without it, h is the one stored in the .npz or .mat file, or else
             zero.
         sheet: Which of a workbook's sheets to read, with a name for each if both files are
@@ -85,4 +86,8 @@ def read_model(
 
 
 def is_folder(location: str | os.PathLike[str]) -> bool:
-    return "://" in os.fspath(location) or os.path.isdir(location)  # noqa: PTH112  (never raises)
+    """Of shards, even if their manifest is lost. Any other folder here is a table in parts."""
+    if "://" in os.fspath(location) or not os.path.isdir(location):  # noqa: PTH112  (never raises)
+        return "://" in os.fspath(location)
+    names = [name for name in Folder(location).names() if not name.startswith((".", "_"))]
+    return MANIFEST in names or all(name.endswith(".npz") for name in names)

@@ -186,6 +186,8 @@ def test_a_format_that_is_not_read_is_named_with_a_way_to_convert_it(refused, ro
         'town,"depth\n(m)",remark\nConleau,2.5,"silted,\nsee ""log"""\nAven,1.234,\n',
         'town,depth,remark\nConleau,2.5,3" pipe\nAven,1.234,\n',
         "sep=;\ntown;depth\nConleau;2.5\nAven;1.234\n",
+        "town,depth\n,fathoms\nConleau,2.5\nAven,1.234\n",
+        "town,depth\n-,[m]\nConleau,2.5\nAven,1.234\n",
         "#,town,depth\n1,Conleau,2.5\n2,Aven,1.234\n",
         "Source,Office\nYear,2020\n\ntown,depth\nConleau,2.5\nAven,1.234\n\nNote: at low tide\n",
     ],
@@ -199,7 +201,7 @@ def test_text_is_read_as_spreadsheets_export_it(smoothed, road, saved, table):
     [
         ("Aven,1\n\ntown,depth\nBelon,2\n", "line 3: 'depth' is not a number"),
         ("town,depth\n", "no rows of data"),
-        ("town,depth\n,m\nAven,1\nBelon,2\n", "line 2.*units"),
+        ("town,depth\nAven,m\nBelon,2\nConleau,3\n", "line 2: 'm' is not a number"),
         ('town,depth\n"Aven,1\nBelon,2\n', "line 2: a quotation mark"),
         ("town,depth\nAven,1\n\ntown,depth\nBelon,2\n", "line 4: 'depth' is not a number"),
     ],

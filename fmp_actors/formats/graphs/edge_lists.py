@@ -1,25 +1,27 @@
 """Graphs as tables: two nodes on each line and perhaps a weight, or an adjacency matrix."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.matrices.matrix_tables import dense_matrix, read_ends, refuse_stray_names
+from fmp_actors.formats.matrices.matrix_tables import could_be_dense, dense_matrix
 from fmp_actors.formats.tables import headings
+from fmp_actors.formats.tables.arrow import releasing
 from fmp_actors.formats.tables.column_choice import end_columns, headed_axes, weight_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.table import Table, read_plain, read_table
-from fmp_actors.formats.text import open_text
+from fmp_actors.formats.tables.pairs import read_pairs
+from fmp_actors.formats.tables.source import read_table
+from fmp_actors.formats.tables.table import Table
+from fmp_actors.model.names import count_of
 from fmp_actors.model.neighbourhoods import EdgeError, Neighbourhood, from_edges, from_matrix
 
 _POINTS = "If the file holds positions, give --neighbours or --radius."
-NOT_EDGES = f"If it is a name, give --format edges. {_POINTS}"
-_LEADING_ZERO = re.compile(r"(?<![0-9.])0[0-9]")
+_NOT_EDGES = f"If it is a name, give --format edges. {_POINTS}"
 
 
+@releasing
 def read_edge_list(
     path: Path, sure: bool, weights: str | None = None, options: TableOptions = NO_OPTIONS
 ) -> Neighbourhood:
@@ -27,60 +29,44 @@ def read_edge_list(
 
     `weights` is their column, or "none" for 1 on every edge, or "file" for the only numbers there.
     """
-    named = weights not in (None, "none", "file")
-    if not named and (graph := _read_quickly(path, options)):
+    table = read_table(path, options, columns=True)
+    is_plain = not sure and options.ends is None and weights in (None, "none", "file")
+    if (
+        is_plain
+        and could_be_dense(table)
+        and (graph := _adjacency_matrix(table, weights == "none"))
+    ):
+        table.note("an adjacency matrix, with a row and a column for each node")
         return graph
-    roles = edge_roles(table := read_table(path, options, columns=True), weights)
-    sure = sure or options.ends is not None
-    if not sure and not named and (graph := _adjacency_matrix(table, weights == "none")):
-        options.note(f"{path.name}: an adjacency matrix, with a row and a column for each node")
-        return graph
-    ends = edge_ends(roles, sure)
-    if not sure:
-        refuse_stray_names(table, ends, NOT_EDGES)
-    labels, nodes = read_ends(table, ends)
-    if not sure:
-        refuse_sizes(table, len(table.rows), len(labels))
-    weight = edge_weights(roles, weights)
+    columns, hint = edge_columns(table, sure, weights)
+    labels, ends, numbers = read_pairs(table, columns, hint)
+    if hint:
+        refuse_sizes(table, len(table), len(labels))
+    note_loops(table, np.sum(ends[0] == ends[1]))
     try:
-        return from_edges(labels, nodes, None if weight is None else table.finite_numbers(weight))
+        return from_edges(labels, ends, numbers)
     except EdgeError as error:
         raise table.fault(error.edge, str(error)) from None
 
 
-def edge_roles(table: Table, weights: str | None) -> ColumnRoles:
+def edge_columns(table: Table, sure: bool, weights: str | None) -> tuple[list[int], str | None]:
+    """Those of the ends, and any of weights. Unless they are sure, also the advice on a slip."""
     roles = ColumnRoles(table)
+    sure = sure or table.options.ends is not None
     if weights not in (None, "none", "file"):
         roles.give(Role.WEIGHT, table.find(str(weights)))
-    return roles
-
-
-def edge_ends(roles: ColumnRoles, sure: bool) -> list[int]:
     if not sure and len(roles.headed(headings.END)) != 2 and headed_axes(roles):
-        raise InputError(f"{roles.table.path} has coordinates, not edges. {_POINTS}")
-    return end_columns(roles, headings.WEIGHT, first_two=sure)
+        raise InputError(f"{table.path} has coordinates, not edges. {_POINTS}")
+    ends = end_columns(roles, headings.WEIGHT, first_two=sure)
+    weighted = weights != "none" and weight_column(roles, wanted=weights == "file") is not None
+    how = f"weighted by {roles.describe(Role.WEIGHT)}" if weighted else "each of weight 1"
+    roles.report(f"edges between {roles.describe(Role.END)}, {how}")
+    return ends + roles.all(Role.WEIGHT), None if sure else _NOT_EDGES
 
 
-def edge_weights(roles: ColumnRoles, weights: str | None) -> int | None:
-    """Their column, once the ends have theirs."""
-    weight = None if weights == "none" else weight_column(roles, wanted=weights == "file")
-    weighted = (
-        "each of weight 1" if weight is None else f"weighted by {roles.describe(Role.WEIGHT)}"
-    )
-    roles.report(f"edges between {roles.describe(Role.END)}, {weighted}")
-    return weight
-
-
-def _read_quickly(path: Path, options: TableOptions) -> Neighbourhood | None:
-    """A long list of plain whole numbers, such as SNAP's."""
-    ends = read_plain(path, np.int64, options)
-    if ends is None or ends.shape[1] != 2 or ends[0, 1] == len(ends) - 1:
-        return None
-    with open_text(path) as file:
-        if any(_LEADING_ZERO.search(line) for line in file if not line.startswith("#")):
-            return None
-    labels, nodes = np.unique(ends.T, return_inverse=True)
-    return from_edges(labels.tolist(), nodes.reshape(2, -1))
+def note_loops(table: Table, count: int) -> None:
+    if count:
+        table.note(f"passed over {count_of(count, 'row')} from a node to itself")
 
 
 def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
@@ -106,7 +92,7 @@ def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
 
 def refuse_sizes(table: Table, rows: int, nodes: int) -> None:
     """If the first of that many rows could count the nodes and the edges."""
-    cells = table.rows[0]
+    cells = table.row(0)
     if (
         not table.header
         and len(cells) == 2

@@ -14,7 +14,7 @@ from fmp_actors.formats.graphs.neighbour_lists import is_keyed, read_neighbour_l
 from fmp_actors.formats.matrices.loading import read_marked_matrix
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions, as_keywords
 from fmp_actors.formats.tables.readers.workbooks import sheet_of_each
-from fmp_actors.formats.tables.table import is_binary_table
+from fmp_actors.formats.tables.source import is_surely_table
 from fmp_actors.formats.text import is_text, open_text, suffix_of, token_lines, whole_number
 from fmp_actors.model.amounts import require_choice
 from fmp_actors.model.neighbourhoods import Neighbourhood, from_matrix
@@ -118,7 +118,7 @@ def could_be_a_table(path: Path) -> bool:
 
 def _candidates(path: Path) -> list[str | None]:
     """The formats to try in turn, where None is a table. Only the last one's error is given."""
-    if is_binary_table(path) or not is_text(path):
+    if is_surely_table(path) or not is_text(path):
         return [None]
     with open_text(path) as file:
         if file.read(1024).lstrip().startswith(("<?xml", "<graphml", "<!")):

@@ -13,7 +13,7 @@ from fmp_actors.formats.numpy_files import Stored
 from fmp_actors.formats.rasters.esri_ascii import is_esri_ascii
 from fmp_actors.formats.rasters.geotiff import is_tiff
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.table import is_binary_table
+from fmp_actors.formats.tables.source import is_surely_table
 from fmp_actors.formats.text import first_bytes
 
 #: Rows that may be allocated on a header's word alone. A judgement.
@@ -29,16 +29,15 @@ def is_marked_matrix(path: Path) -> bool:
     tests = matlab.is_matlab, matrix_market.is_matrix_market, harwell_boeing.is_harwell_boeing
     arrays = first_bytes(path).startswith((numpy_files.NPZ_MAGIC, numpy_files.NPY_MAGIC))
     marked = arrays or any(test(path) for test in (*tests, is_tiff, is_esri_ascii))
-    return marked and not is_binary_table(path)
+    return marked and not is_surely_table(path)
 
 
 def read_marked_matrix(path: Path, as_graph: bool) -> Stored | None:
     """None unless the file's format has a mark of its own, as plain tables have not."""
-    start = first_bytes(path)
-    if not start.strip():
-        raise InputError(f"{path} is empty.")
-    if is_binary_table(path):
+    if is_surely_table(path):
         return None
+    if not (start := first_bytes(path)).strip():
+        raise InputError(f"{path} is empty.")
     if start.startswith(numpy_files.NPZ_MAGIC):
         refuse_foreign(path)  # other formats are zip archives too
         stored = numpy_files.read_npz(path)

@@ -6,66 +6,71 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from fmp_actors.arrays import Floats, Numbers
+from fmp_actors.arrays import Floats
 from fmp_actors.errors import InputError
 from fmp_actors.formats.numpy_files import Stored
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels, is_whole, numbered
-from fmp_actors.formats.tables.cells.numerals import cell_number
+from fmp_actors.formats.tables.arrow import releasing
+from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels
+from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.column_choice import end_columns
 from fmp_actors.formats.tables.column_choice.kinds import holds_names, is_row_numbers
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
-from fmp_actors.formats.tables.node_rows import require_names
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.table import Table, read_plain, read_table
-from fmp_actors.formats.text import quoted
-from fmp_actors.model.names import Labels
+from fmp_actors.formats.tables.pairs import read_pairs
+from fmp_actors.formats.tables.source import read_table
+from fmp_actors.formats.tables.table import Table
+from fmp_actors.model.names import Labels, count_of
 
 NOT_ENTRIES = "The rows should be i, j and value."
-SIZES_LINE = (
-    "starts with what could be the sizes of a Matrix Market file. Put its %%MatrixMarket line "
-    "back, or delete the sizes."
-)
 
 
+@releasing
 def read_matrix_table(path: Path, options: TableOptions = NO_OPTIONS) -> Stored:
-    plain = read_plain(path, float, options)
-    if plain is not None and plain.shape[1] == 3:
-        indices = plain[:, :2].T
-        if ((indices % 1 == 0) & (abs(indices) < 2**53)).all():
-            names, nodes = np.unique(indices.astype(np.int64), return_inverse=True)
-            return _sparse(path, names.tolist(), nodes.reshape(2, -1), plain[:, 2])
     roles = ColumnRoles(table := read_table(path, options, columns=True))
-    # A dense 3 × 3 matrix with two equal columns is singular, so those are diagonal entries.
-    listed = table.width == 3 and table.column(0) == table.column(1)
-    if (
-        not listed
-        and not (_is_headed(roles) and _are_indices(roles))
-        and (dense := dense_matrix(table))
-    ):
+    if could_be_dense(table) and not _lists_entries(roles) and (dense := dense_matrix(table)):
         return dense
-    if not could_be_entries(roles):
-        raise InputError(
-            f"{path} has no %%MatrixMarket line, and as a table of {len(table.rows):,} by "
-            f"{table.width:,} cells it is neither a square matrix nor rows of i, j and value. If "
-            "it is a graph, `fmp smooth` builds a model from it."
-        )
-    *ends, value = entry_columns(roles)
-    refuse_stray_names(table, ends, NOT_ENTRIES)
-    labels, nodes = read_ends(table, ends)
-    return _sparse(path, labels, nodes, table.finite_numbers(value))
+    labels, ends, values = read_pairs(table, entry_columns(roles), NOT_ENTRIES)
+    n = len(labels)
+    if np.count_nonzero((ends == n - 1).all(axis=0)) > 1:
+        refuse_sizes_line(table, len(table), labels)
+    return Stored(sp.coo_array((values, tuple(ends)), (n, n)), labels=labels)
 
 
 def entry_columns(roles: ColumnRoles) -> list[int]:
     """Those of i, j and the value."""
+    table = roles.table
+    width = table.width - is_row_numbers(table, 0)
+    if not _is_headed(roles) and 3 not in (width, width - len(table.from_folders)):
+        raise InputError(
+            f"{table.path} has no %%MatrixMarket line, and with {count_of(table.width, 'column')} "
+            "it is neither a square matrix nor rows of i, j and value. If they are edges, give "
+            "their readings too, to `fmp smooth` or `fmp shard`."
+        )
     ends = end_columns(roles, headings.ENTRY[:1], first_two=True)
-    roles.give(Role.VALUE, *(roles.headed(*headings.ENTRY) or roles.free[-1:])[:1])
+    last = [c for c in roles.free if c not in table.from_folders][-1:]
+    roles.give(Role.VALUE, *(roles.headed(*headings.ENTRY) or last or roles.free)[:1])
     roles.report(f"entries at {roles.describe(Role.END)}, from {roles.describe(Role.VALUE)}")
     return ends + roles.all(Role.VALUE)
 
 
-def could_be_entries(roles: ColumnRoles) -> bool:
-    return _is_headed(roles) or roles.table.width - is_row_numbers(roles.table, 0) == 3
+def refuse_sizes_line(table: Table, rows: int, labels: Labels) -> None:
+    if rows > 1 and table.row(0) == [str(labels[-1])] * 2 + [str(rows - 1)] and not table.header:
+        raise InputError(
+            f"{table.path} starts with what could be the sizes of a Matrix Market file. Put its "
+            "%%MatrixMarket line back, or delete the sizes."
+        )
+
+
+def could_be_dense(table: Table) -> bool:
+    return len(table) <= table.width + 1 and not table.in_parts
+
+
+def _lists_entries(roles: ColumnRoles) -> bool:
+    """A dense 3 × 3 matrix with two equal columns is singular, so those are diagonal entries."""
+    table = roles.table
+    is_diagonal = table.width == 3 and table.column(0) == table.column(1)
+    return is_diagonal or (_is_headed(roles) and _are_indices(roles))
 
 
 def _is_headed(roles: ColumnRoles) -> bool:
@@ -75,7 +80,7 @@ def _is_headed(roles: ColumnRoles) -> bool:
 
 def dense_matrix(table: Table) -> Stored | None:
     """None unless the table is square, but for the nodes' names above it or beside it."""
-    n = len(table.rows)
+    n = len(table)
     width = table.width
     if stored := _by_headings(table):
         return stored
@@ -87,41 +92,10 @@ def dense_matrix(table: Table) -> Stored | None:
         return Stored(
             _values(table, range(n)), labels=as_labels(table.header) if table.header else None
         )
-    if width == n - 1 and table.rows[0] == [str(c) for c in range(width)]:  # as pandas heads them
+    if width == n - 1 and table.row(0) == [str(c) for c in range(width)]:  # as pandas heads them
         values = _values(table, range(width))[1:]
         return Stored(values) if width != 3 or np.allclose(values, values.T) else None
     return None
-
-
-def read_ends(table: Table, ends: Sequence[int]) -> tuple[Labels, Numbers]:
-    """The labels that two columns use, and their nodes, shaped (2, rows)."""
-    pairs = zip(*(require_names(table, column) for column in ends), strict=True)
-    labels, nodes = numbered([name for pair in pairs for name in pair])
-    return labels, nodes.reshape(-1, 2).T
-
-
-def refuse_stray_names(table: Table, columns: Sequence[int], hint: str) -> None:
-    for column in columns:
-        names = table.column(column)
-        strays = {name for name in set(names) if name and not is_whole(name)}
-        rows = [row for row, name in enumerate(names) if name in strays] if strays else []
-        are_numbers = table.is_numeric(column)
-        for row in rows:
-            if is_slip(names[row], len(rows) / len(names), are_numbers):
-                raise stray_name(table, row, column, hint)
-
-
-def is_slip(stray: str, share: float, among_numbers: bool) -> bool:
-    """For a name that is no whole number, in a column with that share of such names.
-
-    A word among many whole numbers is a slip, and a fraction is no node. But among words, one that
-    reads as a number is a name, as the hash 12e45678 is.
-    """
-    return share <= 0.25 or (among_numbers and cell_number(stray) is not None)
-
-
-def stray_name(table: Table, row: int, column: int, hint: str) -> InputError:
-    return table.fault(row, f"{quoted(table.rows[row][column])} is no node's number. {hint}")
 
 
 def _are_indices(roles: ColumnRoles) -> bool:
@@ -132,7 +106,7 @@ def _are_indices(roles: ColumnRoles) -> bool:
 
 def _by_headings(table: Table) -> Stored | None:
     """If a column names the rows, and each of them heads a column, their order does not matter."""
-    n = len(table.rows)
+    n = len(table)
     for key in range(table.width) if table.header and n < table.width else ():
         if table.heading(key) and table.is_numeric(key):
             continue
@@ -149,12 +123,4 @@ def _by_headings(table: Table) -> Stored | None:
 
 
 def _values(table: Table, columns: Sequence[int]) -> Floats:
-    return np.column_stack([table.finite_numbers(column) for column in columns])
-
-
-def _sparse(path: Path, labels: Labels, ends: Numbers, values: Floats) -> Stored:
-    n = len(labels)
-    corner = (ends == n - 1).all(axis=0)
-    if corner[0] and corner[1:].any() and values[0] == len(values) - 1:
-        raise InputError(f"{path} {SIZES_LINE}")
-    return Stored(sp.coo_array((values, tuple(ends)), (n, n)), labels=labels)
+    return np.column_stack([finite_numbers_in(table, column) for column in columns])

@@ -13,6 +13,7 @@ from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
 from fmp_actors.formats.rasters import geotiff
 from fmp_actors.formats.rasters.esri_ascii import is_esri_ascii, read_esri_ascii
 from fmp_actors.formats.rasters.georeference import RasterFile
+from fmp_actors.formats.tables.readers.parts import has_parts
 from fmp_actors.formats.text import first_bytes
 from fmp_actors.model.checks import real_array
 from fmp_actors.model.nodata import NoData, blank_markers
@@ -26,6 +27,8 @@ _SAME_PLACE = 0.01
 
 def is_raster(path: Path) -> bool:
     """Whether the file is a .npy array, a TIFF or an ESRI ASCII grid."""
+    if has_parts(path):
+        return False
     return first_bytes(path).startswith(NPY_MAGIC) or geotiff.is_tiff(path) or is_esri_ascii(path)
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.column_choice import end_columns, value_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
-from fmp_actors.formats.tables.table import read_table
+from fmp_actors.formats.tables.source import read_table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels
 
@@ -22,13 +23,13 @@ def read_link_table(path: Path, labels: Labels, options: TableOptions = NO_OPTIO
         raise table.fault(0, f"expected from, to and a probability, not {table.width} cells.")
     ends = end_columns(roles, [headings.DELIVERY], first_two=False)
     ends.sort(key=lambda column: bool(headings.TARGET.fullmatch(table.heading(column))))
-    chances = table.finite_numbers(value_column(roles, headings.DELIVERY)).tolist()
-    senders, receivers = (NodeNames(labels).find(table.column(c)).tolist() for c in ends)
+    chances = finite_numbers_in(table, value_column(roles, headings.DELIVERY)).tolist()
+    senders, receivers = (NodeNames(labels).find(table.texts(c)).tolist() for c in ends)
 
     G = nx.empty_graph(labels, nx.DiGraph)
     for row, (a, b, chance) in enumerate(zip(senders, receivers, chances, strict=True)):
         if min(a, b) < 0:
-            name = quoted(table.rows[row][ends[a >= 0]])
+            name = quoted(table.cell(row, ends[a >= 0]))
             raise table.fault(row, f"the mote {name} has no position in the layout.")
         if not 0 <= chance <= 1:
             raise table.fault(row, f"the probability {chance:g} is not from 0 to 1.")

@@ -13,7 +13,7 @@ _EXCLUSIVE = (("noise", "noise_column"), ("node", "by_row"), ("shift", "by_row")
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Whatever is None is worked out by the rule in `columns`, or else asked for.
+    """Whatever is None is worked out by the rule in `column_choice`, or else asked for.
 
     A column is given by its heading, or by its number from 1.
     """

@@ -9,9 +9,10 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
+from fmp_actors.formats.numpy_files import read_npy
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels, is_whole
+from fmp_actors.formats.tables.cells.node_names import NodeNames, are_whole, as_labels, names_in
+from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.column_choice import (
     Naming,
     coordinate_columns,
@@ -21,15 +22,15 @@ from fmp_actors.formats.tables.column_choice import (
 )
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import (
+    SomeRows,
+    refuse_repeats,
     refuse_summaries,
-    require_distinct,
-    require_names,
     row_of_each_node,
 )
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.table import Table, read_table
-from fmp_actors.formats.text import first_bytes
-from fmp_actors.model.names import Labels, count_of
+from fmp_actors.formats.tables.source import is_array, read_table
+from fmp_actors.formats.tables.table import Table
+from fmp_actors.model.names import Labels, count_of, labels_at
 from fmp_actors.model.neighbourhoods import coordinates_of
 from fmp_actors.model.nodata import blank_markers, refuse_stray_markers
 
@@ -71,7 +72,7 @@ def read_positions(path: Path, options: TableOptions, labels: Labels | None = No
 
     Those may go by several names, so their note waits for `report_positions`.
     """
-    if first_bytes(path).startswith(NPY_MAGIC):
+    if is_array(path):
         options.note(f"{path.name}: positions by row order, with distances in their own unit")
         return Positions(*coordinates_of(read_npy(path), labels))
     roles = ColumnRoles(read_table(path, options, columns=True))
@@ -105,12 +106,12 @@ def own_positions(roles: ColumnRoles, has_values: bool = False) -> tuple[Positio
     labels: Labels = range(len(points))
     nodes = rows
     if key is not None:
-        names = require_names(table, key)
-        first = _first_rows(names)
+        labels = as_labels(names := names_in(table, key))
+        first = _first_rows(labels)
         if not (has_values and (points == points[first]).all()):
-            require_distinct(table, key, rows, first)
+            refuse_repeats(table, SomeRows.among(names, table.origins, first != rows))
         rows, nodes = np.unique(first, return_inverse=True)
-        labels = as_labels([names[row] for row in rows])
+        labels = labels_at(labels, rows)
     namings = [Naming(NodeNames(labels), "" if key is None else table.heading(key))]
     for column in (c for c in distinct if c != key and not has_values):
         others = NodeNames(as_labels(table.column(column)))
@@ -120,7 +121,7 @@ def own_positions(roles: ColumnRoles, has_values: bool = False) -> tuple[Positio
 
 def read_points(table: Table, axes: list[int]) -> tuple[Floats, bool]:
     """With whether they are on the globe. The longitude then comes first."""
-    points = np.column_stack([table.finite_numbers(axis) for axis in axes])
+    points = np.column_stack([finite_numbers_in(table, axis) for axis in axes])
     if "nodata" in table.options.flags:
         for axis, values in zip(axes, points.T, strict=True):
             _refuse_markers(table, axis, values)
@@ -184,7 +185,7 @@ def _refuse_markers(table: Table, axis: int, values: Floats) -> None:
         row = int(np.argmax(abs(values - np.median(values))))
         raise table.fault(
             row,
-            f"{table.rows[row][axis]}, in the column {table.name(axis)}, looks like a marker for "
+            f"{table.cell(row, axis)}, in the column {table.name(axis)}, looks like a marker for "
             "missing data, but every node needs a position. Delete the row, or give "
             f"{table.options.flag('nodata')} none if it is a true coordinate.",
         ) from None
@@ -192,19 +193,20 @@ def _refuse_markers(table: Table, axis: int, values: Floats) -> None:
 
 def _tells_apart(table: Table, column: int, points: Floats | None) -> bool:
     """Whether it has a name for each row, and a different one unless `points` are the same."""
-    cells = table.column(column)
-    if "" in cells or (kinds.holds_numbers(table, column) and not all(map(is_whole, cells))):
+    if kinds.holds_numbers(table, column) and not are_whole(table.texts(column)).all():
         return False
-    first = _first_rows(cells)
+    if "" in (labels := as_labels(table.column(column))):
+        return False
+    first = _first_rows(labels)
     if points is None:
-        return len(np.unique(first)) == len(cells)
+        return len(np.unique(first)) == len(table)
     return bool((points == points[first]).all())
 
 
-def _first_rows(names: list[str]) -> Numbers:
+def _first_rows(labels: Labels) -> Numbers:
     """For each row, the first that has its name."""
     first: dict[Hashable, int] = {}
-    return np.array([first.setdefault(label, row) for row, label in enumerate(as_labels(names))])
+    return np.array([first.setdefault(label, row) for row, label in enumerate(labels)])
 
 
 def _rounded_span(angles: Floats) -> float:

@@ -1,17 +1,29 @@
 """Tables of readings, matched to the nodes of a graph."""
 
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fmp_actors.arrays import Flags, Floats, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.numpy_files import NPY_MAGIC, read_npy
+from fmp_actors.formats.numpy_files import read_npy
 from fmp_actors.formats.tables import column_choice, headings
-from fmp_actors.formats.tables.cells.node_names import NodeNames
+from fmp_actors.formats.tables.arrow import pa, releasing, to_arrow
+from fmp_actors.formats.tables.cells.node_names import NodeNames, Span, names_in
+from fmp_actors.formats.tables.cells.numbers import numbers_in
 from fmp_actors.formats.tables.column_choice import Naming
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
-from fmp_actors.formats.tables.node_rows import refuse_summaries, require_names
+from fmp_actors.formats.tables.node_rows import (
+    Matching,
+    SomeRows,
+    require_row_count,
+    require_row_order,
+)
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.positions import (
     Positions,
@@ -20,14 +32,37 @@ from fmp_actors.formats.tables.positions import (
     read_points,
     report_positions,
 )
-from fmp_actors.formats.tables.table import Table, read_table
-from fmp_actors.formats.text import first_bytes, quoted
+from fmp_actors.formats.tables.source import is_array, read_table
+from fmp_actors.formats.tables.table import Table
+from fmp_actors.formats.text import quoted
 from fmp_actors.model.amounts import require_amount
-from fmp_actors.model.names import Labels, count_of, name_nodes
-from fmp_actors.model.nodata import without_markers
+from fmp_actors.model.names import Labels, count_of, labels_at
+from fmp_actors.model.nodata import blank_markers, refuse_stray_markers, telling_values
 from fmp_actors.model.readings import Readings, readings_of
 
 
+class ReadingFacts(NamedTuple):
+    """About some rows, once they have been matched."""
+
+    matching: Matching
+    used: int = 0
+    empty: SomeRows = SomeRows()
+    bad_noise: SomeRows = SomeRows()  # with the noise in the place of a name
+    telling: Sequence[tuple[float, int, int]] = ()  # values, counts and origins that show a marker
+
+    @classmethod
+    def of(cls, names: pa.Array, origins: Numbers, rows: Readings, span: Span) -> ReadingFacts:
+        matching = Matching.of(names, origins, rows.nodes, span)
+        used = _are_used(rows)
+        bad = used & ~((rows.noise > 0) & (rows.noise < np.inf))
+        empty = SomeRows.among(names, origins, (rows.nodes >= 0) & ~used)
+        values = np.where(used, rows.values, np.nan)
+        telling = [(values[row], count, origins[row]) for row, count in telling_values(values)]
+        bad_noise = SomeRows.among(to_arrow(rows.noise), origins, bad)
+        return cls(matching, used.sum(), empty, bad_noise, telling)
+
+
+@releasing
 def read_readings(
     path: Path,
     labels: Labels,
@@ -41,11 +76,11 @@ def read_readings(
     may use any of the names that they have there, or their coordinates.
     """
     namings = (positions and positions.namings) or [Naming(NodeNames(labels))]
-    if first_bytes(path).startswith(NPY_MAGIC):
+    if is_array(path):
         if positions is not None:
             report_positions(positions, namings[0])
         options.note(f"{path} was matched by row order")
-        readings = readings_of(read_npy(path), _one_noise(options), labels, options.nodata)
+        readings = readings_of(read_npy(path), one_noise(options), labels, options.nodata)
         return readings._replace(noise_is_default=options.noise is None), labels
     roles = ColumnRoles(table := read_table(path, options, columns=options.node is not None))
     naming = column_choice.best_naming(roles, namings)
@@ -54,29 +89,31 @@ def read_readings(
     placed = None if positions is None else _by_position(roles, positions)
     key = column_choice.node_column(roles, naming, has_values=True, placed=placed is not None)
     if key is not None:
-        values = _values(roles)
-        nodes = _by_name(table, key, naming.names, values)
-        matched = roles.describe(Role.NODE)
-        if not headings.NODE.fullmatch(namings[0].heading):
-            labels = naming.names.labels
-    elif placed is not None:
-        roles.give(Role.COORDINATE, *column_choice.headed_axes(roles))
-        values = _values(roles)
-        nodes = placed
-        matched = f"the positions in {roles.describe(Role.COORDINATE)}"
-    else:
-        nodes = _by_row(roles, labels, ordered, positions is not None)
-        values = _values(roles)
-        matched = "row order"
-    readings = _gather(roles, nodes, values, labels, f", matched by {matched}")
-    if key is not None and nodes.min() < 0:
-        options.note(f"dropped {_name_rows(table, key, nodes < 0)}, which the graph lacks")
-    return readings, labels
+        names = names_in(table, key)
+        nodes = naming.names.find(names, options.shift or 0)
+        readings = _gather(roles, naming.names, nodes, names)
+        return readings, labels if headings.NODE.fullmatch(
+            namings[0].heading
+        ) else naming.names.labels
+    axes = column_choice.headed_axes(roles)
+    if placed is not None:
+        roles.give(Role.COORDINATE, *axes)
+        how = f"matched by the positions in {roles.describe(Role.COORDINATE)}"
+        return _gather(roles, NodeNames(labels), placed, how=how), labels
+    if positions is not None and axes and not options.by_row:
+        raise InputError(
+            f"In {table.path}, the columns {table.names(axes)} are not the nodes' positions, and "
+            f"no column names the nodes. If the rows are in their order, give "
+            f"{options.flag('by_row')}."
+        )
+    require_row_order(table, labels, ordered)
+    require_row_count(table, len(table), labels)
+    return _gather(roles, NodeNames(labels), np.arange(len(labels))), labels
 
 
 def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, Readings]:
     """From one table that has both the nodes' positions and their readings."""
-    if first_bytes(path).startswith(NPY_MAGIC):
+    if is_array(path):
         raise InputError(
             f"{path} is an array, so it has no column of readings. Give a table of them too or, "
             "if it is a raster, no neighbours and no radius."
@@ -91,43 +128,84 @@ def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, 
         )
     column_choice.coordinate_columns(roles, has_values=True)
     positions, nodes = own_positions(roles, has_values=True)
-    where = f", at {describe_positions(roles, positions)}"
-    return positions, _gather(roles, nodes, _values(roles), positions.labels, where)
+    how = f"at {describe_positions(roles, positions)}"
+    return positions, _gather(roles, NodeNames(positions.labels), nodes, how=how)
 
 
-def _one_noise(options: TableOptions) -> float:
+def reading_columns(roles: ColumnRoles) -> list[int]:
+    """That of the values, and that of their noise if there is one."""
+    column_choice.value_column(roles)
+    column_choice.noise_column(roles)
+    return roles.all(Role.VALUE) + roles.all(Role.NOISE)
+
+
+def readings_in(table: Table, columns: Sequence[int]) -> tuple[Floats, Floats]:
+    """Each row's value, with NaN for a marker that was named, and its noise."""
+    values = blank_markers(numbers_in(table, columns[0]), table.options.nodata)
+    if np.isinf(values).any():
+        raise table.fault(int(np.argmax(np.isinf(values))), "the reading is infinite.")
+    if columns[1:]:
+        return values, numbers_in(table, columns[1])
+    return values, np.full(len(values), one_noise(table.options))
+
+
+def judge_readings(
+    roles: ColumnRoles, known: NodeNames, facts: Sequence[ReadingFacts], how: str = ""
+) -> None:
+    """Refuse them, or tell the summary what was read, and `how` if not as `roles` say."""
+    table = roles.table
+    options = table.options
+    matchings, used, *some, tellings = zip(*facts, strict=True)
+    empty, bad = map(SomeRows.joined, some)
+    telling = sorted(itertools.chain(*tellings), key=lambda each: each[2])
+    values, counts = (np.array([each[field] for each in telling]) for field in (0, 1))
+    name = f"In {table.path}, {roles.describe(Role.VALUE)}"
+    refuse_stray_markers(
+        values, options.nodata, name, lambda at: table.where(telling[at][2]), counts
+    )
+    if (key := roles.one(Role.NODE)) is not None and not how:
+        _judge_names(table, key, known, Matching.joined(matchings), empty)
+    if bad.rows:
+        raise table.fault_at(
+            bad.origin,
+            f"the noise must be above 0 and finite, not {bad.names[0].replace('nan', 'missing')}. "
+            f"If {roles.describe(Role.NOISE)} is not the noise, give {options.flag('noise')}.",
+        )
+    noise = "".join(f", with the noise in {table.name(column)}" for column in roles.all(Role.NOISE))
+    read = f"{count_of(sum(used), 'reading')} from {roles.describe(Role.VALUE)}"
+    roles.report(f"{read}, {how or roles.describe_matching()}{noise}")
+    if empty.rows:
+        options.note(f"the readings are empty for {empty}, in {count_of(empty.rows, 'row')}")
+    if (unknown := Matching.joined(matchings).unknown).rows:
+        options.note(
+            f"dropped {unknown}, which the graph lacks, in {count_of(unknown.rows, 'row')}"
+        )
+
+
+def used_readings(rows: Readings) -> Readings:
+    used = _are_used(rows)
+    return rows._replace(nodes=rows.nodes[used], values=rows.values[used], noise=rows.noise[used])
+
+
+def one_noise(options: TableOptions) -> float:
     return 1.0 if options.noise is None else require_amount("noise", options.noise)
 
 
-def _values(roles: ColumnRoles) -> Floats:
-    table = roles.table
-    column = column_choice.value_column(roles)
-    name = f"In {table.path}, the column {table.name(column)}"
-    values = without_markers(table.numbers(column), table.options.nodata, name, table.where)
-    refuse_infinite(table, values)
-    return values
-
-
-def refuse_infinite(table: Table, readings: Floats) -> None:
-    if np.isinf(readings).any():
-        raise table.fault(int(np.argmax(np.isinf(readings))), "the reading is infinite.")
+def _are_used(rows: Readings) -> Flags:
+    return (rows.nodes >= 0) & ~np.isnan(rows.values)
 
 
 def _gather(
-    roles: ColumnRoles, nodes: Numbers, values: Floats, labels: Labels, how: str
+    roles: ColumnRoles, known: NodeNames, nodes: Numbers, names: pa.Array = None, how: str = ""
 ) -> Readings:
-    """The rows that have a node and a value, with their noise. `how` is for the summary."""
+    """For a whole table, with each row's node or -1, and the names if it has any."""
     table = roles.table
-    used = (nodes >= 0) & ~np.isnan(values)
-    read = f"{count_of(used.sum(), 'reading')} from {roles.describe(Role.VALUE)}{how}"
-    noise = noise_of_rows(table, column := column_choice.noise_column(roles), used)
-    if column is not None:
-        read += f", with the noise in {table.name(column)}"
-    roles.report(read)
-    if len(empty := np.unique(nodes[(nodes >= 0) & ~used])):
-        table.options.note(f"the readings are empty for {name_nodes(labels, empty)}")
-    is_default = column is None and table.options.noise is None
-    return Readings(nodes[used], values[used], noise[used], is_default)
+    columns = reading_columns(roles)
+    is_default = len(columns) == 1 and table.options.noise is None
+    rows = Readings(nodes, *readings_in(table, columns), is_default)
+    names = to_arrow(map(str, labels_at(known.labels, nodes))) if names is None else names
+    judge_readings(roles, known, [ReadingFacts.of(names, table.origins, rows, known.span)], how)
+    return used_readings(rows)
 
 
 def _by_position(roles: ColumnRoles, positions: Positions) -> Numbers | None:
@@ -148,87 +226,31 @@ def _by_position(roles: ColumnRoles, positions: Positions) -> Numbers | None:
     return nodes if len(node_at) == len(places) and nodes.min() >= 0 else None
 
 
-def _by_row(roles: ColumnRoles, labels: Labels, ordered: bool, from_positions: bool) -> Numbers:
-    table = roles.table
+def _judge_names(
+    table: Table, key: int, known: NodeNames, found: Matching, empty: SomeRows
+) -> None:
     options = table.options
-    if not ordered and not options.by_row:
-        raise InputError(
-            f"No column of {table.path} names the graph's nodes, such as {labels[0]}, and a list "
-            "of edges has no order to match its rows by. Add a column of names."
-        )
-    if from_positions and not options.by_row and (axes := column_choice.headed_axes(roles)):
-        raise InputError(
-            f"In {table.path}, the columns {table.names(axes)} are not the nodes' positions, and "
-            f"no column names the nodes. If the rows are in their order, give "
-            f"{options.flag('by_row')}."
-        )
-    refuse_summaries(table)
-    if options.shift is not None or len(table.rows) != len(labels):
-        raise InputError(
-            f"{table.path} has {count_of(len(table.rows), 'row')} and no column of the graph's "
-            f"{len(labels):,} nodes, which go from {labels[0]} to {labels[-1]}. Name one with "
-            f"{options.flag('node')}, or give a row for each node, with NA for no reading."
-        )
-    return np.arange(len(labels))
-
-
-def _by_name(table: Table, key: int, names: NodeNames, values: Floats) -> Numbers:
-    options = table.options
-    cells = require_names(table, key)
-    labels = names.labels
-    column = table.name(key)
     heading = table.header[key] if table.header else ""
     is_heading = heading.isdecimal() or headings.NAME.fullmatch(table.heading(key))
-    if heading and not is_heading and names.find([heading])[0] >= 0:
+    if heading and not is_heading and known.find([heading])[0] >= 0:
         raise InputError(f"{table.path} starts with node {heading}, but with no number for it.")
-    nodes = names.find(cells, options.shift or 0)
-    if nodes.min() >= 0:
-        return nodes
-    refuse_another_count(table, key, names.shift_that_fits(cells))
-    if nodes.max() < 0:
-        raise InputError(
-            f"In {table.path}, the column {column} has names such as {quoted(cells[0])}, and the "
-            f"graph has none of them: its nodes go from {labels[0]} to {labels[-1]}. Choose "
-            f"another with {options.flag('node')}, or give {options.flag('by_row')} if the rows "
-            "are in the graph's order."
-        )
-    if not options.drop_unknown:
-        empty = np.isnan(values)
-        also = (
-            f" The readings are empty for {_name_rows(table, key, empty)}." if empty.any() else ""
-        )
-        raise table.fault(
-            int(np.argmin(nodes)),
-            f"the graph has no {_name_rows(table, key, nodes < 0)}.{also} "
-            f"{options.flag('drop_unknown')} leaves those rows out.",
-        )
-    return nodes
-
-
-def refuse_another_count(table: Table, key: int, shift: int) -> None:
-    """If that shift would fit the names in this column to the nodes, and none was given."""
-    flag = table.options.flag("shift")
-    if shift and table.options.shift is None:
+    if not (unknown := found.unknown).rows:
+        return
+    if options.shift is None and (shift := found.shift_that_fits(known.span)):
+        flag = options.flag("shift")
         raise InputError(
             f"{table.path} numbers its nodes from {int(shift < 0)} in the column "
             f"{table.name(key)}, but the graph numbers them from {int(shift > 0)}. If they are the "
             f"same nodes, give {flag} {shift}. If not, give {flag} 0."
         )
-
-
-def noise_of_rows(table: Table, column: int | None, used: Flags) -> Floats:
-    if column is None:
-        return np.full(len(used), _one_noise(table.options))
-    noise = table.numbers(column)
-    if len(bad := np.flatnonzero(used & ~((noise > 0) & (noise < np.inf)))):
-        raise table.fault(
-            bad[0],
-            f"the noise must be above 0 and finite, not {quoted(table.rows[bad[0]][column])}. If "
-            f"{table.name(column)} is not the noise, give {table.options.flag('noise')}.",
+    if unknown.rows == found.rows:
+        raise InputError(
+            f"In {table.path}, the column {table.name(key)} has names such as "
+            f"{quoted(unknown.names[0])}, and the graph has none of them: its nodes go from "
+            f"{known.labels[0]} to {known.labels[-1]}. Choose another with {options.flag('node')}, "
+            f"or give {options.flag('by_row')} if the rows are in the graph's order."
         )
-    return noise
-
-
-def _name_rows(table: Table, key: int, chosen: Flags) -> str:
-    names = list(dict.fromkeys(table.rows[row][key] for row in np.flatnonzero(chosen).tolist()))
-    return name_nodes(names, range(len(names)))
+    if not options.drop_unknown:
+        also = f" The readings are empty for {empty}." if empty.rows else ""
+        advice = f"{options.flag('drop_unknown')} leaves out {count_of(unknown.rows, 'such row')}."
+        raise table.fault_at(unknown.origin, f"the graph has no {unknown}.{also} {advice}")

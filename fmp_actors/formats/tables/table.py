@@ -1,60 +1,69 @@
-"""Tables as people save them: as text, in a workbook or as Parquet, perhaps with a title."""
+"""Some rows of a table, or all of them, by column."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 
 import numpy as np
 
-from fmp_actors.arrays import Floats
+from fmp_actors.arrays import Flags, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.foreign import refuse_foreign
-from fmp_actors.formats.rasters.esri_ascii import is_esri_ascii
-from fmp_actors.formats.rasters.geotiff import is_tiff
-from fmp_actors.formats.tables.cells.numerals import (
-    MARKS,
-    StoredNumber,
-    cell_number,
-    is_ambiguous,
-    proven_mark,
-    read_number,
-)
+from fmp_actors.formats.tables.arrow import pa, pc, rows_of
+from fmp_actors.formats.tables.cells.numerals import SAMPLE, is_numeric
+from fmp_actors.formats.tables.cells.texts import are_missing, as_texts, concatenated
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.readers.delimited import (
-    SAMPLE,
-    Line,
-    SplitLines,
-    plain_numbers,
-    read_cells,
-)
-from fmp_actors.formats.tables.readers.headers import count_footnotes, find_header, is_numeric
-from fmp_actors.formats.tables.readers.parquet import is_parquet, read_parquet
-from fmp_actors.formats.tables.readers.workbooks import is_workbook, read_sheet
-from fmp_actors.formats.text import File, quoted
+from fmp_actors.formats.text import quoted
 
-_HUNDREDS = re.compile(r"[+−-]?[1-9]\d\d?\d?")
+#: A row's origin is its line, with the number of its part in the bits above these.
+LINE_BITS = 40
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, with what is needed to read them as numbers and to point at one."""
-
-    path: File
+    path: str  # of the whole table, as the user gave it
     header: list[str]  # empty if there is none
-    rows: Sequence[list[str]]  # all equally wide
-    lines: Sequence[int]
+    width: int
+    cells: dict[int, pa.Array]  # of the columns that were read, in the file's own types
+    origins: Numbers
+    places: Mapping[int, tuple[str, str]]  # each part's file, and what its lines are called
     options: TableOptions
     delimiter: str | None = None
-    place: str = "line"  # what `lines` counts
+    is_typed: bool = False  # digits that it holds as text were meant as text
+    decimal_marks: frozenset[str] = frozenset()  # that other rows of the table prove
+    from_folders: frozenset[int] = frozenset()  # columns that names such as `day=1` give
+    lacking: Mapping[int, str] = field(default_factory=dict)  # for a column, a part without it
+
+    def __len__(self) -> int:
+        return len(self.origins)
 
     @property
-    def width(self) -> int:
-        return len(self.rows[0])
+    def in_parts(self) -> bool:
+        return [file for file, _ in self.places.values()] != [self.path]
+
+    def texts(self, index: int) -> pa.Array:
+        return as_texts(self.cells[index])
 
     def column(self, index: int) -> list[str]:
-        return list(self._columns[index])
+        return self.texts(index).to_pylist()
+
+    def cell(self, row: int, index: int) -> str:
+        return as_texts(self.cells[index][row : row + 1])[0].as_py()
+
+    def row(self, row: int) -> list[str]:
+        return [self.cell(row, index) for index in range(self.width)]
+
+    def are_filled(self, index: int) -> Flags:
+        return ~are_missing(self.cells[index])
+
+    def is_numeric(self, index: int) -> bool:
+        """Mostly so, going by the last cells, which are no title."""
+        last = rows_of(self.cells[index], self.are_filled(index))[-SAMPLE:]
+        return is_numeric(as_texts(last).to_pylist())
+
+    def count_distinct(self, index: int) -> int:
+        return len(pc.unique(self.texts(index)))
 
     def heading(self, index: int) -> str:
         return folded_heading(self.header[index]) if self.header else ""
@@ -80,189 +89,31 @@ class Table:
             )
         return found[0]
 
-    def is_numeric(self, index: int) -> bool:
-        """Mostly so; `numbers` then names any cell that is not."""
-        return is_numeric(row[index] for row in reversed(self.rows))
-
-    def numbers(self, index: int) -> Floats:
-        """NaN where a cell is empty, or says that it is."""
-        cells = self.column(index)
-        mark = self._decimal_mark(cells)
-        values = [read_number(cell, mark) for cell in cells]
-        if None in values:
-            row = values.index(None)
-            raise self.fault(row, self._why_no_number(row, index, mark))
-        grouping = MARKS.replace(mark, "")
-        grouped = (row for row, cell in enumerate(cells) if grouping in cell and is_ambiguous(cell))
-        if (first := next(grouped, None)) is not None:
-            self.options.note(
-                f"{self.path.name}: '{grouping}' parts thousands in the column {self.name(index)}, "
-                f"so {cells[first]} is {values[first]:.0f}"
-            )
-        return np.array(values)
-
-    def mark_in(self, index: int) -> str | None:
-        """The decimal mark with which `numbers` reads that column, unless no cell has a mark."""
-        cells = self.column(index)
-        return self._decimal_mark(cells) if _marked_rows(cells) else None
-
-    def finite_numbers(self, index: int) -> Floats:
-        values = self.numbers(index)
-        if not np.isfinite(values).all():
-            row = int(np.argmin(np.isfinite(values)))
-            raise self.fault(
-                row,
-                f"the value {quoted(self.rows[row][index])} is missing or not finite, in the "
-                f"column {self.name(index)}.",
-            )
-        return values
-
-    def where(self, row: int) -> str:
-        return f"{self.place} {self.lines[row]}"
+    def where(self, origin: int, with_file: bool = False) -> str:
+        part, line = divmod(int(origin), 2**LINE_BITS)
+        file, lines = self.places[part]
+        return f"{file}, {lines} {line}" if with_file or self.in_parts else f"{lines} {line}"
 
     def fault(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, {self.where(row)}: {problem}")
+        return self.fault_at(self.origins[row], problem)
 
-    def _decimal_mark(self, cells: list[str]) -> str:
-        """A mark is taken to part thousands only if the column itself proves that it does."""
-        marked = _marked_rows(cells)
-        # One mark is given for all the tables of a run, so it yields where no number is in doubt.
-        if self.options.decimal_mark and any(is_ambiguous(cells[row]) for row in marked):
-            return self.options.decimal_mark
-        if proven := next(filter(None, (proven_mark(cells[row]) for row in marked)), None):
-            doubtful = self._contradictions(cells, marked, proven)
-        else:
-            doubtful = [row for row in marked if is_ambiguous(cells[row])]
-            used = {mark for mark in MARKS for row in doubtful if mark in cells[row]}
-            proven = min(used, default=".")
-            if len(used) == 1 and self._parts_decimals(proven, cells):
-                return proven
-        if doubtful:
-            advice = self.options.advice(
-                "decimal",
-                "Give the decimal mark, '.' or ',', in {}.",
-                "Save the numbers with decimal points, and without grouping.",
-            )
-            cell = quoted(cells[doubtful[0]])
-            raise self.fault(
-                doubtful[0], f"the mark in {cell} could part decimals or thousands. {advice}"
-            )
-        return proven
+    def fault_at(self, origin: int, problem: str) -> InputError:
+        return InputError(f"{self.where(origin, with_file=True)}: {problem}")
 
-    @staticmethod
-    def _contradictions(cells: list[str], marked: list[int], mark: str) -> list[int]:
-        """The rows like 1,234 beside 2.5. Someone may have typed those with the other mark."""
-        other = MARKS.replace(mark, "")
-        grouped = [row for row in marked if other in cells[row]]
-        if any(proven_mark(cells[row]) == mark for row in grouped):
-            return []
-        return [row for row in grouped if is_ambiguous(cells[row])]
+    def note(self, line: str) -> None:
+        self.options.note(f"{PurePath(self.path).name}: {line}")
 
-    def _parts_decimals(self, mark: str, cells: list[str]) -> bool:
-        """For a column whose every mark has three digits after it, by the rest of the table."""
-        if self._proven_marks:
-            return self._proven_marks == {mark}
-        # Whoever writes 2.500 for two and a half writes 980.000, not 980.
-        padded = any(cell.endswith("0") and is_ambiguous(cell) for cell in cells)
-        if padded and any(map(_HUNDREDS.fullmatch, cells)):
-            return False
-        return mark == ("," if self.delimiter == ";" else ".")
+    def take(self, rows: Numbers) -> Table:
+        cells = {index: rows_of(column, rows) for index, column in self.cells.items()}
+        return replace(self, cells=cells, origins=self.origins[rows])
 
-    @cached_property
-    def _columns(self) -> list[list[str]]:
-        return [[row[index] for row in self.rows] for index in range(self.width)]
-
-    @cached_property
-    def _proven_marks(self) -> set[str]:
-        cells = (cell for row in self.rows[-SAMPLE:] for cell in row)
-        return set(filter(None, map(proven_mark, cells)))
-
-    def _why_no_number(self, row: int, index: int, mark: str) -> str:
-        cell = self.rows[row][index]
-        problem = f"{quoted(cell)} is not a number"
-        if cell_number(cell) is not None:
-            return f"{problem} with the decimal mark '{mark}' of its column. Use just one mark."
-        problem += f", in the column {self.name(index)}."
-        if cell.startswith("="):
-            return f"{problem} To give a formula its result, open the workbook and save it."
-        if row == 0 and self.header and not any(map(str.isdigit, "".join(self.rows[0]))):
-            return f"{problem} Write a plain number there, or delete the row if it gives units."
-        return f"{problem} Write it as a plain number, or leave the cell empty if there is none."
+    def with_rows_of(self, batches: Sequence[Table]) -> Table:
+        """It takes their cells from them, so that only one column is ever held twice."""
+        columns = list(batches[0].cells)
+        cells = {c: concatenated([batch.cells.pop(c) for batch in batches]) for c in columns}
+        return replace(self, cells=cells, origins=np.concatenate([b.origins for b in batches]))
 
 
 def folded_heading(heading: str) -> str:
     """In the form in which headings are compared."""
     return " ".join(heading.casefold().split())
-
-
-def _marked_rows(cells: list[str]) -> list[int]:
-    return [
-        row
-        for row, cell in enumerate(cells)
-        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
-    ]
-
-
-def is_binary_table(path: Path) -> bool:
-    return is_workbook(path) or is_parquet(path)
-
-
-def read_plain(path: Path, kind: type, options: TableOptions) -> np.ndarray | None:
-    """A shortcut past `read_table`, if the file is long and has nothing but numbers."""
-    return None if is_binary_table(path) else plain_numbers(path, kind, options)
-
-
-def read_table(path: Path, options: TableOptions, columns: bool = False) -> Table:
-    """The table in a text file, a workbook or a Parquet file, with at least one row.
-
-    `columns` tells that there must be several. Raises InputError for any other file.
-    """
-    if is_workbook(path):
-        cells, sheet = read_sheet(path, options)
-        return table_of(path, cells, options, f"sheet {quoted(sheet)}, row")
-    if is_parquet(path):
-        header, rows = read_parquet(path)
-        if not rows:
-            raise InputError(f"{path} has no rows of data.")
-        return Table(path, header, rows, list(range(1, len(rows) + 1)), options, place="row")
-    if is_tiff(path) or is_esri_ascii(path):
-        raise InputError(f"{path} is a raster, not a table. Give it to `fmp smooth` by itself.")
-    refuse_foreign(path)
-    return table_of(path, read_cells(path, options, columns), options, "line")
-
-
-def table_of(path: File, cells: SplitLines, options: TableOptions, place: str) -> Table:
-    cells = without_footnotes(path, cells, options, place)
-    width = _width([row.cells for row in cells.rows[-SAMPLE:]], cells.rows)
-    header, start = find_header(cells, width, {name.casefold() for name in options.named_columns})
-    if start >= len(cells.rows):
-        raise InputError(f"{path} has no rows of data.")
-    table = Table(path, header[:width], [], [], options, cells.delimiter, place)
-    return with_rows(table, cells.rows[start:], width)
-
-
-def without_footnotes(
-    path: File, cells: SplitLines, options: TableOptions, place: str
-) -> SplitLines:
-    if footnotes := count_footnotes(cells.rows):
-        options.note(f"{path.name} has only notes from {place} {cells.rows[-footnotes].line} on")
-        cells = cells._replace(rows=cells.rows[:-footnotes])
-    return cells
-
-
-def with_rows(table: Table, body: list[Line], width: int) -> Table:
-    """That table with these rows, which must all be so wide."""
-    table = replace(table, rows=[row[:width] for _, row in body], lines=[line for line, _ in body])
-    for index, (_, row) in enumerate(body):
-        if len(row) < width or any(row[width:]):
-            raise table.fault(index, f"there are {len(row)} cells, and {width} on other lines.")
-    return table
-
-
-def _width(sample: list[list[str]], rows: list[Line]) -> int:
-    """The usual number of cells, less columns at the end that are empty throughout."""
-    widths = [len(cells) for cells in reversed(sample)]
-    width = max(widths, key=widths.count, default=1)
-    while width > 1 and not any(any(cells[width - 1 : width]) for _, cells in rows):
-        width -= 1
-    return width

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
+from fmp_actors.formats.tables.arrow import matching, pc, rows_of
 from fmp_actors.formats.tables.column_choice import kinds
 from fmp_actors.formats.tables.column_choice.evidence import (
     could_be_values,
     dirty_cell,
     doubt_error,
+    is_time,
     names_rows,
 )
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
@@ -28,6 +30,7 @@ def end_columns(roles: ColumnRoles, third: Sequence[re.Pattern[str]], first_two:
             raise InputError(f"{table.options.flag('ends')} takes two columns, such as A,B.")
         return roles.all(Role.END)
     free = [c for c in roles.free if not kinds.is_row_numbers(table, c)]
+    free = [c for c in free if c not in table.from_folders or not is_time(table, c)]
     if len(free) < 2:
         raise table.fault(0, "expected the two nodes of an edge.")
     if len(others := [c for c in free if c not in roles.headed(*third)]) >= 2:
@@ -38,7 +41,9 @@ def end_columns(roles: ColumnRoles, third: Sequence[re.Pattern[str]], first_two:
         found = pairs[:1]
     if len(found) > 1:
         found = [pair for pair in found if _share_names(table, *pair)] or found
-    if len(found) > 1 and found[0] == pairs[0] and (first_two or _has_no_rival(table, free)):
+    in_files = [c for c in free if c not in table.from_folders]
+    in_doubt = len(found) > 1 and found[0] == pairs[0] and set().union(*found) <= set(in_files)
+    if in_doubt and (first_two or _has_no_rival(table, in_files)):
         found = found[:1]
     if len(found) > 1:
         columns = table.names(sorted(set(itertools.chain(*found))))
@@ -61,7 +66,7 @@ def weight_column(roles: ColumnRoles, wanted: bool) -> int | None:
         return roles.one(Role.WEIGHT)
     found = roles.headed(*headings.WEIGHT)
     if not table.header and roles.free == [2]:
-        found = [] if set(table.column(2)) == {"{}"} else [2]  # as networkx writes no attributes
+        found = [] if matching(table.texts(2), r"\{\}").all() else [2]  # networkx writes so
     elif not found:
         found = could_be_values(roles) if table.header else roles.free
         if found and not (wanted and len(found) == 1):
@@ -88,7 +93,8 @@ def _are_headed_ends(table: Table, one: int, other: int) -> bool:
 
 
 def _share_names(table: Table, one: int, other: int) -> bool:
-    return bool(set(table.column(one)) & set(table.column(other)) - {""})
+    names = rows_of(table.texts(one), table.are_filled(one))
+    return bool(pc.any(pc.is_in(names, table.texts(other))).as_py())
 
 
 def _has_no_rival(table: Table, columns: Sequence[int]) -> bool:

@@ -18,6 +18,7 @@ def could_be_values(roles: ColumnRoles) -> list[int]:
     table = roles.table
     degrees = [roles.headed(pattern) for pattern in headings.GLOBE]
     spoken_for = roles.headed(headings.NOISE[-1]) + roles.headed(headings.NAME)
+    spoken_for += table.from_folders
     spoken_for += itertools.chain(*degrees) if all(degrees) else ()
     return [
         c
@@ -53,8 +54,9 @@ def dirty_cell(table: Table, columns: Sequence[int]) -> str:
     for column in columns:
         row = kinds.first_non_number(table, column)
         if row is not None and kinds.holds_numbers(table, column):
-            cell = quoted(table.rows[row][column])
-            return f" In {table.name(column)}, {cell} is not a number ({table.where(row)})."
+            cell = quoted(table.cell(row, column))
+            where = table.where(table.origins[row])
+            return f" In {table.name(column)}, {cell} is not a number ({where})."
     return ""
 
 

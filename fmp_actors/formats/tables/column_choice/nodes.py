@@ -37,7 +37,7 @@ def node_column(
     found = _by_heading(roles, naming, known) or _by_names(table, naming, known)
     if not found and not placed:
         found = _by_numbers(roles, naming, list(known))
-    if len(found) > 1 and len({naming.names.find(table.column(c)).tobytes() for c in found}) > 1:
+    if len(found) > 1 and len({naming.names.find(table.texts(c)).tobytes() for c in found}) > 1:
         raise doubt_error(table, "the nodes could be named by", found, "node")
     roles.give(Role.NODE, *found[:1])
     return roles.one(Role.NODE)
@@ -101,7 +101,7 @@ def _known_cells(roles: ColumnRoles, naming: Naming, has_values: bool) -> dict[i
 def _by_heading(roles: ColumnRoles, naming: Naming, known: dict[int, int]) -> list[int]:
     table = roles.table
     alike = [c for c in known if naming.heading and table.heading(c) == naming.heading]
-    headed = roles.headed(headings.NODE)
+    headed = [c for c in roles.headed(headings.NODE) if c in known or c not in table.from_folders]
     found = alike or [c for c in headed if c in known]
     # `district` outdoes an `id` that names no nodes, and rivals a `region` that names fewer.
     most = max((known[c] for c in found), default=0)
@@ -124,12 +124,17 @@ def _by_numbers(roles: ColumnRoles, naming: Naming, found: list[int]) -> list[in
     table = roles.table
     first = [0] if not table.header and table.width > 1 and 0 in roles.free else []
     named = [c for c in found if _is_name_heading(table, c)]
-    found = named or [c for c in found if c == 0 or not kinds.repeats(table, c)]
+    found = named or [
+        c
+        for c in found
+        if not is_time(table, c) or c not in table.from_folders
+        if c == 0 or not kinds.repeats(table, c)
+    ]
     found = first if first and (0 in found or not found) else found
     words = [
         c
         for c in roles.free
-        if c not in found and not kinds.is_empty(table, c)
+        if c not in (*found, *table.from_folders) and not kinds.is_empty(table, c)
         if kinds.holds_names(table, c) or (not found and _has_heading_of_names(table, c))
     ]
     if words and not named:
@@ -137,8 +142,8 @@ def _by_numbers(roles: ColumnRoles, naming: Naming, found: list[int]) -> list[in
     if not named and set(found) & set(headed_axes(roles)):
         raise _nodes_or_order(table, naming, found)
     # With a row for each node, numbers that repeat may be counts.
-    one_each = bool(table.header) and len(table.rows) == len(naming.names.labels)
-    if one_each and len(found) == 1 and len(set(table.column(found[0]))) < len(table.rows):
+    one_each = bool(table.header) and len(table) == len(naming.names.labels)
+    if one_each and len(found) == 1 and table.count_distinct(found[0]) < len(table):
         raise _nodes_or_order(table, naming, found)
     return found
 
@@ -149,7 +154,7 @@ def _is_name_heading(table: Table, column: int) -> bool:
 
 def _has_heading_of_names(table: Table, column: int) -> bool:
     """With different cells in most rows: one `country` throughout names no nodes."""
-    return _is_name_heading(table, column) and 2 * len(set(table.column(column))) > len(table.rows)
+    return _is_name_heading(table, column) and 2 * table.count_distinct(column) > len(table)
 
 
 def _starts_with_names(table: Table, distinct: Sequence[int]) -> bool:
@@ -165,7 +170,7 @@ def _starts_with_names(table: Table, distinct: Sequence[int]) -> bool:
 def _nodes_or_order(table: Table, naming: Naming, columns: Sequence[int]) -> InputError:
     options = table.options
     labels = naming.names.labels
-    examples = " or ".join(f"{table.name(c)} (with {quoted(table.rows[0][c])})" for c in columns)
+    examples = " or ".join(f"{table.name(c)} (with {quoted(table.cell(0, c))})" for c in columns)
     advice = "Head the right one 'node', or keep only the columns that are needed"
     if "node" in options.flags:
         advice = f"Give {options.flag('node')} or {options.flag('by_row')}"

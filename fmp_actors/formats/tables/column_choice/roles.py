@@ -34,8 +34,13 @@ class ColumnRoles:
             self.give(role, *(table.find(str(name)) for name in names if name is not None))
 
     def give(self, role: Role, *columns: int) -> None:
-        """Raises InputError if one of them has a role already."""
+        """Raises InputError if one of them has a role already, or if a part lacks it."""
         for column in columns:
+            if part := self.table.lacking.get(column):
+                raise InputError(
+                    f"{part} needs one column headed {self.table.name(column)}, as other parts of "
+                    f"{self.table.path} have. Export them all with the same columns."
+                )
             if held := self._role_of.get(column):
                 roles = f"two {role}" if held == role else f"both {held} and {role}"
                 raise InputError(
@@ -66,10 +71,13 @@ class ColumnRoles:
         """A line of the summary, which goes on to name the columns that have no role."""
         table = self.table
         unused = f"; unused: {_columns(table, self.free)}" if self.free else ""
-        table.options.note(f"{table.path.name}: {what_was_read}{unused}")
+        table.note(what_was_read + unused)
 
     def describe(self, role: Role) -> str:
         return _columns(self.table, self.all(role))
+
+    def describe_matching(self) -> str:
+        return f"matched by {self.describe(Role.NODE) if self.all(Role.NODE) else 'row order'}"
 
 
 def _columns(table: Table, columns: Sequence[int]) -> str:

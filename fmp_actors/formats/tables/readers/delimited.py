@@ -2,22 +2,25 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from fmp_actors.formats.tables.cells.numerals import SAMPLE, is_missing
+from fmp_actors.formats.tables.cells.texts import Verbatim
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.text import File, at_line, open_text, quoted
+from fmp_actors.formats.text import File, at_line, quoted
 
-#: Lines, from the end, where there is no title. A judgement.
-SAMPLE = 200
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|```)")  # but not a spreadsheet's error
-_DECLARED = re.compile(r'"?sep=([,;|\t])"?\s*', re.IGNORECASE)  # a first line that Excel obeys
+#: What starts a name that was encoded as in a URL, and not a comment.
+ESCAPE = r"%([C-F][0-9A-F]%|[2-7][A-F]|[2-7]\d+[A-Za-z%_])"
+_COMMENT = re.compile(rf"\s*(?!{ESCAPE}|#N/A|#[A-Z/0]+[!?])(#|%|```)")  # nor a spreadsheet's error
+_REMARK = re.compile(r"(?<=\d) +# .*")  # after numbers, as numpy.loadtxt allows
+_NUMBERS = re.compile(r"[-+.\deE \t]+ # .*\n?")
 _LEFT_OPEN = re.compile(r'(("([^"]|"")*"|[^",;\t|]*)[,;\t|] *)*+"([^"]|"")*+')
 #: Lines. A judgement: past that, the quote that opened the cell was more likely a slip.
 LONGEST_CELL = 20
 _DECIMAL_COMMA = re.compile(r"[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
+#: A delimiter that parts no cells.
+NONE = "\x1f"
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -26,64 +29,25 @@ class Line(NamedTuple):
     cells: list[str]
 
 
-class SplitLines(NamedTuple):
-    rows: list[Line]  # without blank lines and comments
-    comment: list[str]  # the last one before the rows, which may name the columns
-    delimiter: str | None  # None for a single column
-    quoted: bool
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
-def read_cells(path: File, options: TableOptions, columns: bool = False) -> SplitLines:
-    """`columns` tells that there must be several, so that a comma on every line parts them."""
-    with open_text(path) as file:
-        return cells_in(path, file, options, columns)
+def is_blank(line: str) -> bool:
+    return not line.strip().strip(',;" \t\x1a')
 
 
-def cells_in(
-    path: File,
-    lines: Iterable[str],
-    options: TableOptions,
-    columns: bool = False,
-    declared: str | None = None,
-    first: int = 1,
-) -> SplitLines:
-    """For the file's lines from the one numbered `first`. A delimiter may be `declared`."""
-    numbered: list[tuple[int, str]] = []
-    comment = ""
-    for number, line in _records(path, lines, first):
-        if number == 1 and (match := _DECLARED.fullmatch(line)):
-            declared = match[1]
-        elif _COMMENT.match(line):
-            comment = comment if numbered else line.strip().lstrip("#% ").replace('"', "")
-        elif line.strip().strip(',;" \t\x1a'):
-            numbered.append((number, line.rstrip("\n\x1a")))
-    delimiter = declared or _delimiter(numbered)
-    in_doubt = delimiter == "," and not (columns or declared) and options.decimal_mark != "."
-    if in_doubt and _has_decimal_commas(path, numbered, options):
-        delimiter = None
-    rows = [Line(number, _split(path, number, line, delimiter)) for number, line in numbered]
-    has_quotes = bool(numbered) and '"' in numbered[-1][1]
-    return SplitLines(rows, _split(path, 1, comment, delimiter), delimiter, has_quotes)
+def find_delimiter(
+    path: File, lines: list[tuple[int, str]], options: TableOptions, columns: bool
+) -> str | None:
+    """None for a single column. If there must be several `columns`, a comma parts them."""
+    delimiter = _delimiter(lines)
+    in_doubt = delimiter == "," and not columns and options.decimal_mark != "."
+    return None if in_doubt and _has_decimal_commas(path, lines, options) else delimiter
 
 
-def plain_numbers(path: File, kind: type, options: TableOptions) -> np.ndarray | None:
-    """A shortcut for a large file of nothing but finite numbers, spaces and comments."""
-    if options.decimal_mark == "," or options.sheet is not None or options.named_columns:
-        return None
-    try:
-        with open_text(path) as file:
-            if not any(line.partition("#")[0].strip() for line in file):
-                return None  # numpy would warn
-            file.seek(0)
-            numbers: np.ndarray = np.loadtxt(file, kind, ndmin=2)
-    except (ValueError, OverflowError):
-        return None
-    return numbers if len(numbers) > SAMPLE and np.isfinite(numbers).all() else None
-
-
-def _records(path: File, lines: Iterable[str], first: int) -> Iterator[tuple[int, str]]:
-    """Each line with its number. One whose quoted cell has a line break goes on in the next."""
-    numbered = enumerate(lines, first)
+def records(path: File, numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A line whose quoted cell has a line break goes on in the next."""
     for number, line in numbered:
         taken = 1
         while line.count('"') % 2 and _LEFT_OPEN.fullmatch(line) and not _COMMENT.match(line):
@@ -91,14 +55,16 @@ def _records(path: File, lines: Iterable[str], first: int) -> Iterator[tuple[int
                 raise at_line(path, number, "a quotation mark opens a cell, and none closes it.")
             line = line.rstrip("\n") + " " + more[1]
             taken += 1
-        yield number, line
+        if "#" in line and _NUMBERS.fullmatch(line):
+            line = _REMARK.sub("", line)
+        yield number, line.rstrip("\n\x1a")
 
 
 def _delimiter(numbered: list[tuple[int, str]]) -> str | None:
     every = [_QUOTED.sub("q", line).strip() for _, line in numbered[-SAMPLE:]]
     lines = [_QUOTED.sub("0", line).strip(" ") for _, line in numbered[-SAMPLE:]]
     lines = [line for line in lines if re.search(r"\d", line)] or lines
-    found = [d for d in "\t;,| " if 2 * sum(d in line for line in lines) > len(lines)]
+    found = [d for d in "\x01\t;,| " if 2 * sum(d in line for line in lines) > len(lines)]
     if not found:  # columns may be lined up with tabs here, and with spaces there
         return " " if 2 * sum(len(line.split()) > 1 for line in lines) > len(lines) else None
     if found[0] == "\t" and all(len(line.split()) == len(every[-1].split()) for line in every):
@@ -141,15 +107,14 @@ def _has_decimal_commas(path: File, numbered: list[tuple[int, str]], options: Ta
     )
 
 
-def _split(path: File, number: int, line: str, delimiter: str | None) -> list[str]:
+def split(path: File, number: int, line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
-        if delimiter == " ":
-            return line.split()
-        cells = [line] if delimiter is None else line.split(delimiter)
-    else:
-        try:
-            text = line.strip().replace("\t", " ") if delimiter == " " else line
-            cells = next(csv.reader([text], delimiter=delimiter or "\x1f", skipinitialspace=True))
-        except csv.Error as error:
-            raise at_line(path, number, f"{error}.") from None
-    return [cell.strip() for cell in cells]
+        return (
+            line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter or NONE)]
+        )
+    try:
+        text = line.strip().replace("\t", " ") if delimiter == " " else line
+        cells = next(csv.reader([text], delimiter=delimiter or NONE, skipinitialspace=True))
+    except csv.Error as error:
+        raise at_line(path, number, f"{error}.") from None
+    return [Verbatim(c) if c and is_missing(c) and f'"{c}"' in line else c.strip() for c in cells]

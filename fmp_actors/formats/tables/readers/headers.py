@@ -4,34 +4,76 @@ A row is passed over only when it cannot be data, so a typing error in the first
 """
 
 import itertools
-import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.cells.numerals import cell_number, count_spoilt
-from fmp_actors.formats.tables.readers.delimited import SAMPLE, Line, SplitLines
+from fmp_actors.formats.tables.cells.numerals import (
+    SAMPLE,
+    count_spoilt,
+    is_numeric,
+    kind_of_cell,
+)
+from fmp_actors.formats.tables.cells.texts import as_column
+from fmp_actors.formats.tables.readers import Batches
+from fmp_actors.formats.tables.readers.delimited import Line
 
 #: Lines. A judgement: about a printed page's worth.
-_LONGEST_TITLE = 50
+LONGEST_TITLE = 50
+_UNIT = re.compile(
+    r"|-+|[(\[].*[)\]]|[^\d#]*[%‰°/].*|(deg|degrees?)[ _]?\w*|units?:?|UTC|[kcmµ]?[mgls][23²³]?"
+    r"|[hk]?Pa|[CFK]|ft|pp[mb]|(kilo|centi|milli)?met(er|re)s?|percent|celsius|kelvin"
+)
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
 _FOOTNOTE = re.compile(r"[*†].*|\w+:.*|\S+( \S+){3,}")
 
 
-def is_numeric(cells: Iterable[str]) -> bool:
-    """Whether at least half of the first cells that are not empty hold numbers."""
-    kinds = list(itertools.islice(filter(None, map(_kind, cells)), SAMPLE))
-    return 0 < len(kinds) <= 2 * kinds.count("number")
+class Layout(NamedTuple):
+    header: list[str]  # empty if there is none
+    width: int
+    start: int  # the first row of data
+    numeric: list[int]  # the columns that are mostly numbers
 
 
-def find_header(table: SplitLines, width: int, expected: set[str]) -> tuple[list[str], int]:
-    """The headings, which are none if it has no header, and the first row of data."""
-    full = [cells for _, cells in table.rows[-SAMPLE:] if _fits(cells, width)]
+def find_layout(
+    rows: list[Line],
+    expected: set[str],
+    delimiter: str | None = "\t",
+    comment: Sequence[list[str]] = (),
+    is_quoted: bool = False,
+) -> Layout:
+    """From a table's first and last rows, and any headings that are `expected`.
+
+    The last `comment` above them, in each way that it can be split, may name the columns.
+    """
+    rows = rows[: len(rows) - count_footnotes(rows)]
+    width = _width(rows)
+    full = [cells for _, cells in rows[-SAMPLE:] if fits(cells, width)]
     numeric = [c for c in range(width) if is_numeric(cells[c] for cells in full)]
-    title = _end_of_title(table.rows, width, numeric, expected)
-    rows = [cells for _, cells in table.rows[title:]]
-    header, start = _header(table, rows, width, numeric, expected)
-    return header, title + start
+    title = _end_of_title(rows, width, numeric, expected)
+    below = [cells for _, cells in rows[title:]]
+    header, start = _header(below, width, numeric, expected, delimiter, is_quoted)
+    if header and start < len(below) - 1 and _gives_units(below[start], width, numeric):
+        start += 1
+    for cells in comment:
+        if not header and (_is_known(cells, width, expected) or _heads_rows(cells, width, numeric)):
+            header = cells
+    return Layout(list(map(str, header[:width])), width, title + start, numeric)
+
+
+def columns_of(rows: list[Line], width: int, columns: list[int], place: str) -> Batches:
+    """Those rows as one batch. `place` comes before a line's number in a message."""
+    for line, cells in rows:
+        if not fits(cells, width):
+            problem = f"there are {len(cells)} cells, and {width} on other lines."
+            raise InputError(f"{place} {line}: {problem}")
+    if rows:
+        arrays = [as_column(cells[column] for _, cells in rows) for column in columns]
+        yield arrays, np.array([line for line, _ in rows])
 
 
 def count_footnotes(rows: list[Line]) -> int:
@@ -45,15 +87,44 @@ def count_footnotes(rows: list[Line]) -> int:
     return found if found and any(rows[-found - 1].cells[1:]) else 0
 
 
+def _width(rows: list[Line]) -> int:
+    """The usual number of cells, less columns at the end that are empty throughout."""
+    widths = [len(cells) for _, cells in reversed(rows[-SAMPLE:])]
+    width = max(widths, key=widths.count, default=1)
+    while width > 1 and not any(any(cells[width - 1 : width]) for _, cells in rows):
+        width -= 1
+    return width
+
+
+def _gives_units(cells: list[str], width: int, numeric: list[int]) -> bool:
+    """Words above the numbers, which look like units or have no name beside them."""
+    kinds = [kind_of_cell(cell) for cell in cells]
+    if not fits(cells, width) or "number" in kinds or all(kinds[c] is None for c in numeric):
+        return False
+    names = [cells[c] for c in range(width) if c not in numeric]
+    return ("" in names and not any(names[:1])) or all(map(_UNIT.fullmatch, cells))
+
+
 def _header(
-    table: SplitLines, rows: list[list[str]], width: int, numeric: list[int], expected: set[str]
+    rows: list[list[str]],
+    width: int,
+    numeric: list[int],
+    expected: set[str],
+    delimiter: str | None,
+    is_quoted: bool,
 ) -> tuple[list[str], int]:
     def could_be_data(cells: list[str]) -> bool:
-        if not _fits(cells, width):
-            return 2 * sum(_kind(cell) == "number" for cell in cells) >= len(cells)
-        return any(_kind(cells[c]) == "number" for c in numeric) if numeric else all(cells[:width])
+        if not fits(cells, width):
+            return 2 * sum(kind_of_cell(cell) == "number" for cell in cells) >= len(cells)
+        return (
+            any(kind_of_cell(cells[c]) == "number" for c in numeric)
+            if numeric
+            else all(cells[:width])
+        )
 
-    start = next((r for r, cells in enumerate(rows[:_LONGEST_TITLE]) if could_be_data(cells)), 0)
+    # Below a header, the numbers may be missing for longer than any title is.
+    headed = int(bool(rows) and fits(rows[0], width) and _names(rows[0], numeric))
+    start = next((r for r, row in enumerate(rows[:LONGEST_TITLE]) if could_be_data(row)), headed)
     lead = range(min(start + 1, len(rows)))
     if width == 1:  # a word above the first number would otherwise pass for the header
         expected = expected | {
@@ -63,12 +134,12 @@ def _header(
         # Where words may be parted by spaces, a title can look like a header too.
         row = known[-1] if known[-1] < start or len(known) == 1 else known[-2]
         return rows[row], row + 1
-    if worded := [r for r in range(start) if _fits(rows[r], width) and _names(rows[r], numeric)]:
+    if worded := [r for r in range(start) if fits(rows[r], width) and _names(rows[r], numeric)]:
         # A row of group names, above the header, has gaps where its cells were merged.
         whole = [r for r in worded if all(rows[r][1:width])] or worded
-        row = worded[-1] if width == 1 or table.delimiter in (None, " ") else whole[0]
+        row = worded[-1] if width == 1 or delimiter in (None, " ") else whole[0]
         return rows[row], row + 1
-    if start and len(rows[start - 1]) == width - 1 and table.quoted and _numbered(rows[start:]):
+    if start and len(rows[start - 1]) == width - 1 and is_quoted and _numbered(rows[start:]):
         return ["", *rows[start - 1]], start  # R gives its row names no heading
     if rows and width > 1 and not rows[start][0] and all(cells[0] for cells in rows[start + 1 :]):
         return rows[start], start + 1  # pandas numbers its columns, and leaves the corner empty
@@ -79,19 +150,17 @@ def _header(
         or _heads_spoilt_numbers(rows[start : start + SAMPLE], width)
     ):
         return rows[start], start + 1
-    if _is_known(table.comment, width, expected) or _heads_rows(table.comment, width, numeric):
-        return table.comment, start
     return [], start
 
 
 def _end_of_title(rows: list[Line], width: int, numeric: list[int], expected: set[str]) -> int:
     """Past details such as `Year,2020`, which look like data until a sure header follows a gap."""
-    for r, (line, cells) in enumerate(rows[: min(_LONGEST_TITLE, len(rows) - 1)]):
+    for r, (line, cells) in enumerate(rows[: min(LONGEST_TITLE, len(rows) - 1)]):
         after_gap = r > 0 and line > rows[r - 1].line + 1
         labelled = r > 0 and rows[r - 1].cells[0].endswith(":") and not cells[0].endswith(":")
-        worded = _fits(cells, width) and all(_kind(cell) == "word" for cell in cells[:width])
+        worded = fits(cells, width) and all(kind_of_cell(cell) == "word" for cell in cells[:width])
         sure = _is_known(cells, width, expected) or _heads_rows(cells, width, numeric)
-        titled = any(all(_kind(cell) != "number" for cell in row.cells) for row in rows[:r])
+        titled = any(all(kind_of_cell(cell) != "number" for cell in row.cells) for row in rows[:r])
         if worded and ((after_gap and sure and titled) or (labelled and numeric)):
             return r
         ends = sum(bool(headings.END.fullmatch(cell.casefold())) for cell in cells)
@@ -101,8 +170,8 @@ def _end_of_title(rows: list[Line], width: int, numeric: list[int], expected: se
 
 
 def _is_known(cells: list[str], width: int, expected: set[str]) -> bool:
-    words = (cell.casefold() for cell in cells if _kind(cell) == "word")
-    return _fits(cells, width) and any(
+    words = (cell.casefold() for cell in cells if kind_of_cell(cell) == "word")
+    return fits(cells, width) and any(
         word in expected or headings.NODE.fullmatch(word) or headings.END.fullmatch(word)
         for word in words
     )
@@ -111,16 +180,16 @@ def _is_known(cells: list[str], width: int, expected: set[str]) -> bool:
 def _heads_rows(cells: list[str], width: int, numeric: list[int]) -> bool:
     """A heading such as `name` could be a node, but not with words where others have numbers."""
     return (
-        _fits(cells, width)
+        fits(cells, width)
         and bool(numeric)
-        and all(_kind(cells[c]) != "number" for c in numeric)
+        and all(kind_of_cell(cells[c]) != "number" for c in numeric)
         and any(headings.NAME.fullmatch(cell.casefold()) for cell in cells)
     )
 
 
 def _heads_nothing(rows: list[list[str]], width: int) -> bool:
     """A header alone, as a failed export leaves it."""
-    words = [cell.casefold() for cell in rows[0][:width] if _kind(cell) == "word"]
+    words = [cell.casefold() for cell in rows[0][:width] if kind_of_cell(cell) == "word"]
     known = any(headings.NAME.fullmatch(word) or headings.VALUE.fullmatch(word) for word in words)
     return len(rows) == 1 and len(words) == width and (known or width == 1)
 
@@ -134,7 +203,9 @@ def _heads_years(cells: list[str]) -> bool:
 def _heads_edges(rows: list[list[str]], width: int) -> bool:
     """As `district,neighbour` does, unless those are nodes that other rows name too."""
     first = rows[0][:width]
-    pairs = itertools.permutations(first, 2) if all(_kind(c) == "word" for c in first) else ()
+    pairs = (
+        itertools.permutations(first, 2) if all(kind_of_cell(c) == "word" for c in first) else ()
+    )
     paired = any(headings.PAIR_OF_ENDS.fullmatch("|".join(pair).casefold()) for pair in pairs)
     return paired and _stands_apart(rows)
 
@@ -153,27 +224,28 @@ def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
         return False
     for column in range(width):
         below = [
-            cells[column] for cells in rows[1:] if _fits(cells, width) and _kind(cells[column])
+            cells[column]
+            for cells in rows[1:]
+            if fits(cells, width) and kind_of_cell(cells[column])
         ]
-        numbers = count_spoilt(below) + sum(_kind(cell) == "number" for cell in below)
+        numbers = count_spoilt(below) + sum(kind_of_cell(cell) == "number" for cell in below)
         if 0 < len(below) <= 2 * numbers:
-            return all(_kind(cell) != "number" for cell in rows[0]) and not count_spoilt(rows[0])
+            return all(kind_of_cell(cell) != "number" for cell in rows[0]) and not count_spoilt(
+                rows[0]
+            )
     return False
 
 
-def _kind(cell: str) -> str | None:
-    value = cell_number(cell)
-    return "word" if value is None else None if math.isnan(value) else "number"
-
-
-def _fits(cells: list[str], width: int) -> bool:
+def fits(cells: list[str], width: int) -> bool:
     return len(cells) >= width and not any(cells[width:])
 
 
 def _names(cells: list[str], numeric: list[int]) -> bool:
     """Not a title that a spreadsheet has padded with empty cells."""
-    return any(_kind(cells[c]) == "word" for c in numeric) and (len(cells) == 1 or any(cells[1:]))
+    return any(kind_of_cell(cells[c]) == "word" for c in numeric) and (
+        len(cells) == 1 or any(cells[1:])
+    )
 
 
 def _numbered(rows: list[list[str]]) -> bool:
-    return all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    return all(cells[0] == str(number) for number, cells in enumerate(rows[:SAMPLE], 1))

@@ -1,20 +1,21 @@
-"""Reading the cells of a Parquet file, and writing columns to one."""
+"""Reading the columns of a Parquet file, and writing columns to one."""
+
+from __future__ import annotations
 
 import io
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.arrow import pa, parquet
-from fmp_actors.formats.tables.cells.numerals import as_cell
+from fmp_actors.formats.tables.arrow import TEXT, pa, parquet, pc, to_arrow
+from fmp_actors.formats.tables.cells.texts import without_nulls
+from fmp_actors.formats.tables.readers import Batches, Reader
 from fmp_actors.formats.text import File, first_bytes, open_seekable, suffix_of
-
-if TYPE_CHECKING:
-    import pyarrow
 
 _MAGIC = b"PAR1"  # at both ends
 _UNNAMED_INDEX = "__index_level_0__"  # as pandas stores one
@@ -30,7 +31,7 @@ def write_parquet(file: BinaryIO, columns: dict[str, np.ndarray]) -> None:
 
 
 def is_parquet(path: File) -> bool:
-    """Whether the file is Parquet, whatever its name. It needs no pyarrow."""
+    """Whether the file is Parquet, whatever its name."""
     if not first_bytes(path).startswith(_MAGIC):
         return False
     with open_seekable(path) as (file, _):
@@ -38,46 +39,66 @@ def is_parquet(path: File) -> bool:
         return file.read() == _MAGIC or suffix_of(path) == ".parquet"
 
 
-def read_parquet(path: Path) -> tuple[list[str], list[list[str]]]:
-    """The headings and the rows. An index that pandas stored comes first, as it does in CSV.
+def open_parquet(path: File) -> Reader | None:
+    """None if it has no rows. An index that pandas stored comes first, as it does in CSV."""
+    with _opened(path) as file:
+        rows = file.metadata.num_rows
+        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
+        counted = {}
+        # Evenly spaced numbers are not stored as a column, but described.
+        for described in (each for each in index if isinstance(each, dict)):
+            numbers = range(described["start"], described["stop"], described["step"])
+            is_default = described["name"] is None and numbers == range(len(numbers))
+            if not is_default and len(numbers) == rows:
+                counted[0] = numbers
+                names.insert(0, str(described["name"] or _UNNAMED_INDEX))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        size = max(8 * rows * len(names), sum(group.total_byte_size for group in groups))
+    header = ["" if name == _UNNAMED_INDEX else name.strip() for name in names]
+    read = partial(_read, path, names, counted)
+    return Reader(header, len(header), read, "row", claimed_bytes=size) if rows else None
 
-    Raises InputError if the file is damaged.
-    """
-    with open_parquet(path) as file:
-        return cells_of(with_index_first(file.read(), file.metadata.num_rows))
+
+def _read(
+    path: File,
+    names: list[str],
+    counted: dict[int, range],
+    columns: list[int],
+    rows: int,
+    _: Counter,
+) -> Batches:
+    stored = [names[column] for column in columns if column not in counted]
+    start = 0
+    with _opened(path) as file:
+        for batch in file.iter_batches(rows, columns=stored, use_threads=False):
+            places = np.arange(start, start := start + len(batch))
+            cells = [
+                to_arrow(counted[c].start + counted[c].step * places)
+                if c in counted
+                else _spelled_out(batch[batch.schema.names.index(names[c])])
+                for c in columns
+            ]
+            yield cells, places + 1
+
+
+def _spelled_out(cells: pa.Array) -> pa.Array:
+    """Text is left as the other readers leave it: on one line, and with no space around it."""
+    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+    cells = cells.storage if isinstance(cells, pa.ExtensionArray) else cells
+    if cells.type not in (pa.string(), pa.large_string(), pa.string_view()):
+        return cells
+    texts = pc.utf8_trim_whitespace(without_nulls(cells.cast(TEXT)))
+    is_broken = any(pc.any(pc.match_substring(texts, end)).as_py() for end in "\r\n")
+    return pc.replace_substring_regex(texts, r"\r\n?|\n", " ") if is_broken else texts
 
 
 @contextmanager
-def open_parquet(path: File) -> Iterator["pyarrow.parquet.ParquetFile"]:
+def _opened(path: File) -> Iterator[parquet.ParquetFile]:
     with open_seekable(path) as (file, _):
         try:
             yield parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except (pa.ArrowException, OSError, LookupError, ValueError) as error:
             raise InputError(f"{path} is a damaged Parquet file: {error}") from error
-
-
-def cells_of(table: "pyarrow.Table") -> tuple[list[str], list[list[str]]]:
-    rows = zip(*(map(as_cell, column.to_pylist()) for column in table.columns), strict=True)
-    return list(map(heading_of, table.column_names)), list(map(list, rows))
-
-
-def heading_of(name: str) -> str:
-    return "" if name == _UNNAMED_INDEX else name.strip()
-
-
-def with_index_first(table: "pyarrow.Table", rows: int, start: int = 0) -> "pyarrow.Table":
-    """For the rows from `start` on, of a file that has so many."""
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    names = table.column_names
-    table = table.select(sorted(range(len(names)), key=lambda column: names[column] not in index))
-    # Evenly spaced numbers are not stored as a column, but described.
-    for described in (each for each in index if isinstance(each, dict)):
-        numbers = range(described["start"], described["stop"], described["step"])
-        is_default = described["name"] is None and numbers == range(len(numbers))
-        if not is_default and len(numbers) == rows:
-            own = numbers[start : start + len(table)]
-            name = str(described["name"] or _UNNAMED_INDEX)
-            table = table.add_column(0, name, [np.arange(own.start, own.stop, own.step)])
-    return table

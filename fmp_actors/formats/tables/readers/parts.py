@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
+from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 from urllib.parse import unquote
@@ -69,12 +70,10 @@ def list_parts(location: str | os.PathLike[str]) -> list[Part]:
         start = text.partition("*")[0].rfind("/") + 1
         root, steps = text[:start].removesuffix("/") or text[:start] or ".", text[start:].split("/")
     root = root if "://" in root else str(Path(root).expanduser())
-    with _store(root) as (files, path):
-        found = files.info(path if "://" in root else os.path.realpath(root))
-    if found["type"] != "directory":
+    if not os.path.isdir(root) and (size := _size_of_file(root)) is not None:  # noqa: PTH112
         if root.endswith(".parquet"):
             _refuse_table_above(root)
-        return [Part(_file(root), found["size"], {})]
+        return [Part(_file(root), size, {})]
     _refuse_table_above(f"{root}/*")
     if parts := sorted(_walk(root, steps or ["**"], {}, {}), key=lambda part: str(part.file)):
         return parts
@@ -91,12 +90,20 @@ def _file(place: str) -> File:
     return _StoredFile(place) if "://" in place else Path(place)
 
 
+def _size_of_file(place: str) -> int | None:
+    """None for a folder in a store."""
+    if "://" not in place:
+        with open_bytes(Path(place)):  # which says why not
+            return Path(place).stat().st_size
+    with _store(place) as (files, path):
+        return None if (found := files.info(path))["type"] == "directory" else found["size"]
+
+
 @contextmanager
 def _store(place: str) -> Iterator[tuple[Any, str]]:
-    import fsspec  # slow to import, and most runs never need it
-
+    """On this machine, `os.path` stands in for fsspec, which is slow to import."""
     try:
-        yield fsspec.url_to_fs(place) if "://" in place else (fsspec.filesystem("file"), place)
+        yield import_module("fsspec").url_to_fs(place) if "://" in place else (os.path, place)
     except FileNotFoundError:
         raise InputError(f"Cannot read {place}: there is no such file or folder.") from None
     except (InputError, MemoryError):

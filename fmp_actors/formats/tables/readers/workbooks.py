@@ -7,18 +7,28 @@ the last that has a style, and warns of what it could not save again.
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, TypeAlias
 from xml.etree.ElementTree import Element, iterparse, parse
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.extras import require_extra
-from fmp_actors.formats.tables.cells.numerals import as_cell, cell_number
+from fmp_actors.formats.tables.cells.numerals import cell_number
+from fmp_actors.formats.tables.cells.texts import Verbatim
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.readers.delimited import Line, SplitLines
+from fmp_actors.formats.tables.readers import ABOVE, BETWEEN, FOOTNOTES, Batches, Reader
+from fmp_actors.formats.tables.readers.delimited import Line
+from fmp_actors.formats.tables.readers.headers import (
+    Layout,
+    columns_of,
+    count_footnotes,
+    find_layout,
+)
+from fmp_actors.formats.tables.readers.parts import has_parts
 from fmp_actors.formats.text import first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
 from fmp_actors.system.memory import require_memory
@@ -38,7 +48,7 @@ _Cells: TypeAlias = dict[int, dict[int, str]]
 
 def is_workbook(path: Path) -> bool:
     """Whether the file is an .xlsx or .xlsm workbook, whatever its name. It needs no openpyxl."""
-    if not first_bytes(path).startswith(_ZIP_MAGIC):
+    if has_parts(path) or not first_bytes(path).startswith(_ZIP_MAGIC):
         return False
     with open_seekable(path) as (file, _):
         try:
@@ -71,17 +81,26 @@ def sheet_of_each(paths: Sequence[Path | None], sheets: Sequence[str]) -> list[s
     return chosen
 
 
-def read_sheet(path: Path, options: TableOptions) -> tuple[SplitLines, str]:
-    """The cells of `options.sheet`, or else of the only sheet with a table, and the sheet's name.
-
-    Raises InputError if there is no such sheet, or several, or if the file is damaged.
-    """
+def open_workbook(path: Path, options: TableOptions) -> Reader:
+    """For `options.sheet`, or else the only sheet with a table."""
     with _opened(path) as book:
         title = _choose_sheet(path, book, options)
         rows = _rows(path, book.cells(title))
-        if len(book.sheets) > 1:
-            options.note(f"{path.name} was read from its sheet {quoted(title)}")
-        return SplitLines(rows, comment=[], delimiter="\t", quoted=False), title
+    if len(book.sheets) > 1:
+        options.note(f"{path.name} was read from its sheet {quoted(title)}")
+    layout = find_layout(rows, {name.casefold() for name in options.named_columns})
+    lines = f"sheet {quoted(title)}, row"
+    return Reader(*layout[:2], partial(_read, rows, layout, f"{path}, {lines}"), lines)
+
+
+def _read(
+    rows: list[Line], layout: Layout, place: str, columns: list[int], _: int, passed: Counter[str]
+) -> Batches:
+    passed[FOOTNOTES] += (notes := count_footnotes(rows))
+    if body := rows[layout.start : len(rows) - notes]:
+        passed[ABOVE] += body[0].line - 1 - bool(layout.header)
+        passed[BETWEEN] += rows[-1].line + 1 - body[0].line - len(body) - notes
+    return columns_of(body, layout.width, columns, place)
 
 
 class _Workbook:
@@ -138,15 +157,16 @@ class _Workbook:
         ):
             return f"={formula.text or '…'}"
         if kind == "inlineStr" or not value:
-            return as_cell(_string(cell.find("{*}is")))
+            return _one_line(_string(cell.find("{*}is")))
         if kind != "n":
-            spelled = {"s": self._strings, "b": (False, True)}.get(kind)
-            return as_cell(value if spelled is None else spelled[int(value)])
+            spelled = {"s": self._strings, "b": ("FALSE", "TRUE")}.get(kind)
+            return _one_line(value if spelled is None else spelled[int(value)])
         if int(cell.get("s", 0)) in self._date_styles and 0 <= float(value) < 2_950_000:  # 9977
             dates = self._openpyxl.utils.datetime
             epoch = dates.MAC_EPOCH if self._says("workbookPr", "date1904") else dates.WINDOWS_EPOCH
-            return as_cell(dates.from_excel(float(value), epoch))
-        return as_cell(int(value) if value.lstrip("-").isdecimal() else float(value))
+            return str(dates.from_excel(float(value), epoch)).removesuffix(" 00:00:00")
+        number = value if value.lstrip("-").isdecimal() else repr(float(value)).removesuffix(".0")
+        return Verbatim(number) if "." in number else number
 
     def _part_with(self, sheet: Element) -> str:
         return self._part_of[{key.rpartition("}")[2]: link for key, link in sheet.items()}["id"]]
@@ -176,6 +196,10 @@ class _Workbook:
         size = _BYTES_PER_XML_BYTE * self._archive.getinfo(part).file_size
         require_memory(size, f"Reading {self._path}", _SMALLER)
         return self._archive.open(part)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines()).strip()
 
 
 def _string(item: Element | None) -> str:
@@ -236,18 +260,12 @@ def _holds_a_table(cells: _Cells) -> bool:
 
 def _rows(path: Path, cells: _Cells) -> list[Line]:
     """From the first column that the table uses. A title or a footnote may stand in the margin."""
-    rows = {
-        n: row for n, row in cells.items() if len(row) > 1 or not _COMMENT.match(row.get(1, ""))
-    }
-    margin = min(
-        map(min, [row for row in rows.values() if len(row) > 1] or rows.values()), default=0
-    )
+    rows = {n: r for n, r in cells.items() if len(r) > 1 or not _COMMENT.match(r.get(1, ""))}
+    wide = [row for row in rows.values() if len(row) > 1] or list(rows.values())
+    margin = min(map(min, wide), default=0)
     width = max(map(max, rows.values()), default=0) + 1 - margin
-    require_memory(
-        _BYTES_PER_EMPTY_CELL * width * len(rows),
-        f"The {len(rows):,} rows by {width:,} of {path}",
-        _SMALLER,
-    )
+    what = f"The {len(rows):,} rows by {width:,} of {path}"
+    require_memory(_BYTES_PER_EMPTY_CELL * width * len(rows), what, _SMALLER)
     starts = ((line, row, min(margin, *row)) for line, row in sorted(rows.items()))
     return [Line(line, [row.get(at + c, "") for c in range(width)]) for line, row, at in starts]
 
