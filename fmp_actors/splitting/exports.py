@@ -31,7 +31,7 @@ def read_export(
     written, findings, marks, notes, passed = executor.step(
         _read_part, len(source.parts), *arguments, peak=executor.usual_peak
     )
-    for note in notes[:_MOST_NOTES]:
+    for note in list(dict.fromkeys(notes))[:_MOST_NOTES]:
         sample.options.note(note)
     note_passed_rows(sample, sum(passed, Counter()))
     # Each batch settles its own decimal mark, so one might take 1.234 for what it is not.

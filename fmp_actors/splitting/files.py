@@ -92,9 +92,7 @@ def shard_matrix(matrix: TableFile, potential: TableFile | None, to: Destination
     def in_buckets(entries: TableSource, h: TableSource | None = None) -> EntryTables:
         return EntryTables(entries, matrix_tables.entry_columns(ColumnRoles(entries.sample)), h)
 
-    if sharded := _unless_small(
-        [matrix, potential] if potential else [matrix], in_buckets, to, None
-    ):
+    if sharded := _unless_small([matrix, potential] if potential else [matrix], in_buckets, to):
         return sharded
     model = read_model(source, matrix.options, *given)
     return shard(model, to.folder, to.partitions(model.labels))
@@ -145,7 +143,7 @@ def _unless_small(
     tables: Sequence[TableFile],
     in_buckets: Callable[..., EntryTables | EdgeTables],
     to: Destination,
-    format: str | None,
+    format: str | None = None,
     is_graph: bool = False,
 ) -> ShardedModel | None:
     """None for files that are to be read whole: small ones, and those that only can be so."""
@@ -161,8 +159,8 @@ def _unless_small(
         for path in filter(is_marked_matrix, paths):
             if path == Path(first.location) or not is_local_array(path):
                 raise _no_table(path)
-        is_guessed = is_graph and not format
-        if format not in (None, "edges") or (is_guessed and not _could_be_edges(first.location)):
+        is_guessed = is_graph and not (format or has_parts(first.location))
+        if format not in (None, "edges") or (is_guessed and not could_be_a_table(paths[0])):
             raise _no_table(first.location)
         if to.owners:
             raise _WholeOnlyError(_COUNT_ONLY)
@@ -187,10 +185,6 @@ def _unless_small(
     for note in notes:
         first.options.note(note)
     return sharded
-
-
-def _could_be_edges(location: Location) -> bool:
-    return has_parts(location) or could_be_a_table(Path(location))
 
 
 def _memory_when_whole(path: Path) -> int:

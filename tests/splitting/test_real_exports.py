@@ -62,7 +62,8 @@ def test_no_neighbour_is_no_node(run, null, flags):
 )
 def test_namibia_is_a_node_where_its_file_says_so(run, edges):
     write({"e": edges, "r": "node,value\nZA,3\nNA,NA\nNan,7\n"})
-    assert run()[0] == by_name("ZA", "NA", "Nan")
+    means, told = run()
+    assert means == by_name("ZA", "NA", "Nan") and "NA is the name of a node" in told
 
 
 @pytest.mark.parametrize("options", ["format parquet", "format csv"])

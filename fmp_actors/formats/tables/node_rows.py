@@ -20,6 +20,7 @@ from fmp_actors.model.names import Labels, count_of, listed, name_nodes
 _TOTAL = r"(grand |sub-?)?total[se]?( (for|of|\d+)\b.*| ?\(.*)?|gesamt|insgesamt|summe"
 _LAST_ROW = "sum|average|avg|mean|median|overall"
 _NAMED = 10  # nodes, as in any other message
+_LOOKED_AT = 10_000  # rows, to find those
 
 
 class SomeRows(NamedTuple):
@@ -31,8 +32,9 @@ class SomeRows(NamedTuple):
 
     @classmethod
     def among(cls, names: pa.Array, origins: Numbers, chosen: Flags) -> SomeRows:
-        first = pc.unique(rows_of(names, chosen))[: _NAMED + 1].cast(TEXT).to_pylist()
-        return cls(int(chosen.sum()), origins[np.argmax(chosen)], first) if first else cls()
+        rows = np.flatnonzero(chosen)
+        first = pc.unique(rows_of(names, rows[:_LOOKED_AT]))[: _NAMED + 1].cast(TEXT).to_pylist()
+        return cls(len(rows), origins[rows[0]], first) if first else cls()
 
     @classmethod
     def joined(cls, each: Iterable[SomeRows]) -> SomeRows:
@@ -41,10 +43,8 @@ class SomeRows(NamedTuple):
         return cls(sum(some.rows for some in found), found[0].origin, names) if found else cls()
 
     def __str__(self) -> str:
-        nouns = (
-            "node" if len(self.names) == 1 else "nodes" + " such as" * (len(self.names) > _NAMED)
-        )
-        return f"{nouns} {listed(self.names[:_NAMED])}"
+        more = " such as" * (len(self.names) > _NAMED)
+        return f"node{'s' * (len(self.names) > 1)}{more} {listed(self.names[:_NAMED])}"
 
 
 class Matching(NamedTuple):
@@ -91,9 +91,8 @@ def row_of_each_node(table: Table, column: int, labels: Labels, others: bool = F
     rows = np.full(len(labels), -1)
     rows[nodes[nodes >= 0]] = np.flatnonzero(nodes >= 0)
     missing = name_nodes(labels, np.flatnonzero(rows < 0)) if rows.min() < 0 else ""
-    require_each_once(
-        table, Matching.of(names, table.origins, nodes, known.span), known, missing, others
-    )
+    found = Matching.of(names, table.origins, nodes, known.span)
+    require_each_once(table, found, known, missing, others)
     return rows
 
 

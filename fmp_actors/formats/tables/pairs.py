@@ -12,6 +12,7 @@ from fmp_actors.formats.tables.arrow import TEXT, matching, pa, releasing, rows_
 from fmp_actors.formats.tables.cells.node_names import KeyKind, are_whole, names_in
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.cells.numerals import NUMBER
+from fmp_actors.formats.tables.node_rows import SomeRows
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels
@@ -22,9 +23,8 @@ class EndFacts(NamedTuple):
 
     kind: KeyKind
     names: int
-    strays: int
-    first_stray: list[tuple[int, str]]  # its origin and its name, if there is one
-    first_fraction: list[tuple[int, str]]  # likewise, of the strays that read as numbers
+    strays: SomeRows = SomeRows()
+    fractions: SomeRows = SomeRows()  # the strays that read as numbers
 
 
 def read_pairs(
@@ -63,24 +63,20 @@ def kind_of_keys(
     reads as a number is a name, as the hash 12e45678 is.
     """
     for column, batches in zip(columns, zip(*facts, strict=True), strict=False) if hint else ():
-        are_few = 4 * sum(each.strays for each in batches) <= sum(each.names for each in batches)
-        slips = [
-            s for each in batches for s in (each.first_stray if are_few else each.first_fraction)
-        ]
-        if slips and (are_few or table.is_numeric(column)):
-            origin, name = min(slips)
-            raise table.fault_at(origin, f"{quoted(name)} is no node's number. {hint}")
+        slips = SomeRows.joined(each.strays for each in batches)
+        if 4 * slips.rows > sum(each.names for each in batches):
+            fractions = SomeRows.joined(each.fractions for each in batches)
+            slips = fractions if fractions.rows and table.is_numeric(column) else SomeRows()
+        if slips.rows:
+            problem = f"{quoted(slips.names[0])} is no node's number. {hint}"
+            raise table.fault_at(slips.origin, problem)
     return KeyKind.common([end.kind for batch in facts for end in batch])
 
 
 def _facts(table: Table, column: int, names: pa.Array) -> EndFacts:
-    strays = np.flatnonzero(~are_whole(names))
-    fractions = strays[matching(rows_of(names, strays).cast(TEXT), "|".join(NUMBER.values()))]
-    firsts = (
-        [(table.origins[row], str(names[row])) for row in rows[:1]] for rows in (strays, fractions)
-    )
-    is_typed = (
-        table.is_typed and table.cells[column].type == TEXT and column not in table.from_folders
-    )
-    kind = KeyKind((), True) if len(strays) else KeyKind.of(names, is_typed)
-    return EndFacts(kind, len(names), len(strays), *firsts)
+    if not (strays := ~are_whole(names)).any():
+        is_stored = table.cells[column].type == TEXT and column not in table.from_folders
+        return EndFacts(KeyKind.of(names, table.is_typed and is_stored), len(names))
+    fractions = strays & matching(names, "|".join(NUMBER.values()))
+    found = (SomeRows.among(names, table.origins, rows) for rows in (strays, fractions))
+    return EndFacts(KeyKind((), is_text=True), len(names), *found)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -48,7 +47,7 @@ class ReadingFacts(NamedTuple):
     used: int = 0
     empty: SomeRows = SomeRows()
     bad_noise: SomeRows = SomeRows()  # with the noise in the place of a name
-    telling: Sequence[tuple[float, int, int]] = ()  # values, counts and origins that show a marker
+    telling: Sequence[tuple[int, float, int]] = ()  # origins, values and counts that show a marker
 
     @classmethod
     def of(cls, names: pa.Array, origins: Numbers, rows: Readings, span: Span) -> ReadingFacts:
@@ -57,7 +56,7 @@ class ReadingFacts(NamedTuple):
         bad = used & ~((rows.noise > 0) & (rows.noise < np.inf))
         empty = SomeRows.among(names, origins, (rows.nodes >= 0) & ~used)
         values = np.where(used, rows.values, np.nan)
-        telling = [(values[row], count, origins[row]) for row, count in telling_values(values)]
+        telling = [(origins[row], values[row], count) for row, count in telling_values(values)]
         bad_noise = SomeRows.among(to_arrow(rows.noise), origins, bad)
         return cls(matching, used.sum(), empty, bad_noise, telling)
 
@@ -91,10 +90,8 @@ def read_readings(
     if key is not None:
         names = names_in(table, key)
         nodes = naming.names.find(names, options.shift or 0)
-        readings = _gather(roles, naming.names, nodes, names)
-        return readings, labels if headings.NODE.fullmatch(
-            namings[0].heading
-        ) else naming.names.labels
+        labels = labels if headings.NODE.fullmatch(namings[0].heading) else naming.names.labels
+        return _gather(roles, naming.names, nodes, names), labels
     axes = column_choice.headed_axes(roles)
     if placed is not None:
         roles.give(Role.COORDINATE, *axes)
@@ -155,16 +152,15 @@ def judge_readings(
     """Refuse them, or tell the summary what was read, and `how` if not as `roles` say."""
     table = roles.table
     options = table.options
-    matchings, used, *some, tellings = zip(*facts, strict=True)
-    empty, bad = map(SomeRows.joined, some)
-    telling = sorted(itertools.chain(*tellings), key=lambda each: each[2])
-    values, counts = (np.array([each[field] for each in telling]) for field in (0, 1))
+    found = Matching.joined([each.matching for each in facts])
+    empty = SomeRows.joined(each.empty for each in facts)
+    bad = SomeRows.joined(each.bad_noise for each in facts)
+    telling = sorted(row for each in facts for row in each.telling)
+    origins, values, counts = (np.array([row[field] for row in telling]) for field in range(3))
     name = f"In {table.path}, {roles.describe(Role.VALUE)}"
-    refuse_stray_markers(
-        values, options.nodata, name, lambda at: table.where(telling[at][2]), counts
-    )
+    refuse_stray_markers(values, options.nodata, name, lambda at: table.where(origins[at]), counts)
     if (key := roles.one(Role.NODE)) is not None and not how:
-        _judge_names(table, key, known, Matching.joined(matchings), empty)
+        _judge_names(table, key, known, found, empty)
     if bad.rows:
         raise table.fault_at(
             bad.origin,
@@ -172,14 +168,13 @@ def judge_readings(
             f"If {roles.describe(Role.NOISE)} is not the noise, give {options.flag('noise')}.",
         )
     noise = "".join(f", with the noise in {table.name(column)}" for column in roles.all(Role.NOISE))
-    read = f"{count_of(sum(used), 'reading')} from {roles.describe(Role.VALUE)}"
+    used = count_of(sum(each.used for each in facts), "reading")
+    read = f"{used} from {roles.describe(Role.VALUE)}"
     roles.report(f"{read}, {how or roles.describe_matching()}{noise}")
     if empty.rows:
         options.note(f"the readings are empty for {empty}, in {count_of(empty.rows, 'row')}")
-    if (unknown := Matching.joined(matchings).unknown).rows:
-        options.note(
-            f"dropped {unknown}, which the graph lacks, in {count_of(unknown.rows, 'row')}"
-        )
+    if rows := found.unknown.rows:
+        options.note(f"dropped {found.unknown}, which the graph lacks, in {count_of(rows, 'row')}")
 
 
 def used_readings(rows: Readings) -> Readings:

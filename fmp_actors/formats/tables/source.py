@@ -6,9 +6,9 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,13 @@ from fmp_actors.formats.tables.arrow import pa, releasing, to_arrow
 from fmp_actors.formats.tables.cells.numerals import SAMPLE
 from fmp_actors.formats.tables.cells.texts import as_numbers_if_plain
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.readers import Batches, Reader
+from fmp_actors.formats.tables.readers import Batches, Reader, for_each_file
 from fmp_actors.formats.tables.readers.csv_files import open_csv_files
 from fmp_actors.formats.tables.readers.parquet import is_parquet, open_parquet
 from fmp_actors.formats.tables.readers.parts import Part, has_parts, list_parts
 from fmp_actors.formats.tables.readers.workbooks import is_workbook, open_workbook
 from fmp_actors.formats.tables.table import LINE_BITS, Table, folded_heading
-from fmp_actors.formats.text import first_bytes
+from fmp_actors.formats.text import File, first_bytes
 from fmp_actors.model.names import count_of, listed
 from fmp_actors.system.memory import require_memory
 
@@ -50,7 +50,8 @@ class TablePart(NamedTuple):
         """Of about that many rows. A column that it lacks is empty."""
         own = [column for column in columns if column in self.own_columns]
         places = {self.number: (str(self.part.file), self.reader.lines)}
-        for arrays, lines in self.reader.read([self.own_columns[c] for c in own], rows, passed):
+        wanted = [self.own_columns[column] for column in own]
+        for arrays, lines in self.reader.read(self.part.file, wanted, rows, passed):
             cells = dict(zip(own, arrays, strict=True))
             for column in set(columns) - set(own):
                 cell = as_numbers_if_plain(to_arrow([self.folder_cells.get(column, "")]))[0]
@@ -129,8 +130,11 @@ class TableSource:
     ) -> Iterator[Table]:
         columns = columns or range(self._blank.width)
         passed = Counter() if passed is None else passed
+        rows = _ROWS_AT_ONCE * max(
+            1, min(self._blank.width // 16, 64)
+        )  # as each column costs a call
         for part in parts:
-            yield from part.batches(self._blank, columns, _ROWS_AT_ONCE, passed)
+            yield from part.batches(self._blank, columns, rows, passed)
 
     def _joined(self, batches: list[Table]) -> Table:
         if not batches:
@@ -166,38 +170,41 @@ def _open(parts: list[Part], options: TableOptions, columns: bool) -> list[tuple
     if len(parts) == 1 and isinstance(first, Path) and is_workbook(first):
         return [(parts[0], open_workbook(first, options))]
     if len(parts) == 1 and is_local_array(first):
-        return [(parts[0], Reader(["value"], 1, partial(_read_vector, str(first)), "row"))]
-    texts = [part.file for part in parts if not is_parquet(part.file)]
-    if texts and texts[0] != first:
-        raise InputError(
-            f"{texts[0]} is not Parquet, as {first.name} is. Move it away, or start its name with "
-            "an underscore."
-        )
-    readers = (
-        dict(zip(texts, open_csv_files(texts, options, columns), strict=True)) if texts else {}
-    )
-    return [(p, reader) for p in parts if (reader := readers.get(p.file) or open_parquet(p.file))]
+        return [(parts[0], Reader(["value"], 1, _read_vector, "row"))]
+    files = [part.glimpse for part in parts]
+    readers = dict(zip(files, for_each_file(_open_if_parquet, files), strict=True))
+    if texts := [file for file in files if readers[file] is False]:
+        if texts[0] != files[0]:
+            raise InputError(
+                f"{texts[0]} is not Parquet, as {first.name} is. Move it away, or start its name "
+                "with an underscore."
+            )
+        readers.update(zip(texts, open_csv_files(texts, options, columns), strict=True))
+    return [(part, reader) for part in parts if (reader := readers[part.glimpse])]
 
 
-def _read_vector(path: str, columns: list[int], rows: int, _: Counter) -> Batches:
-    with readable(path):
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
+def _open_if_parquet(file: File) -> Reader | Literal[False] | None:
+    return open_parquet(file) if is_parquet(file) else False
+
+
+def _read_vector(path: File, columns: list[int], rows: int, _: Counter) -> Batches:
+    with readable(str(path)):
+        array = np.load(str(path), mmap_mode="r", allow_pickle=False)
     if not 0 < array.size == max(array.shape, default=0) or array.dtype.kind not in "fiu":
         raise InputError(f"{path} must hold a vector of numbers, with one for each node.")
     for start in range(0, array.size, rows):
         values = array.reshape(-1)[start : start + rows].astype(float)
-        yield [pa.array(values)] * len(columns), start + 1 + np.arange(len(values))
+        yield [to_arrow(values)] * len(columns), start + 1 + np.arange(len(values))
 
 
 def _matched(header: list[str], own: list[str], width: int) -> dict[int, int]:
     """A part's columns by their headings, or else by position. New ones are added to `header`."""
-    if not header or own == header[: len(own)]:
+    if own == header[: len(own)]:
         return {column: column for column in range(len(own) or width)}
     folded = list(map(folded_heading, own))
     known = set(map(folded_heading, header))
-    header += [
-        h for h, f in zip(own, folded, strict=True) if f not in known and folded.count(f) == 1
-    ]
+    new = (h for h, f in zip(own, folded, strict=True) if f not in known and folded.count(f) == 1)
+    header += new if header else ()
     wanted = enumerate(map(folded_heading, header))
     return {column: folded.index(each) for column, each in wanted if folded.count(each) == 1}
 
@@ -207,11 +214,9 @@ def _folder_cells(header: list[str], part: Part) -> dict[int, str]:
     if header:
         columns = _matched(header, list(part.folder_cells), 0)
         return {column: list(part.folder_cells.values())[own] for column, own in columns.items()}
+    ends = headings.END, headings.ROW, headings.COLUMN
     for heading in part.folder_cells:
-        if any(
-            each.fullmatch(heading.casefold())
-            for each in (headings.END, headings.ROW, headings.COLUMN)
-        ):
+        if any(end.fullmatch(heading.casefold()) for end in ends):
             raise InputError(
                 f"{part.file} has the column {heading!r} in its folder's name, and no header to "
                 "tell its others. Export the table with a header."

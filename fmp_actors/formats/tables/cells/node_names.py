@@ -160,6 +160,8 @@ def names_in(table: Table, column: int, new: bool = False) -> pa.Array:
     if (row := pc.index(texts, to_arrow([OPAQUE])[0]).as_py()) >= 0:
         problem = "holds binary or nested values, and no names. Export a hash in hexadecimal."
         raise table.fault(row, f"the column {table.name(column)} {problem}")
+    if new and (words := rows_of(texts, are_missing(texts))):
+        table.note(f"{words[0]} is the name of a node, and not a missing one")
     return _composed(texts)
 
 

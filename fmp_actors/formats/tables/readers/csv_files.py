@@ -26,7 +26,15 @@ from fmp_actors.formats.tables.arrow import (
 from fmp_actors.formats.tables.cells.numerals import SAMPLE, count_spoilt, kind_of_cell
 from fmp_actors.formats.tables.cells.texts import are_missing, as_numbers_if_plain
 from fmp_actors.formats.tables.options import TableOptions
-from fmp_actors.formats.tables.readers import ABOVE, BETWEEN, FOOTNOTES, Batches, Reader, delimited
+from fmp_actors.formats.tables.readers import (
+    ABOVE,
+    BETWEEN,
+    FOOTNOTES,
+    Batches,
+    Reader,
+    delimited,
+    for_each_file,
+)
 from fmp_actors.formats.tables.readers.delimited import Line, is_blank, is_comment, records, split
 from fmp_actors.formats.tables.readers.headers import (
     LONGEST_TITLE,
@@ -43,6 +51,7 @@ _OPENING, _FARTHEST = 1000, 2**26  # judgements
 #: In a block of text, for each row that a block of Parquet would have. A block that is not plain
 #: goes through Python's strings, which take many times the memory.
 _CHARACTERS_PER_ROW = 4
+_BEYOND = 2**62  # any line
 _DECLARED = re.compile(r'"?sep=([,;|\t])"?\s*', re.IGNORECASE)  # a first line that Excel obeys
 
 
@@ -64,7 +73,7 @@ class _Body(NamedTuple):
 
 def open_csv_files(paths: Sequence[File], options: TableOptions, columns: bool) -> list[Reader]:
     """The first that has more than a header sets the layout. `columns`: there must be several."""
-    starts = [_opening(path, LONGEST_TITLE) for path in paths]
+    starts = for_each_file(partial(_opening, count=LONGEST_TITLE), paths)
     lead = next((part for part, start in enumerate(starts) if len(start.rows) > 1), 0)
     path, opening = paths[lead], _opening(paths[lead], _OPENING, _FARTHEST)
     more = (row for start in starts[lead + 1 :] for row in start.rows[1:])
@@ -108,15 +117,12 @@ def _body(
     path: File, opening: _Opening, layout: Layout, delimiter: str | None, has_header: bool
 ) -> _Body:
     """Below a header, it starts with the very next line, even if that looks like a comment."""
-    rows = [number for number, _ in opening.rows] + [
-        opening.lines[-1][0] + 1 if opening.lines else 1
-    ]
+    rows = [*(number for number, _ in opening.rows), _BEYOND]
     start = min(layout.start, len(rows) - 1)
     above = sum(n <= rows[start - 1] if has_header else n < rows[start] for n, _ in opening.lines)
-    first_line = opening.lines[above][0] if above < len(opening.lines) else 2**62
-    return _Body(
-        path, layout, delimiter, first_line, above - bool(above and layout.header), has_header
-    )
+    first_line = opening.lines[above][0] if above < len(opening.lines) else _BEYOND
+    passed = above - bool(above and layout.header)
+    return _Body(path, layout, delimiter, first_line, passed, has_header)
 
 
 def _like(lead: _Body, path: File, opening: _Opening) -> _Body:
@@ -133,10 +139,10 @@ def _like(lead: _Body, path: File, opening: _Opening) -> _Body:
     return _body(path, opening, own if own.header else layout, lead.delimiter, bool(own.header))
 
 
-def _read(body: _Body, columns: list[int], rows: int, passed: Counter[str]) -> Batches:
+def _read(body: _Body, path: File, columns: list[int], rows: int, passed: Counter[str]) -> Batches:
     passed[ABOVE] += body.above
     line = body.first_line
-    with open_text(body.path) as file:
+    with open_text(path) as file:
         deque(itertools.islice(file, line - 1), 0)
         for text, is_last in _blocks(file, rows * _CHARACTERS_PER_ROW):
             lines = np.arange(line, line := line + text.count("\n") + (not text.endswith("\n")))
@@ -202,14 +208,13 @@ def _could_be_data(cells: list[str], body: _Body) -> bool:
 
 def _plain_columns(text: str, body: _Body, columns: list[int], lines: int) -> list[pa.Array] | None:
     """None unless each line is one ordinary row."""
-    if body.delimiter == " " and '"' not in text:
+    by_spaces = body.delimiter == " "
+    if by_spaces and '"' not in text:
         text = f"\n{text}\n".replace("\t", " ")
         while "  " in text:
             text = text.replace("  ", " ")
         text = text.replace("\n ", "\n").replace(" \n", "\n")[1:-1]
-    if "\x1a" in text or (
-        body.delimiter == " " and any(s in text for s in ("\t", "  ", " \n", "\n "))
-    ):
+    if "\x1a" in text or (by_spaces and any(gap in text for gap in ("\t", "  ", " \n", "\n "))):
         return None
     names = [str(column) for column in range(body.layout.width)]
     wanted = [names[column] for column in sorted({0, *columns})]
@@ -229,9 +234,8 @@ def _plain_columns(text: str, body: _Body, columns: list[int], lines: int) -> li
     if any(mark in text for mark in "#%`"):
         irregular |= matching(cells[0], "[#%`].*") & ~matching(cells[0], f"{delimited.ESCAPE}.*")
     for each in cells.values() if '"' in text else ():
-        words = pc.unique(rows_of(each, are_missing(each))).to_pylist()
-        irregular |= to_numpy(pc.match_substring(each, '"')) | any(
-            w and f'"{w}"' in text for w in words
-        )
+        words = filter(None, pc.unique(rows_of(each, are_missing(each))).to_pylist())
+        has_verbatim = any(f'"{word}"' in text for word in words)
+        irregular |= to_numpy(pc.match_substring(each, '"')) | has_verbatim
     is_plain = len(irregular) == lines and not irregular.any()
     return [as_numbers_if_plain(cells[column]) for column in columns] if is_plain else None

@@ -45,40 +45,33 @@ def open_parquet(path: File) -> Reader | None:
         rows = file.metadata.num_rows
         index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
         names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
-        counted = {}
+        counted = None
         # Evenly spaced numbers are not stored as a column, but described.
         for described in (each for each in index if isinstance(each, dict)):
             numbers = range(described["start"], described["stop"], described["step"])
             is_default = described["name"] is None and numbers == range(len(numbers))
             if not is_default and len(numbers) == rows:
-                counted[0] = numbers
+                counted = numbers
                 names.insert(0, str(described["name"] or _UNNAMED_INDEX))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         size = max(8 * rows * len(names), sum(group.total_byte_size for group in groups))
     header = ["" if name == _UNNAMED_INDEX else name.strip() for name in names]
-    read = partial(_read, path, names, counted)
+    read = partial(_read, names, counted)
     return Reader(header, len(header), read, "row", claimed_bytes=size) if rows else None
 
 
 def _read(
-    path: File,
-    names: list[str],
-    counted: dict[int, range],
-    columns: list[int],
-    rows: int,
-    _: Counter,
+    names: list[str], counted: range | None, path: File, columns: list[int], rows: int, _: Counter
 ) -> Batches:
-    stored = [names[column] for column in columns if column not in counted]
+    """The first column may be `counted`, and not stored."""
+    stored = [names[column] for column in columns if column or not counted]
     start = 0
     with _opened(path) as file:
         for batch in file.iter_batches(rows, columns=stored, use_threads=False):
             places = np.arange(start, start := start + len(batch))
-            cells = [
-                to_arrow(counted[c].start + counted[c].step * places)
-                if c in counted
-                else _spelled_out(batch[batch.schema.names.index(names[c])])
-                for c in columns
-            ]
+            cells = [_spelled_out(batch[batch.schema.names.index(name)]) for name in stored]
+            if counted and 0 in columns:
+                cells.insert(columns.index(0), to_arrow(counted.start + counted.step * places))
             yield cells, places + 1
 
 

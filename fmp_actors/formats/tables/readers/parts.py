@@ -37,9 +37,16 @@ class Part(NamedTuple):
     size: int  # bytes
     folder_cells: dict[str, str]  # by heading, from folders with names such as `day=1`
 
+    @property
+    def glimpse(self) -> File:
+        """The file, for a look at its ends. A store would send tens of megabytes at each look."""
+        file = self.file
+        return file._replace(block_size=2**18) if isinstance(file, _StoredFile) else file
+
 
 class _StoredFile(NamedTuple):
     url: str
+    block_size: int | None = None
 
     def __str__(self) -> str:
         return self.url
@@ -50,7 +57,7 @@ class _StoredFile(NamedTuple):
 
     @contextmanager
     def open(self, mode: str, /) -> Iterator[BinaryIO]:
-        with _store(self.url) as (files, path), files.open(path, mode) as file:
+        with _store(self.url) as (files, path), files.open(path, mode, self.block_size) as file:
             # A store in memory hands all its readers the same one.
             own = io.BytesIO(file.getvalue()) if isinstance(file, io.BytesIO) else file
             yield io.BufferedReader(own)

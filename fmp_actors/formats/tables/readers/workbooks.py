@@ -29,7 +29,7 @@ from fmp_actors.formats.tables.readers.headers import (
     find_layout,
 )
 from fmp_actors.formats.tables.readers.parts import has_parts
-from fmp_actors.formats.text import first_bytes, open_seekable, quoted
+from fmp_actors.formats.text import File, first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
 from fmp_actors.system.memory import require_memory
 
@@ -90,17 +90,23 @@ def open_workbook(path: Path, options: TableOptions) -> Reader:
         options.note(f"{path.name} was read from its sheet {quoted(title)}")
     layout = find_layout(rows, {name.casefold() for name in options.named_columns})
     lines = f"sheet {quoted(title)}, row"
-    return Reader(*layout[:2], partial(_read, rows, layout, f"{path}, {lines}"), lines)
+    return Reader(*layout[:2], partial(_read, rows, layout, lines), lines)
 
 
 def _read(
-    rows: list[Line], layout: Layout, place: str, columns: list[int], _: int, passed: Counter[str]
+    rows: list[Line],
+    layout: Layout,
+    lines: str,
+    path: File,
+    columns: list[int],
+    _: int,
+    passed: Counter[str],
 ) -> Batches:
     passed[FOOTNOTES] += (notes := count_footnotes(rows))
     if body := rows[layout.start : len(rows) - notes]:
         passed[ABOVE] += body[0].line - 1 - bool(layout.header)
         passed[BETWEEN] += rows[-1].line + 1 - body[0].line - len(body) - notes
-    return columns_of(body, layout.width, columns, place)
+    return columns_of(body, layout.width, columns, f"{path}, {lines}")
 
 
 class _Workbook:
