@@ -35,13 +35,16 @@ class _Handler(BaseHTTPRequestHandler):
         if (bucket := self.server.buckets.get(name)) is None:
             return _error(404, "NoSuchBucket")
         if not key:
-            return 200, _listing(bucket, dict(parse_qsl(url.query)).get("prefix", ""))
+            return 200, _listing(bucket, dict(parse_qsl(url.query)))
         if self.command == "PUT":
             bucket[key] = body
             return 200, b""
         if self.command == "DELETE":
             bucket.pop(key, None)
             return 204, b""
+        if key in bucket and (wanted := self.headers.get("Range")):
+            first, last = map(int, wanted.removeprefix("bytes=").split("-"))
+            return 206, bucket[key][first : last + 1]
         return (200, bucket[key]) if key in bucket else _error(404, "NoSuchKey")
 
     def log_message(self, *_):
@@ -52,11 +55,16 @@ def _error(status, code):
     return status, f"<Error><Code>{code}</Code><Message>{code}</Message></Error>".encode()
 
 
-def _listing(bucket, prefix):
-    entries = [
-        f"<Contents><Key>{key}</Key><Size>{len(content)}</Size></Contents>"
-        for key, content in sorted(bucket.items())
-        if key.startswith(prefix)
+def _listing(bucket, query):
+    prefix = query.get("prefix", "")
+    keys = sorted(key for key in bucket if key.startswith(prefix))
+    deeper = [key for key in keys if query.get("delimiter") and "/" in key[len(prefix) :]]
+    folders = sorted({key[: key.index("/", len(prefix)) + 1] for key in deeper})
+    entries = [f"<CommonPrefixes><Prefix>{folder}</Prefix></CommonPrefixes>" for folder in folders]
+    entries += [
+        f"<Contents><Key>{key}</Key><Size>{len(bucket[key])}</Size></Contents>"
+        for key in keys
+        if key not in deeper
     ]
     count = f"<KeyCount>{len(entries)}</KeyCount>"
     return f"<ListBucketResult>{count}{''.join(entries)}</ListBucketResult>".encode()

@@ -114,7 +114,7 @@ def test_folders_that_only_sort_the_rows_take_no_role(run):
     [
         ("(k - 1)::decimal(38, 10)", [0, 1, 2]),
         (f"('{'0' * 31}' || k)::uuid", [f"00000000-0000-0000-0000-{k:012}" for k in (1, 2, 3)]),
-        ("timestamp '2024-02-27' + to_days(k)", ["2024-02-28", "2024-02-29", "2024-03-01"]),
+        ("timestamp '2024-02-27' + to_days(k::int)", ["2024-02-28", "2024-02-29", "2024-03-01"]),
         ("(k * 1e11)::double", [10**11, 2 * 10**11, 3 * 10**11]),
         ("'%C3%89cole' || k", [f"%C3%89cole{k}" for k in (1, 2, 3)]),
         ("'#tag' || k", ["#tag1", "#tag2", "#tag3"]),
@@ -126,8 +126,9 @@ def test_keys_of_every_type_are_read(run, key, names, options):
     pairs = f"from ({spelled}) a, ({spelled}) b where b.k = a.k + 1 order by a.k"
     export(f"select a.key as src, b.key as dst {pairs}", "e", options)
     export(f"select key as id, 2 * k + 1 as value from ({spelled}) where k <> 2", "r", options)
-    assert [name[: len(str(names[0]))] for name in run()[0]] == list(by_name(*names))
-    assert list(run()[0].values()) == MEANS
+    means, told = run()
+    assert means, told
+    assert {name.removesuffix(" 00:00:00"): mean for name, mean in means.items()} == by_name(*names)
 
 
 def test_unused_columns_are_not_converted(run):
@@ -145,6 +146,7 @@ def test_unused_columns_are_not_converted(run):
     [
         ("# checked twice", False),
         ("# checked, twice", False),
+        ("# as a spreadsheet pads it,", False),
         ("#node,value", False),
         ("# 2,50", True),
         ("#2,50", True),
@@ -158,6 +160,12 @@ def test_a_comment_that_could_be_a_row_is_asked_about(run, line, question):
         assert means is None and "line 3: this could be a comment" in told
     else:
         assert means == by_name(1, 2, 3) and "r: passed over 1 row of comments" in told
+
+
+@pytest.mark.parametrize("edges", ["# from, to,\n1, 2,\n2, 3,\n", "#a\n1 2\n#b\n#c\n2 3\n#d\n"])
+def test_comments_stay_comments_where_no_row_is_a_header(run, edges):
+    write(READ | {"e": edges})
+    assert run()[0] == by_name(1, 2, 3)
 
 
 def test_an_edge_that_was_commented_out_makes_no_node(run):

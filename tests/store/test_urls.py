@@ -1,11 +1,14 @@
 """Folders that are named by a URL."""
 
 import errno
+import io
 import os
 import resource
 
 import fsspec
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 import fmp_actors as fmp
 from tests.mock_s3 import KEY, mock_s3
@@ -104,3 +107,18 @@ def test_a_mistyped_bucket_is_not_created(buckets, url):
         with pytest.raises(fmp.InputError, match="there is no bucket modles"):
             write()
     assert list(buckets) == ["models"]
+
+
+def test_a_table_in_a_store_has_its_folders_columns_and_is_no_delta_table(buckets, tmp_path):
+    lake = buckets["models"]
+    for source in (1, 2):
+        parquet.write_table(pa.table({"dst": [source + 1]}), part := io.BytesIO())
+        lake[f"e/src={source}/part-0.parquet"] = part.getvalue()
+    lake |= {"e/_SUCCESS": b"", "r/a": b"node,value\n1,3\n", "r/b": b"node,value\n3,7\n"}
+    for edges in ("s3://models/e", "simplecache::s3://models/e/*/*.parquet"):
+        model = fmp.shards.from_edges(edges, "s3://models/r/", tmp_path / "s", 1)
+        assert fmp.solve(model).mean == pytest.approx([4, 5, 6])
+    lake["e/_delta_log/0.json"] = b"{}"
+    for edges in ("s3://models/e", "s3://models/e/src=1"):
+        with pytest.raises(fmp.InputError, match="Delta table"):
+            fmp.shards.from_edges(edges, "s3://models/r", tmp_path / "s", 1)

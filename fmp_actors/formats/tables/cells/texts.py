@@ -43,7 +43,7 @@ def as_texts(cells: pa.Array) -> pa.Array:
     except pa.ArrowException:
         texts = pc.if_else(cells.is_valid(), OPAQUE, "").cast(TEXT)
     if pa.types.is_decimal(kind):
-        texts = pc.replace_substring_regex(texts, "^0E.*", "0")
+        texts = pc.replace_substring_regex(texts, r"^0\.?E.*", "0")
     elif pa.types.is_temporal(kind):
         texts = pc.replace_substring_regex(texts, r"( 00:00:00)?(\.0+)?$", "")
     return without_nulls(pc.ascii_upper(texts) if kind == "bool" else texts)

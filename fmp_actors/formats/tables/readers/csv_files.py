@@ -86,7 +86,7 @@ def open_csv_files(paths: Sequence[File], options: TableOptions, columns: bool) 
     splits = [split(path, 1, comment, each) for each in (delimiter, ",", " ")]
     expected = {name.casefold() for name in options.named_columns}
     layout = find_layout(rows, expected, delimiter, splits, '"' in lines[-1][1] if lines else False)
-    has_header = bool(layout.header) and layout.header not in splits
+    has_header = bool(layout.header) and layout.header not in [s[: layout.width] for s in splits]
     body = _body(path, opening, layout, delimiter, has_header)
     bodies = [body if p == path else _like(body, p, s) for p, s in zip(paths, starts, strict=True)]
     return [Reader(*b.layout[:2], partial(_read, b), delimiter=delimiter) for b in bodies]
@@ -107,7 +107,8 @@ def _opening(path: File, count: int, farthest: int = 0) -> _Opening:
         rest = itertools.islice(iter(partial(file.read, 2**16), ""), farthest // 2**16)
         last = "".join(deque(rest, 2)).split("\n")[1:-1][-SAMPLE:]
     if len(rows) == 1:  # a header, perhaps above names that all start as comments do
-        rows += [(n, line) for n, line in lines if n > rows[0][0] and re.match(r"[#%]\w", line)]
+        below = [(n, line) for n, line in lines if n > rows[0][0]]
+        rows += [row for row in below if re.match(r"[#%]\w.*[,;|\t\x01]", row[1])]
     whole = [(n, line) for n, line in enumerate(last, len(lines) + 1) if not line.count('"') % 2]
     last_rows = [row for row in whole if not (is_comment(row[1]) or is_blank(row[1]))]
     return _Opening(lines, rows, last_rows, declared)
@@ -203,7 +204,7 @@ def _could_be_data(cells: list[str], body: _Body) -> bool:
     if not fits(cells, width) or bare[:width] == header or (not bare[0] and body.delimiter == " "):
         return False
     words = [kind_of_cell(bare[c]) == "word" and not count_spoilt([bare[c]]) for c in numeric]
-    return any(bare) and not (words and all(words))
+    return any(bare[width > 1 :]) and not (words and all(words))
 
 
 def _plain_columns(text: str, body: _Body, columns: list[int], lines: int) -> list[pa.Array] | None:
