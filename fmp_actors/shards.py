@@ -62,7 +62,7 @@ def from_edges(
     J = coupling·Q + diag(Σ 1 / noise²) and h = Σ reading / noise², as in `Model.from_graph`. Each
     table is a file, or a folder, URL or pattern of CSV or Parquet parts. Unless both are small
     files, no process holds all the edges. A column is given by its heading,
-    or by its number from 1; those that are not given are found as docs/formats.md describes.
+    or by its number from 1; those that are not given are found as docs/tables.md describes.
 
     Args:
         edges: A table with two keys in each row, and perhaps a weight. Keys are integers or text.
