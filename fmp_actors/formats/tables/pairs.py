@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.formats.tables.arrow import TEXT, matching, pa, releasing, rows_of, to_numpy
+from fmp_actors.arrays import Floats, Indices, Numbers
+from fmp_actors.formats.tables.arrow import TEXT, matching, pa, releasing, rows_of
 from fmp_actors.formats.tables.cells.node_names import KeyKind, are_whole, names_in
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.cells.numerals import NUMBER
@@ -33,9 +33,7 @@ def read_pairs(
     """For a whole table: the labels, the nodes with the shape (2, rows), and the numbers."""
     ends, numbers, facts = pairs_in(table, columns)
     kind = kind_of_keys(table, columns, [facts], hint)
-    encoded = pa.chunked_array(map(kind.keys, ends)).dictionary_encode().chunks
-    keys = encoded[-1].dictionary
-    places = np.array([to_numpy(each.indices) for each in encoded])
+    keys, places = _distinct([kind.keys(end) for end in ends])
     first_named = np.full(len(keys), 2 * len(table))
     for end in range(2):
         np.minimum.at(first_named, places[end], np.arange(end, 2 * len(table), 2))
@@ -71,6 +69,12 @@ def kind_of_keys(
             problem = f"{quoted(slips.names[0])} is no node's number. {hint}"
             raise table.fault_at(slips.origin, problem)
     return KeyKind.common([end.kind for batch in facts for end in batch])
+
+
+@releasing
+def _distinct(ends: list[pa.Array]) -> tuple[pa.Array, Indices]:
+    encoded = pa.chunked_array(ends).dictionary_encode().chunks
+    return encoded[-1].dictionary, np.array([np.from_dlpack(each.indices) for each in encoded])
 
 
 def _facts(table: Table, column: int, names: pa.Array) -> EndFacts:

@@ -33,7 +33,7 @@ from fmp_actors.system.memory import require_memory
 
 #: A judgement: enough to tell what a column holds.
 _SAMPLED_ROWS = 1000
-_ROWS_AT_ONCE = 32_768  # a judgement: enough to repay a call, and little to hold
+_ROWS_AT_ONCE = 131_072  # a judgement: enough to repay a call, and little to hold
 _COPIES = 3  # of a table's bytes, while it is read whole and its names become nodes
 
 

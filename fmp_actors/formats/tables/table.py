@@ -10,7 +10,7 @@ import numpy as np
 
 from fmp_actors.arrays import Flags, Numbers
 from fmp_actors.errors import InputError
-from fmp_actors.formats.tables.arrow import pa, pc, rows_of
+from fmp_actors.formats.tables.arrow import pa, pc, releasing, rows_of
 from fmp_actors.formats.tables.cells.numerals import SAMPLE, is_numeric
 from fmp_actors.formats.tables.cells.texts import are_missing, as_texts, concatenated
 from fmp_actors.formats.tables.options import TableOptions
@@ -110,7 +110,8 @@ class Table:
     def with_rows_of(self, batches: Sequence[Table]) -> Table:
         """It takes their cells from them, so that only one column is ever held twice."""
         columns = list(batches[0].cells)
-        cells = {c: concatenated([batch.cells.pop(c) for batch in batches]) for c in columns}
+        joined = releasing(lambda c: concatenated([batch.cells.pop(c) for batch in batches]))
+        cells = {column: joined(column) for column in columns}
         return replace(self, cells=cells, origins=np.concatenate([b.origins for b in batches]))
 
 

@@ -25,7 +25,7 @@ from fmp_actors.formats.tables.arrow import (
     to_arrow,
     to_numpy,
 )
-from fmp_actors.formats.tables.cells.texts import OPAQUE, are_missing, as_numbers_if_plain
+from fmp_actors.formats.tables.cells.texts import OPAQUE, are_missing
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.kernels.noise import split_mix
@@ -132,7 +132,9 @@ class NodeNames:
     def _keys(self) -> pa.Array:
         if isinstance(self.labels, pa.Array):
             return self.labels
-        return as_numbers_if_plain(to_arrow(map(str, self.labels)))
+        if set(map(type, self.labels)) == {int} and (keys := np.array(self.labels)).dtype == int:
+            return to_arrow(keys)
+        return to_arrow(map(str, self.labels))
 
     @cached_property
     def _hashes(self) -> Numbers:

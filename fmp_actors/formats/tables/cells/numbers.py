@@ -101,6 +101,8 @@ def _parts_decimals(table: Table, cells: pa.Array, doubtful: Flags, mark: str) -
 
 
 def _have(cells: pa.Array, mark: str) -> Flags:
+    if ord(mark) not in np.frombuffer(cells.buffers()[2] or b"", np.uint8):  # far sooner told
+        return np.zeros(len(cells), bool)
     return to_numpy(pc.match_substring(cells, mark))
 
 

@@ -48,7 +48,8 @@ def count_known(table: Table, column: int, names: NodeNames) -> int:
     if table.is_numeric(column) and not holds_whole_numbers(table, column):
         return 0
     shifts = {0, table.options.shift or 0}
-    known = max(int((names.find(table.texts(column), shift) >= 0).sum()) for shift in shifts)
+    cells = table.cells[column] if table.cells[column].type == "int64" else table.texts(column)
+    known = max(int((names.find(cells, shift) >= 0).sum()) for shift in shifts)
     return known if 2 * known >= min(len(table), len(names.labels)) else 0
 
 
