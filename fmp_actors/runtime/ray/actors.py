@@ -1,6 +1,7 @@
 """A Ray actor for each partition and the coordinator. They call each other; the driver listens."""
 
 import secrets
+from collections.abc import Collection
 from typing import Any
 
 import ray
@@ -21,6 +22,8 @@ from fmp_actors.runtime.ray.tasks import Tasks
 
 #: Without any further actor coming up. A judgement.
 _PLACEMENT_SECONDS = 120
+#: For idle actors to end their open calls. A judgement.
+_PARTING_SECONDS = 1
 
 
 class Actors:
@@ -127,6 +130,7 @@ class Actors:
             if ray.is_initialized():
                 failure = self._demand.withdraw()
                 self._tasks.cancel()
+                self._end_collects(self._actors)
         finally:
             self._end_all()
         return failure
@@ -179,7 +183,15 @@ class Actors:
         )
         self._listen(address)
 
+    def _end_collects(self, addresses: Collection[int]) -> None:
+        """Ray lists a call as FAILED if it is still open when its actor is ended."""
+        calls = [call for call, host in self._calls.items() if host in addresses]
+        calls += [self._actors[address].end_collect.remote() for address in addresses]
+        if calls:
+            ray.wait(calls, num_returns=len(calls), timeout=_PARTING_SECONDS)
+
     def _end(self, address: int) -> None:
+        self._end_collects([address])
         ray.kill(self._actors.pop(address))
         for calls in (self._calls, self._installing):
             for call in [call for call, host in calls.items() if host == address]:

@@ -100,6 +100,9 @@ class PartyActor:
         self._for_driver = []
         return mail
 
+    async def end_collect(self) -> None:
+        self._has_mail.set()
+
     def _advanced(self, operations: float) -> None:
         """A working actor cannot answer the driver, so the news goes through one that waits."""
         with self._lock:
