@@ -16,7 +16,7 @@ from fmp_actors.comm.messages import (
     Traffic,
     host_of,
 )
-from fmp_actors.comm.reports import Span
+from fmp_actors.comm.reports import Span, Usage
 
 T = TypeVar("T")
 
@@ -44,6 +44,9 @@ class Clock:
 
     def take_spans(self) -> list[Span]:
         return []
+
+    def usage(self) -> Usage:
+        return Usage()
 
 
 class Communicator:

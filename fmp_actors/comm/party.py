@@ -55,5 +55,5 @@ class Party(ABC):
             yield from self.partitions.finish()
         self.comm.require_all_received()
         sent = self.comm.traffic, dict(self.comm.bytes_to)
-        spans = self.comm.clock.take_spans()
-        self.comm.send(DRIVER, Report(number, answer, *sent, self.convergence, spans))
+        measured = self.comm.clock.take_spans(), self.comm.clock.usage()
+        self.comm.send(DRIVER, Report(number, answer, *sent, self.convergence, *measured))

@@ -36,6 +36,14 @@ class Span(NamedTuple):
     busy: float  # seconds of work between the two
 
 
+class Usage(NamedTuple):
+    """Where an actor runs, and the most bytes that it has held."""
+
+    machine: str = ""
+    process: int = 0  # resident, with Python and all else that shares the process
+    arrays: int = 0  # of its parties
+
+
 @dataclass(frozen=True)
 class Report:
     command: int  # counts from 1
@@ -44,6 +52,7 @@ class Report:
     bytes_to: dict[int, int]  # likewise, by recipient
     convergence: Convergence
     spans: list[Span]  # when it worked, since its last report
+    usage: Usage
 
 
 @dataclass(frozen=True)

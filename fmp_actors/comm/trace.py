@@ -4,44 +4,57 @@ Every actor has its own time. That runs while one of its parties computes, and j
 stamp of a message that the party has waited for. So it does not depend on how many cores there are.
 """
 
+import socket
+import weakref
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
-from fmp_actors.arrays import Floats
+from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.comm.communicator import Clock
-from fmp_actors.comm.messages import Envelope, host_of
+from fmp_actors.comm.messages import COORDINATOR, Envelope, host_of
 from fmp_actors.comm.party import Party
-from fmp_actors.comm.reports import Span
+from fmp_actors.comm.reports import Span, Usage
 from fmp_actors.system.cpu_time import cpu_seconds, without_collections
+from fmp_actors.system.memory_use import array_bytes, peak_resident_bytes
 
 _MOST_SPANS = 200  # of one party in one phase; a judgement of what a picture can show
+#: Of work, after which a party that has to wait is weighed. That takes about a hundredth of this.
+_SECONDS_BETWEEN_WEIGHINGS = 0.05
 
 
 @dataclass(frozen=True)
 class Work:
-    """The CPU time of the actors. The driver's is left out, and so is compiling."""
+    """The actors' CPU time and memory. The driver's are left out, and so is compiling."""
 
     seconds: Floats  #: by partition, with the branch that it hosts; and then the coordinator's
     critical_path: float  #: seconds along the longest chain of work
+    #: In the order of `seconds`, the most bytes of arrays that each held between two steps.
+    memory: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 class Stopwatch(Clock):
-    """One actor's time."""
+    """One actor's time, and its memory."""
 
     def __init__(self) -> None:
         self._time = 0.0
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
+        self._held: dict[int, int] = {}  # bytes, by party
+        self._most_held = 0
+        self._unweighed = 0.0  # seconds of work
 
     def deliver(self, party: Party, envelope: Envelope) -> list[Envelope]:
         party.comm.clock = self
         self._address = party.address
+        self._party = weakref.ref(party)  # which refers to this
         self._reading = cpu_seconds()
         with without_collections():
             sent = party.deliver(envelope)
         self.now()
+        if self._unweighed > _SECONDS_BETWEEN_WEIGHINGS:
+            self._weigh(sent)
         return sent
 
     def now(self) -> float:
@@ -50,6 +63,7 @@ class Stopwatch(Clock):
         self._reading = reading
         _add(self._spans[self._address], Span(self._time, self._time + busy, busy))
         self._time += busy
+        self._unweighed += busy
         return self._time
 
     def wait_until(self, time: float) -> None:
@@ -60,6 +74,16 @@ class Stopwatch(Clock):
         self.now()
         return self._spans.pop(self._address)
 
+    def usage(self) -> Usage:
+        self._weigh()
+        return Usage(socket.gethostname(), peak_resident_bytes(), self._most_held)
+
+    def _weigh(self, sent: list[Envelope] | None = None) -> None:
+        self._held[self._address] = array_bytes(self._party(), sent)
+        self._most_held = max(self._most_held, sum(self._held.values()))
+        self._unweighed = 0.0
+        self._reading = cpu_seconds()  # weighing is not work
+
 
 class Timeline:
     """The spans that the parties have reported, by address and phase."""
@@ -68,6 +92,7 @@ class Timeline:
         self._start = start
         self.end = start
         self._spans: defaultdict[tuple[int, str], list[Span]] = defaultdict(list)
+        self._usage: defaultdict[int, Usage] = defaultdict(Usage)  # by actor
 
     def record(self, address: int, phase: str, spans: list[Span]) -> None:
         for start, end, busy in spans:
@@ -76,6 +101,16 @@ class Timeline:
                 _add(self._spans[address, phase], Span(start, end - self._start, busy))
         self.end = max(self.end, spans[-1].end)
 
+    def record_usage(self, address: int, usage: Usage) -> None:
+        """An actor that was started again has its last machine, and the peaks of all its lives."""
+        _, process, arrays = self._usage[host_of(address)]
+        self._usage[host_of(address)] = Usage(
+            usage.machine, max(process, usage.process), max(arrays, usage.arrays)
+        )
+
+    def usage(self, partitions: int) -> list[Usage]:
+        return [self._usage[actor] for actor in (*range(partitions), COORDINATOR)]
+
     def spans(self) -> dict[tuple[int, str], list[Span]]:
         return {key: list(spans) for key, spans in self._spans.items()}
 
@@ -83,7 +118,8 @@ class Timeline:
         seconds = np.zeros(partitions + 1)
         for (address, _), spans in self._spans.items():
             seconds[host_of(address)] += sum(span.busy for span in spans)  # the coordinator is -1
-        return Work(seconds, self.end - self._start)
+        memory = np.array([usage.arrays for usage in self.usage(partitions)], np.int64)
+        return Work(seconds, self.end - self._start, memory)
 
 
 def _add(spans: list[Span], span: Span) -> None:

@@ -29,6 +29,8 @@ class Observer:
     """What hears how a run goes. This one does nothing."""
 
     phase_name = ""
+    #: The parties whose reports the driver is waiting for. Any thread may read it.
+    awaited: tuple[int, ...] = ()
 
     def iterated(self, iteration: int, residual: float) -> None:
         pass
@@ -179,6 +181,7 @@ class Driver:
         for address, report in reports.items():
             self._sent[address] = report.traffic, report.bytes_to
             self.timeline.record(address, self._observer.phase_name, report.spans)
+            self.timeline.record_usage(address, report.usage)
         self._count()
         return [reports[address].answer for address in orders]
 

@@ -119,6 +119,7 @@ def _result(
         by_party=method.model.by_party if isinstance(moments, Moments) else None,
         tree=tree,
         spans=driver.timeline.spans(),
+        usage=driver.timeline.usage(tree.partitions),
         backend=driver.runtime.name,
         flows=dict(driver.flows),
         raster=source.raster,

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
 from fmp_actors.comm.messages import Traffic
-from fmp_actors.comm.reports import Span
+from fmp_actors.comm.reports import Span, Usage
 from fmp_actors.comm.trace import Work
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes, format_seconds
@@ -48,6 +48,7 @@ class Details(NamedTuple):
     by_party: list[np.ndarray] | None  # the nodes of each party of the tree
     tree: Tree
     spans: dict[tuple[int, str], list[Span]]  # of work, by party and phase
+    usage: list[Usage]  # in the order of `work.seconds`
     backend: str
     flows: dict[tuple[int, int], int]  # bytes, by the hosts of sender and recipient
     raster: Raster | None
@@ -277,5 +278,5 @@ def summary_as_dict(result: Result) -> dict[str, Any]:
         "restarts": result.restarts,
         "timings": result.timings,
         "traffic": asdict(result.traffic),
-        "work": asdict(result.work) | {"seconds": result.work.seconds.tolist()},
+        "work": {name: np.asarray(value).tolist() for name, value in asdict(result.work).items()},
     }

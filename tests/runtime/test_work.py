@@ -3,6 +3,7 @@
 import gc
 import json
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from fmp_actors.comm.trace import Timeline
 from fmp_actors.elimination.numeric import Factor
 from fmp_actors.system import cpu_time, threads
 from fmp_actors.system.compiler import kernel
+from fmp_actors.system.memory_use import array_bytes
 from tests.runtime.work_checks import assert_plausible
 from tests.runtimes import Unruly, solve_on
 
@@ -93,6 +95,25 @@ def test_the_json_summary_has_the_work(fmp_command):
     work = json.loads(fmp_command("solve", "grid.npz", "--partitions", 3, "--json")[1])["work"]
     assert len(work["seconds"]) == 4
     assert work["critical_path"] > 0
+
+
+def test_the_memory_is_most_of_what_python_sees_and_falls_with_more_actors():
+    model = fmp.gallery.grid(120)
+    divided = fmp.solve(model, method="nested", partitions=4).work.memory
+    tracemalloc.start()
+    try:
+        whole = fmp.solve(model, method="nested", partitions=1).work.memory
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak / 2 < whole[0] < peak
+    assert len(divided) == 5 and 0 < divided.min() <= divided.max() < whole[0] / 2
+
+
+def test_views_count_once_and_mapped_files_not_at_all(tmp_path):
+    base, other = np.zeros(100), np.zeros(1000)
+    mapped = np.memmap(tmp_path / "panels", float, "w+", shape=500)
+    assert array_bytes({"a": [base, base[:50], (other[:10], mapped[1:])]}, base, np) == 880
 
 
 def test_a_long_run_keeps_few_spans_and_all_of_their_time():
