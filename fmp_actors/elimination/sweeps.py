@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
+from fmp_actors.elimination.panels import Panels, Piece
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import CoreRows, PatternValues, Workspace
@@ -15,11 +16,11 @@ from fmp_actors.system.ticks import tick
 class Sweep(NamedTuple):
     symbolic: SymbolicFactor
     rows: CoreRows
-    factor: Floats
+    panels: Panels
     stack: Floats  # it starts with the shares that the roots leave, or are given
 
     def up(self, J: PatternValues, floor: float) -> int:
-        """Fill `factor`. Returns a node whose pivot is not above `floor`, or -1."""
+        """Fill the panels. Returns a node whose pivot is not above `floor`, or -1."""
         tasks, trunk, _, _ = self.symbolic.schedule
         broken = max(in_threads(lambda task: self._up(task, J, floor), tasks), default=-1)
         return broken if broken >= 0 else self._up(trunk, J, floor)
@@ -31,10 +32,21 @@ class Sweep(NamedTuple):
         in_threads(lambda task: self._down(task, P), tasks)
 
     def _up(self, chosen: Indices, J: PatternValues, floor: float) -> int:
-        fronts = self.symbolic.fronts
-        work, stretches = self._prepare(chosen)
-        for small, s in stretches:
-            broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, self.factor, work)
+        work = self._workspace(chosen)
+        for piece in self.panels.to_fill(chosen):
+            if (broken := self._eliminate(piece, J, floor, work)) >= 0:
+                return broken
+        return -1
+
+    def _down(self, chosen: Indices, P: PatternValues) -> None:
+        work = self._workspace(chosen)
+        for piece in self.panels.last_first(chosen):
+            self._invert(piece, P, work)
+
+    def _eliminate(self, piece: Piece, J: PatternValues, floor: float, work: Workspace) -> int:
+        chosen, fronts, factor = piece
+        for small, s in self._stretches(chosen):
+            broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, factor, work)
             if broken >= 0:
                 return broken
             tick(self._operations(small))
@@ -43,31 +55,28 @@ class Sweep(NamedTuple):
                 broken = large_fronts.eliminate_large_front(work.front, width, size, floor)
                 if broken >= 0:
                     return int(fronts.start[s]) + broken
-                multifrontal.hand_up(fronts, s, width, size, self.factor, work)
+                multifrontal.hand_up(fronts, s, width, size, factor, work)
         return -1
 
-    def _down(self, chosen: Indices, P: PatternValues) -> None:
-        fronts = self.symbolic.fronts
-        work, stretches = self._prepare(chosen)
-        for small, s in reversed(stretches):
+    def _invert(self, piece: Piece, P: PatternValues, work: Workspace) -> None:
+        chosen, fronts, factor = piece
+        for small, s in reversed(self._stretches(chosen)):
             if s is not None:
                 width, size = multifrontal.take_down(fronts, s, work)
-                panel = self.factor[fronts.panel[s] :]
-                large_fronts.invert_large_front(work.front, panel, width, size)
+                large_fronts.invert_large_front(work.front, factor[fronts.panel[s] :], width, size)
                 multifrontal.hand_down(fronts, s, width, size, self.rows, P, work)
-            multifrontal.invert(fronts, small, self.rows, self.factor, P, work)
+            multifrontal.invert(fronts, small, self.rows, factor, P, work)
             tick(2 * self._operations(small))
 
     def _operations(self, chosen: Indices) -> float:
         return large_fronts.operations(self.symbolic.widths[chosen], self.symbolic.sizes[chosen])
 
-    def _prepare(self, chosen: Indices) -> tuple[Workspace, list[tuple[Indices, int | None]]]:
-        """Room for these fronts; and each run of small ones, with the large one that follows."""
+    def _workspace(self, chosen: Indices) -> Workspace:
         widths = self.symbolic.widths[chosen]
         sizes = self.symbolic.sizes[chosen]
         large = large_fronts.is_large(widths, sizes)
         largest = int(sizes.max(initial=0))
-        work = Workspace(
+        return Workspace(
             stack=self.stack,
             front=np.empty(largest**2),
             scratch=np.empty((widths * (sizes - widths))[~large].max(initial=0)),
@@ -75,9 +84,13 @@ class Sweep(NamedTuple):
             places=np.empty(largest, np.int32),
             info=np.zeros(1, np.int32),
         )
+
+    def _stretches(self, chosen: Indices) -> list[tuple[Indices, int | None]]:
+        """Each run of small fronts, with the large one that follows."""
+        large = large_fronts.is_large(self.symbolic.widths[chosen], self.symbolic.sizes[chosen])
         stretches: list[tuple[Indices, int | None]] = []
         first = 0
         for place in large.nonzero()[0]:
             stretches.append((chosen[first:place], int(chosen[place])))
             first = int(place) + 1
-        return work, [*stretches, (chosen[first:], None)]
+        return [*stretches, (chosen[first:], None)]

@@ -54,10 +54,9 @@ def substitute_down(fronts: Fronts, factor: Floats, X: Floats) -> None:
 
 
 @kernel
-def log_determinant(fronts: Fronts, factor: Floats) -> float:
-    """The sum of the logarithms of the pivots U_rr²."""
+def log_determinant(fronts: Fronts, factor: Floats, total: float) -> float:
+    """`total`, plus the logarithms of the pivots U_rr²."""
     start, panel, borders, _ = fronts
-    total = 0.0
     for s in range(len(start) - 1):
         width = start[s + 1] - start[s]
         size = width + borders.indptr[s + 1] - borders.indptr[s]

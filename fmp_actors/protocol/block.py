@@ -7,6 +7,7 @@ import numpy as np
 
 from fmp_actors.arrays import Floats, Indices, Numbers
 from fmp_actors.comm.tree import TreeLinks
+from fmp_actors.elimination.panels import Disk
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.monitor import OpenSaves
@@ -73,6 +74,7 @@ class Settings:
     exchanges_per_test: int = 1
     checkpoints: OpenSaves | None = None
     watched: bool = False
+    scratch: Disk | None = None  # for the factors, where memory is short
 
     @property
     def second_pass(self) -> bool:

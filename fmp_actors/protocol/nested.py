@@ -63,7 +63,8 @@ class NestedParty(SolverParty):
             cliques = np.concatenate([_NOTHING, *(share.precision for share in shares)])
             shares = [say.SchurUpdate(share.potential) for share in shares]
             symbolic = self._structure.symbolic
-            self._factor = Factor(symbolic, _whole_rows(block), cliques, SMALLEST_EIGENVALUE)
+            disk = self.settings.scratch
+            self._factor = Factor(symbolic, _whole_rows(block), cliques, SMALLEST_EIGENVALUE, disk)
             broken = block.nodes[self._factor.broken]
             del cliques
         if len(broken):

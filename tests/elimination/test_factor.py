@@ -2,14 +2,17 @@
 
 import networkx as nx
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fmp_actors import gallery
 from fmp_actors.elimination.node_sets import NodeSets
 from fmp_actors.elimination.numeric import Factor
 from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.subgraphs import from_scipy
+from fmp_actors.system.scratch import Scratch
 from tests.oracle import assert_close, graphs, model_on, seeds
 
 NOTHING = np.empty(0)
@@ -115,3 +118,40 @@ def test_the_fill_is_that_of_a_dense_cholesky_factor(G, data):
     counts = np.count_nonzero(np.linalg.cholesky(J[np.ix_(*[symbolic.order] * 2)])[:, :n], axis=0)
     assert symbolic.fill == counts.sum()
     assert counts[symbolic.fringe_size :].max(initial=0) <= symbolic.largest_front <= len(G)
+
+
+def answers_of(factor, symbolic, graph):
+    random = np.random.default_rng(0)
+    border = len(symbolic.order) - symbolic.size
+    found = [factor.take_share(), factor.log_determinant()]
+    for columns in (1, 3, 9):
+        h = random.normal(size=(symbolic.size, columns))
+        found.append(factor.backward(factor.forward(h), np.ones((border, columns))))
+    variance, _, edges = factor.selected_inverse(np.ones(len(found[0])), graph)
+    return [*found, variance, edges.values]
+
+
+@pytest.mark.parametrize("model", [gallery.grid(90), gallery.cube(18), gallery.hubs(300)])
+def test_a_disk_changes_no_bit_and_nor_does_handing_the_numbers_over(model, tmp_path):
+    scale = sp.diags_array(model.J.diagonal() ** -0.5)
+    J = sp.csr_array(scale @ (model.J - sp.diags_array(model.J.diagonal())) @ scale)
+    J.eliminate_zeros()
+    graph = from_scipy(J[:-7])
+    symbolic = analyse(graph.pattern, model.n)
+    disk = Scratch(str(tmp_path))
+    in_memory, on_disk = (Factor(symbolic, graph, NOTHING, 0.0, each) for each in (None, disk))
+    to_disk = Factor.from_numbers(symbolic, in_memory.numbers(), disk)
+    to_memory = Factor.from_numbers(symbolic, on_disk.numbers())
+    expected = answers_of(in_memory, symbolic, graph)
+    for factor in (on_disk, to_disk, to_memory):
+        np.testing.assert_equal(answers_of(factor, symbolic, graph), expected)
+    assert not list(tmp_path.iterdir())
+
+
+def test_too_few_or_too_many_numbers_make_no_factor():
+    graph = rows_of(unit_diagonal(nx.complete_graph(5), 0), 5)
+    symbolic = analyse(graph.pattern, 5)
+    numbers = list(Factor(symbolic, graph, NOTHING, 0.0).numbers())
+    for wrong in (numbers[:-1], [*numbers, np.ones(1)]):
+        with pytest.raises(ValueError, match="The panels have 25 entries"):
+            Factor.from_numbers(symbolic, wrong)
