@@ -42,7 +42,7 @@ class Actors:
         self._homes: dict[int, str] = {}  # each actor's node
         self._unsettled = False  # nodes have come since the actors were placed
         self._demand = Demand(open_autoscaler())
-        self._tasks = Tasks()
+        self._tasks = Tasks(self._demand)
 
     def request(self, needs: Needs) -> None:
         self._demand.request(needs)
