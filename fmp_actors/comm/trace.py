@@ -35,6 +35,10 @@ class Work:
     memory: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
+def actor_name(address: int) -> str:
+    return "coordinator" if address == COORDINATOR else f"partition-{address}"
+
+
 class Stopwatch(Clock):
     """One actor's time, and its memory."""
 

@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -9,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from fmp_actors.arrays import Floats, Numbers
-from fmp_actors.comm.messages import Traffic
+from fmp_actors.comm.messages import COORDINATOR, Traffic
 from fmp_actors.comm.reports import Span, Usage
-from fmp_actors.comm.trace import Work
+from fmp_actors.comm.trace import Work, actor_name
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import format_bytes, format_seconds
 from fmp_actors.errors import printable
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _NOTABLE_CONDITION = 1e8  # it can cost half the digits of a double
+_NAMED_ACTORS = 5  # in a summary
 
 
 class _Moments(Protocol):
@@ -83,7 +85,8 @@ class Result:
             `boundary_messages` that went between partitions, and the longest chain in `rounds`.
         work: The CPU time in `seconds` of each partition's actor and then of the coordinator, and
             the `critical_path`: the seconds that their work would take if each had a core and
-            messages were free. Neither counts the driver's own time, or compiling.
+            messages were free. Neither counts the driver's own time, or compiling. `memory` has
+            the most bytes of arrays that each actor held between two steps of its work.
 
     Example:
         >>> result = fmp.solve([[4.0]], [2.0])
@@ -184,6 +187,8 @@ class Result:
                 f"{format_seconds(total)} of CPU time, which a core for each actor would do "
                 f"{total / self.work.critical_path:.1f} times as fast as one core"
             )
+        if self._details.backend == "ray":
+            lines["actors"] = _describe_actors(_actors_of(self))
         if self.restarts:
             lines["restarts"] = f"{self.restarts}, after losing actors"
         if self._details.advice:
@@ -213,6 +218,25 @@ class Result:
         elif self._details.draws:
             interval = f"at {nodes} that were solved exactly; the stated errors do not hold"
         return f"variances are off by {percent(mean)} on average ({interval})"
+
+
+def _actors_of(result: Result) -> dict[str, Usage]:
+    addresses = (*range(result._details.partitions), COORDINATOR)
+    return dict(zip(map(actor_name, addresses), result._details.usage, strict=True))
+
+
+def _describe_actors(actors: dict[str, Usage]) -> str:
+    """Their hosts and peaks. Of many actors, only the largest are named."""
+    by_host: defaultdict[str, list[str]] = defaultdict(list)
+    named = sorted(actors, key=lambda name: -actors[name].process)[:_NAMED_ACTORS]
+    for name in filter(named.__contains__, actors):
+        by_host[actors[name].machine].append(f"{name} {format_bytes(actors[name].process)}")
+    peaks = "; ".join(f"{', '.join(each)} on {host}" for host, each in by_host.items())
+    if len(named) == len(actors):
+        return f"peak memory: {peaks}"
+    hosts = count_of(len({usage.machine for usage in actors.values()}), "host")
+    total = format_bytes(sum(usage.process for usage in actors.values()))
+    return f"{len(actors):,} on {hosts}, whose peak memory adds up to {total}. The most: {peaks}"
 
 
 def details_of(result: Result) -> Details:
@@ -277,6 +301,10 @@ def summary_as_dict(result: Result) -> dict[str, Any]:
         "backend": result._details.backend,
         "restarts": result.restarts,
         "timings": result.timings,
+        "actors": [
+            {"name": name, "host": usage.machine, "peak_memory": usage.process}
+            for name, usage in _actors_of(result).items()
+        ],
         "traffic": asdict(result.traffic),
         "work": {name: np.asarray(value).tolist() for name, value in asdict(result.work).items()},
     }

@@ -2,17 +2,20 @@
 
 import gc
 import json
+import re
 import threading
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 import fmp_actors as fmp
-from fmp_actors.comm.reports import Span
+from fmp_actors.comm.reports import Span, Usage
 from fmp_actors.comm.trace import Timeline
 from fmp_actors.elimination.numeric import Factor
+from fmp_actors.solver.result import details_of
 from fmp_actors.system import cpu_time, threads
 from fmp_actors.system.compiler import kernel
 from fmp_actors.system.memory_use import array_bytes
@@ -108,6 +111,18 @@ def test_the_memory_is_most_of_what_python_sees_and_falls_with_more_actors():
         tracemalloc.stop()
     assert peak / 2 < whole[0] < peak
     assert len(divided) == 5 and 0 < divided.min() <= divided.max() < whole[0] / 2
+
+
+def test_the_summary_names_few_actors_of_many():
+    def line(partitions):
+        result = fmp.solve(MODEL, partitions=partitions)
+        usage = [Usage("ab"[i % 2], 10**8 * (i + 1)) for i in range(partitions + 1)]
+        details = details_of(result)._replace(backend="ray", usage=usage)
+        return repr(replace(result, _details=details)).partition("actors   ")[2]
+
+    assert line(2).endswith("partition-0 100 MB, coordinator 300 MB on a; partition-1 200 MB on b")
+    assert line(8).startswith("9 on 2 hosts, whose peak memory adds up to 4.5 GB. The most: ")
+    assert re.findall(r"partition-(\d)", line(8)) == ["4", "6", "5", "7"]
 
 
 def test_views_count_once_and_mapped_files_not_at_all(tmp_path):
