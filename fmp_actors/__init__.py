@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. Everything else may change.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -56,6 +57,8 @@ __all__ = [
     "smooth_raster",
     "solve",
 ]
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # silent unless configured
 
 # Imported on first use, so that `fmp --help` does not wait for scipy and numba.
 _HOMES = {

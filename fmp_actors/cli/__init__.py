@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fmp_actors.cli import demo, generate, inspect, shard, simulate, smooth, solve
+from fmp_actors.cli import demo, generate, inspect, log, shard, simulate, smooth, solve
 from fmp_actors.cli.grouped_help import GroupedCommand
 from fmp_actors.errors import (
     ApproximationWarning,
@@ -68,6 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
     with (
         warnings.catch_warnings(action="default", category=ApproximationWarning),
         compiler_notice.shown(),
+        log.warnings_shown(),
     ):
         warnings.simplefilter("default", PrecisionWarning)
         warnings.filterwarnings("ignore", _UNPLACED, module="rasterio")

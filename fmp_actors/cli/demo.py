@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 import fmp_actors as fmp
-from fmp_actors.cli import flags
+from fmp_actors.cli import flags, log
 
 _KEPT = 0.05  # the share of the heights that are known
 
 
 def demo(
+    context: typer.Context,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The picture: .png, .pdf or .svg.")
     ] = Path("fmp-demo.png"),
@@ -41,7 +42,7 @@ def demo(
         f"{hidden.size:,} heights, and inferring the rest.",
         flush=True,
     )
-    progress = flags.wants_progress(progress)
+    progress = context.with_resource(log.shown(False, progress))
     fitted = fmp.smooth_raster(readings, backend="inline", progress=progress)
     result = fmp.solve(
         fitted.model,

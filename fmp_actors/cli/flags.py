@@ -122,6 +122,9 @@ Memory = Annotated[
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="[default: on at a terminal]")
 ]
+Log = Annotated[
+    bool, typer.Option("--log", help="Print timestamped lines, as --progress does off a terminal.")
+]
 
 
 def unfitted_prior(

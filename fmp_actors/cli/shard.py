@@ -8,6 +8,7 @@ import typer
 
 import fmp_actors as fmp
 from fmp_actors.cli import flags
+from fmp_actors.cli.log import shown
 from fmp_actors.cli.tables import Tables, partition_file
 from fmp_actors.errors import printable
 
@@ -15,6 +16,7 @@ _PARTS = "a file, or a folder, URL or pattern of CSV or Parquet parts"
 
 
 def shard(
+    context: typer.Context,
     source: Annotated[
         str,
         typer.Argument(
@@ -58,6 +60,7 @@ def shard(
     ] = "auto",
     address: flags.Address = None,
     progress: flags.Progress = None,
+    log: flags.Log = False,
 ) -> None:
     """Split a model into shards, with neighbours together.
 
@@ -77,7 +80,7 @@ def shard(
         memory=memory,
         backend=backend,
         address=address,
-        progress=flags.wants_progress(progress),
+        progress=context.with_resource(shown(log, progress)),
     )
     numbers = partial(tables.partition_numbers, partitions) if owners else None
     to = files.Destination(output, options, stream, numbers)

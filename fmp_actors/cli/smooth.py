@@ -8,6 +8,7 @@ import typer
 
 from fmp_actors.cli import flags
 from fmp_actors.cli.solving import Solving, with_solving_flags
+from fmp_actors.runtime.log import logged_phase
 
 
 @with_solving_flags
@@ -97,7 +98,8 @@ def smooth(
         drop_unknown=drop_unknown,
         nodata=nodata,
     )
-    domain, readings, positions, raster, grid = files.read(kind, solving, tables, columns)
+    with logged_phase("read"):
+        domain, readings, positions, raster, grid = files.read(kind, solving, tables, columns)
     positions = solving.read_positions(tables, domain.labels) or positions
     options = Options(**solving.options(domain.labels, tables))
     if fit:

@@ -5,6 +5,7 @@ from pathlib import Path
 import fmp_actors as fmp
 from fmp_actors.cli import flags
 from fmp_actors.cli.solving import Solving, with_solving_flags
+from fmp_actors.runtime.log import logged_phase
 
 
 @with_solving_flags
@@ -25,7 +26,8 @@ def solve(
     solving.check_paths(Path(model_file), potential, folder=is_folder(model_file))
     tables = solving.tables(model=model_file, potential=potential)
     columns = tables.potential_options(node, value, by_row)
-    model = read_model(model_file, tables.options("model"), potential, columns)
+    with logged_phase("read"):
+        model = read_model(model_file, tables.options("model"), potential, columns)
     if potential is None and isinstance(model, fmp.Model) and not model.h.any():
         tables.notes.append("no --potential was given, so every mean is 0")
     solving.run(model, tables)

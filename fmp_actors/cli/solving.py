@@ -4,15 +4,16 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fmp_actors as fmp
-from fmp_actors.cli import flags
+from fmp_actors.cli import flags, log
 from fmp_actors.cli.tables import Tables, column_list, partition_file
+from fmp_actors.runtime.log import logged_phase
 
 if TYPE_CHECKING:
     from fmp_actors.formats.rasters.georeference import RasterFile
@@ -69,6 +70,7 @@ class Solving:
     ] = None
     memory: flags.Memory = None
     progress: flags.Progress = None
+    log: flags.Log = False
 
     @property
     def writes_geotiff(self) -> bool:
@@ -128,7 +130,8 @@ class Solving:
         from fmp_actors.cli import reports
 
         if not written:
-            self._write(answer, raster)
+            with logged_phase("write"):
+                self._write(answer, raster)
         if self.as_json:
             print(reports.as_json(answer, notes), flush=True)
         else:
@@ -183,7 +186,6 @@ class Solving:
         return {name: getattr(self, name) for name in names if hasattr(self, name)} | {
             "feedback": flags.feedback_indices(self.feedback, labels),
             "partitions": tables.partition_numbers(self.partitions, labels),
-            "progress": flags.wants_progress(self.progress),
         }
 
 
@@ -194,7 +196,9 @@ def with_solving_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
-        command(solving=Solving(**{name: given.pop(name) for name in shared}), **given)
+        solving = Solving(**{name: given.pop(name) for name in shared})
+        with log.shown(solving.log, solving.progress) as bar:
+            command(solving=replace(solving, progress=bar), **given)
 
     parameters = [*own, *shared.values()]
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -6,9 +6,9 @@ from dataclasses import replace
 from fmp_actors.comm.reports import StopReason
 from fmp_actors.cost import format_bytes, format_seconds
 from fmp_actors.errors import ConvergenceError, ResourceError, warn
+from fmp_actors.runtime.log import level_for
 from fmp_actors.solver import gate
 from fmp_actors.solver.methods.method import Computation, Context
-from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.solver.planning.planner import Choice
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 def eliminate(problem: Problem, choice: Choice, context: Context) -> Computation:
     """Raises ConvergenceError if the last plan fails too."""
     while True:
-        _announce(choice.plan, context.options)
+        _announce(choice.plan, context)
         method = choice.plan.method(choice.plan, problem, context)
         method.install()
         found = replace(method.eliminate(), why_approximate=choice.why_approximate)
@@ -70,10 +70,12 @@ def _exact_if_quicker(found: Computation) -> Choice | None:
     return None
 
 
-def _announce(plan: Plan, options: Options) -> None:
+def _announce(plan: Plan, context: Context) -> None:
+    options = context.options
     method, layout, prediction = plan
     seconds = prediction.cost.seconds
-    _log.info(
+    _log.log(
+        level_for(context.phases),
         "The plan is %s, with %d partitions and %d feedback nodes, in %s.",
         method.name,
         layout.tree.partitions,

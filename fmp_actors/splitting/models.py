@@ -13,6 +13,7 @@ from fmp_actors.graph.subgraphs import from_scipy
 from fmp_actors.model.model import Model, provenance_of, refuse_constraints
 from fmp_actors.model.shard import Shard
 from fmp_actors.model.stored_zeros import with_zeros
+from fmp_actors.runtime.log import logged_phase
 from fmp_actors.runtime.progress import Progress
 from fmp_actors.solver.options import Options, Partitions
 from fmp_actors.store.folder import Location
@@ -79,14 +80,16 @@ def shard(
     require_shard_count(count)
     if not isinstance(owner, np.ndarray):
         edges = model.J - sp.diags_array(model.J.diagonal())
-        owner = keep_neighbours_together(from_scipy(edges), count)
+        with logged_phase("divide"):
+            owner = keep_neighbours_together(from_scipy(edges), count)
     counted = isinstance(labels, range) and labels.step == 1
     names = None if counted else labels_as_array(labels)
     shards = (
         Shard.of(nodes, J[nodes], model.h[nodes], None if names is None else names[nodes])
         for nodes in members(owner, count)
     )
-    return write_all(folder, shards, first_label=labels[0] if counted else None)  # type: ignore[arg-type]
+    with logged_phase("assemble"):
+        return write_all(folder, shards, first_label=labels[0] if counted else None)  # type: ignore[arg-type]
 
 
 def regrouped(model: ShardedModel, folder: Location, options: Options) -> ShardedModel:

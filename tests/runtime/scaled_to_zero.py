@@ -42,7 +42,8 @@ def demand():
 
 def start_a_run(address, *launcher, **options):
     command = ["-m", "fmp_actors", "solve", "shards", "-o", "results", "--address", address]
-    run = subprocess.Popen([*launcher, sys.executable, *command], **options)
+    options |= {"stderr": subprocess.PIPE, "text": True}
+    run = subprocess.Popen([*launcher, sys.executable, *command, "--log"], **options)
     if not eventually(lambda: len(demand()) > 1):
         run.kill()
         sys.exit("The autoscaler was never asked.")
@@ -79,7 +80,9 @@ try:
 
     with start() as run:
         seen["asked"] = demand()
+        seen["wait"] = next(line for line in run.stderr if "Waiting" in line)  # no node till then
         cluster.add_node(**NODE | {"num_cpus": 2})
+        sys.stderr.write(run.stderr.read())
     seen |= {"status": run.returncode, "after the run": demand()}
     print(json.dumps(seen))
 finally:

@@ -39,6 +39,7 @@ def test_a_cluster_at_zero_is_asked_for_nodes_until_the_run_ends(tmp_path, versi
         shutil.rmtree(home, ignore_errors=True)
     seen = json.loads(output.splitlines()[-1])
     assert (seen["version"], seen["status"]) == (version, 0)
+    assert "Waiting for nodes, for up to" in seen["wait"] and "0 of the 2 CPUs" in seen["wait"]
     assert seen["after a kill"] == seen["after the run"] == seen["another user's"]
     assert [len(bundle) for bundle in seen["after the run"]] == [5 if version == 2 else 1]  # labels
     ours = [bundle for bundle in seen["asked"] if "GPU" not in bundle]

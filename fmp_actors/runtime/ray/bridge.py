@@ -8,10 +8,12 @@ connected already, that happens elsewhere:
       └─ supervisor ── connection (Ray's driver) ── an embedded Ray's processes
 """
 
+import logging
 import os
 import socket
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from functools import partial
 from importlib.machinery import PathFinder
@@ -43,6 +45,8 @@ _PATH_VARIABLES = (
     "RAY_TLS_SERVER_KEY",
 )
 
+_log = logging.getLogger(__name__)
+
 
 class Bridge:
     """Starts Ray in the background. The first call waits for it. `address=None` embeds one."""
@@ -50,6 +54,7 @@ class Bridge:
     def __init__(self, address: str | None, connect_seconds: float = _CONNECT_SECONDS) -> None:
         if os.name != "posix":
             raise ClusterError("On Windows, call ray.init first, or use the inline backend.")
+        _log.info(f"Joining Ray at {address}." if address else "Starting a private Ray.")
         self._address = address
         self._start_seconds = connect_seconds if address else _START_SECONDS
         self._started = self._idle = False
@@ -94,12 +99,17 @@ class Bridge:
         return reply
 
     def _reply(self, timeout: float | None) -> Any:
-        if not self._socket.poll(timeout):
-            raise TimeoutError(f"no answer within {timeout} s")
-        reply = self._socket.recv()
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
+        """The connection's log comes the same way, and is passed on as it arrives."""
+        start = time.monotonic()
+        while self._socket.poll(timeout and max(0, start + timeout - time.monotonic())):
+            reply = self._socket.recv()
+            if isinstance(reply, Exception):
+                raise reply
+            if not isinstance(reply, logging.LogRecord):
+                return reply
+            if (logger := logging.getLogger(reply.name)).isEnabledFor(reply.levelno):
+                logger.handle(reply)
+        raise TimeoutError(f"no answer within {timeout} s")
 
     def _explain(self, error: Exception) -> str:
         if type(error) is ConnectionError:  # sent by the connection, with Ray's own words

@@ -1,10 +1,13 @@
 """The program at the far end of a `Bridge`: it connects to Ray and runs the calls on `Actors`."""
 
+import logging
 import os
 import signal
 import sys
+import threading
 import traceback
 from contextlib import chdir
+from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -15,9 +18,29 @@ from fmp_actors.runtime.ray.actors import Actors
 from fmp_actors.runtime.ray.embedded import loopback_arguments
 
 
+class _Caller(QueueHandler):
+    """Replies and the log share one socket. The caller's loggers choose among the records."""
+
+    def __init__(self, descriptor: int) -> None:
+        logging.Handler.__init__(self)
+        self._socket = Connection(descriptor)
+        self._sending = threading.Lock()
+        self.recv = self._socket.recv
+
+    def send(self, item: object) -> None:
+        with self._sending:
+            self._socket.send(item)
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        self.send(record)
+
+
 def serve(folder: str, descriptor: str, address: str) -> None:
     os.set_inheritable(int(descriptor), False)
-    caller = Connection(int(descriptor))
+    caller = _Caller(int(descriptor))
+    log = logging.getLogger("fmp_actors")
+    log.setLevel(logging.DEBUG)
+    log.addHandler(caller)
     where = {"address": address} if address else loopback_arguments(Path(folder))
     try:
         with chdir(folder):  # Ray has every worker import from the driver's working folder first

@@ -1,5 +1,6 @@
 """Asking an autoscaling cluster for nodes, and waiting for them."""
 
+import logging
 import math
 import time
 from collections import Counter
@@ -25,6 +26,8 @@ _HEADROOM = 1.25
 _SMALLEST_NODE = 1_000_000_000
 #: The autoscaler packs them one by one, at every turn. A judgement.
 _MOST_BUNDLES = 4096
+
+_log = logging.getLogger(__name__)
 
 
 class NodeRequest(NamedTuple):
@@ -77,6 +80,7 @@ class Demand:
         """Until the cluster has what was asked for, or shows no sign of getting it."""
         start = last_news = time.monotonic()
         before = _declared()
+        told = None
         while not self._is_met(declared := _declared()):
             status = self._status()
             if status.launching or declared != before:
@@ -89,6 +93,8 @@ class Demand:
             end = min(last_news + self._timeout(declared), start + _LONGEST_SECONDS)
             if time.monotonic() >= end:
                 break
+            if told != (told := self._describe_wait(declared, status.launching)):
+                _log.info("Waiting for nodes, for up to %.0f s. %s", end - time.monotonic(), told)
             time.sleep(_POLL_SECONDS)
         if not declared.cpus:
             raise ClusterError(self._explain_no_nodes(time.monotonic() - start))
@@ -132,6 +138,13 @@ class Demand:
             return self._autoscaler.status() if self._asked.size else AutoscalerStatus(Counter())
         except Exception:  # no news, then; the next poll tries again
             return AutoscalerStatus(Counter())
+
+    def _describe_wait(self, declared: Needs, launching: bool) -> str:
+        size, cpus, memory = self._asked
+        return (
+            f"The cluster has {declared.cpus} of the {size * cpus:.0f} CPUs that were asked for, "
+            f"and {format_bytes(declared.memory)} of {format_bytes(size * memory)}."
+        ) + " More are being launched." * launching
 
     def _explain_no_nodes(self, seconds: float) -> str:
         waited = f"The Ray cluster had no node with a CPU for {seconds:.0f} s"
