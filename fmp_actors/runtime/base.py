@@ -19,6 +19,9 @@ class Runtime(Protocol):
 
     def capacity(self) -> Capacity: ...
 
+    def free_disk(self, folder: str) -> tuple[int, ...]:
+        """The bytes that are free in that folder, on each machine of the capacity."""
+
     def request(self, needs: Needs) -> None:
         """Ask a cluster for that, in the place of any earlier request, until this is closed."""
 

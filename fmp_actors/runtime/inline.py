@@ -8,6 +8,7 @@ from fmp_actors.comm.party import Party
 from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.machine import Capacity, Needs, local_capacity
+from fmp_actors.system.scratch import free_space
 from fmp_actors.system.threads import in_threads
 
 
@@ -21,6 +22,9 @@ class InlineRuntime:
 
     def capacity(self) -> Capacity:
         return self._capacity
+
+    def free_disk(self, folder: str) -> tuple[int, ...]:
+        return (free_space(folder),)
 
     def request(self, needs: Needs) -> None:
         pass

@@ -16,6 +16,7 @@ from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_c
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.ray.autoscaler import open_autoscaler
 from fmp_actors.runtime.ray.demand import Demand, working_nodes
+from fmp_actors.runtime.ray.disks import free_disks
 from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
 from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.tasks import Tasks
@@ -57,6 +58,9 @@ class Actors:
         machines = self._machines().values()
         memory = tuple(machine.memory for machine in machines)
         return Capacity(sum(machine.cpus for machine in machines), memory)
+
+    def free_disk(self, folder: str) -> tuple[int, ...]:
+        return free_disks(list(self._machines()), folder, _PLACEMENT_SECONDS)
 
     def place(self, tree: Tree) -> bool:
         """Running actors move only for a tree's branches or new nodes. Returns whether any did."""

@@ -55,6 +55,9 @@ class RayRuntime:
         self._capacity = self._capacity or self._actors.capacity()
         return self._capacity
 
+    def free_disk(self, folder: str) -> tuple[int, ...]:
+        return self._actors.free_disk(folder)
+
     def request(self, needs: Needs) -> None:
         if not self._is_private:
             self._actors.request(needs)
