@@ -20,6 +20,7 @@ METIS_SECONDS_PER_ENTRY = 8e-7
 SECONDS_PER_FRONT = 1e-6  # beside its entries and its arithmetic
 SECONDS_PER_FRONT_ENTRY = 2e-9  # to clear it, add it to its parent, and read it back
 SECONDS_PER_FACTOR_ENTRY = 2e-8  # to assemble and copy it, up and down
+SCRATCH_SECONDS_PER_BYTE = 1e-9  # to write it once, and to read it back for each sweep
 SAMPLED_SECONDS_PER_ENTRY = 2e-6  # all of `sampled`, on a model like `cube`
 CG_SECONDS_PER_NODE = 4e-9  # for one column in one iteration of conjugate gradients
 CG_SECONDS_PER_LINK = 2.5e-10

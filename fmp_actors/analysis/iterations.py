@@ -84,6 +84,7 @@ def history(
     output: None = None,
     checkpoint: None = None,
     memory: float | str | None = Options.memory,
+    scratch: None = None,
     progress: bool | Callable[[Progress], object] | None = Options.progress,
 ) -> History:
     """Run loopy sweeps in this process and record each iteration, whether they converge or not.
@@ -110,7 +111,7 @@ def history(
         seed: Decides which nodes `check` draws.
         accuracy: The mean relative error of the variances that the result must stay within.
         check: How many nodes are solved exactly to measure the error of the result.
-        output: Must be None, as must `checkpoint`, since a history writes no files.
+        output: Must be None, as must `checkpoint` and `scratch`, since a history writes no files.
         memory: What the run may use, in bytes or as text such as "8GB".
         progress: True for a bar, or a function, as for `solve`.
 
@@ -134,6 +135,8 @@ def history(
         raise InputError(f"{settings.method} may not run loopy BP. Use the method approx or lbp.")
     if settings.backend == "ray" or settings.checkpoint or settings.output:
         raise InputError("A history is taken in this process, with no checkpoint and no output.")
+    if settings.scratch:
+        raise InputError("A history keeps no factor, so it takes no scratch.")
     scaled = scale_to_unit_diagonal(in_memory(model))
     start = start_in_memory(scaled, settings)
     phases = Phases(settings.progress, settings.tol)

@@ -119,6 +119,10 @@ Check = Annotated[int, typer.Option(help="Nodes solved exactly to measure an app
 Memory = Annotated[
     str | None, typer.Option(metavar="SIZE", help="Such as 8GB. [default: what is available]")
 ]
+Scratch = Annotated[
+    str | None,
+    typer.Option(metavar="FOLDER", help="On a local disk, for factors that do not fit in memory."),
+]
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="[default: on at a terminal]")
 ]

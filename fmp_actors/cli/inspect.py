@@ -24,6 +24,7 @@ def inspect(
     backend: flags.Backend = "auto",
     address: flags.Address = None,
     memory: flags.Memory = None,
+    scratch: flags.Scratch = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
 ) -> None:
@@ -45,6 +46,7 @@ def inspect(
         backend=backend,
         address=address,
         memory=memory,
+        scratch=scratch,
     )
     found = inspect_model(model, options)
     if as_json:
@@ -63,6 +65,8 @@ def inspect(
         print(f"\nordering       {factor.ordering}, for nested")
         print(f"fill           {factor.fill:,} entries in the Cholesky factor")
         print(f"largest front  {factor.largest_front:,} nodes")
+    if found.scratch_advice:
+        print(f"\n{found.scratch_advice}")
     print(f"\n{_choice(found)}", flush=True)
     if isinstance(model, fmp.Model):
         print(f"\n{_preface(found)}")
@@ -93,4 +97,6 @@ def _row(forecast: "Forecast") -> str:
     time = format_seconds(forecast.seconds) + " per iteration" * forecast.per_iteration
     size = f"{bound}{forecast.k:,}"
     memory = bound + format_bytes(forecast.memory)
+    if forecast.scratch:
+        time += f", with {format_bytes(forecast.scratch)} of scratch"
     return f"{size:>16}{memory:>12}  {bound}{time}{'' if forecast.fits else ', but does not fit'}"

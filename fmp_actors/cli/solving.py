@@ -69,6 +69,7 @@ class Solving:
         str | None, typer.Option(metavar="FOLDER", help="Save loopy sweeps here, and resume them.")
     ] = None
     memory: flags.Memory = None
+    scratch: flags.Scratch = None
     progress: flags.Progress = None
     log: flags.Log = False
 

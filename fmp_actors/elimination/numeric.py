@@ -80,6 +80,7 @@ class Factor:
         self._place = positions_of(symbolic.order, len(symbolic.order))
         self._left = int(symbolic.shared.packed.sum()) - symbolic.relayed  # by the roots
         self._entries = int(symbolic.fronts.panel[-1])
+        make_room(8 * self._entries)
         self._panels = new_panels(symbolic.fronts, disk)
 
     def numbers(self) -> Iterator[np.ndarray]:

@@ -13,7 +13,6 @@ import numpy as np
 from fmp_actors.arrays import Floats, Indices, Offsets
 from fmp_actors.elimination.node_sets import offsets_of
 from fmp_actors.kernels.multifrontal import Fronts
-from fmp_actors.system.heap import make_room
 
 #: Doubles in a piece. Judgements: enough to repay a system call, and few enough to stay in a cache.
 _SMALLEST_PIECE, _LARGEST_PIECE = 2**12, 2**19
@@ -46,7 +45,6 @@ class MemoryPanels:
 
     def __init__(self, fronts: Fronts) -> None:
         self._fronts = fronts
-        make_room(8 * int(fronts.panel[-1]))
         self._values = np.empty(fronts.panel[-1])
 
     def to_fill(self, chosen: Indices) -> Iterable[Piece]:

@@ -1,5 +1,6 @@
 """`smooth_graph`, `smooth_raster` and `smooth_points`."""
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,7 @@ def smooth_graph(
     backend: str = "auto",
     address: str | None = None,
     memory: float | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     progress: bool | Callable[[Progress], object] | None = False,
 ) -> Field:
     """Infer a smooth field on a graph, with error bars that are fitted to the readings.
@@ -53,7 +55,8 @@ def smooth_graph(
             for "tension". The default is "membrane", unless a tension is given.
         tension: For that last prior alone.
         nodata: A number, or several, that stand for no reading. "none" says that none does.
-        partitions: This, `backend`, `address`, `memory` and `progress` are those of `solve`.
+        partitions: This, `backend`, `address`, `memory`, `scratch` and `progress` are those of
+            `solve`.
 
     Returns:
         A `Field`, with `mean` and `std` in the order of the graph's nodes.
@@ -90,6 +93,7 @@ def smooth_raster(
     backend: str = "auto",
     address: str | None = None,
     memory: float | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     progress: bool | Callable[[Progress], object] | None = False,
 ) -> Field:
     """Fill and smooth a raster, with error bars that are fitted to the cells that were observed.
@@ -106,7 +110,8 @@ def smooth_raster(
         prior: With the Laplacian L, Q is L for "membrane", L² for "thin-plate", and L² + tension·L
             for "tension", which is the default.
         tension: For that last prior alone.
-        partitions: This, `backend`, `address`, `memory` and `progress` are those of `solve`.
+        partitions: This, `backend`, `address`, `memory`, `scratch` and `progress` are those of
+            `solve`.
 
     Returns:
         A `Field`, with `mean` and `std` in the array's shape, and NaN off the mask.
@@ -144,6 +149,7 @@ def smooth_points(
     backend: str = "auto",
     address: str | None = None,
     memory: float | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     progress: bool | Callable[[Progress], object] | None = False,
 ) -> Field:
     """Infer a surface from scattered stations, with error bars that grow with distance from them.
@@ -166,7 +172,8 @@ def smooth_points(
         nodata: A number, or several, that stand for no reading. "none" says that none does.
         degrees: Whether the positions are longitudes and latitudes. By default they are only if
             they are in a DataFrame whose headings say so.
-        partitions: This, `backend`, `address`, `memory` and `progress` are those of `solve`.
+        partitions: This, `backend`, `address`, `memory`, `scratch` and `progress` are those of
+            `solve`.
 
     Returns:
         A `Field`. Its `mean` and `std` are rasters with north in the first row, which cover its

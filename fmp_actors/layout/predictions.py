@@ -38,6 +38,8 @@ class Prediction(NamedTuple):
     obstacle: str | None = None  # what rules the method out, whatever the memory
     per_iteration: bool = False  # the seconds are those of one
     factor: FactorShape | None = None  # where an order of elimination was found
+    disks: tuple[int, ...] = ()  # bytes of scratch on each machine, where the factors go there
+    with_scratch: "Prediction | None" = None  # the same plan with its factors there
 
 
 def least_nested(size: Size, front: int = 0) -> Prediction:

@@ -64,8 +64,13 @@ class Source(Protocol[Part]):
 
     def find_forest(self, most: int) -> ForestSearch[Part]: ...
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[Part] | Prediction:
-        """Partitions that share no edge; or a lower bound, as soon as one does not fit."""
+    def separate(
+        self, fits: Callable[[Prediction], bool], roomy: bool
+    ) -> Layout[Part] | Prediction:
+        """Partitions that share no edge; or a lower bound, as soon as one does not fit.
+
+        If `roomy`, they are those that any amount of memory would give.
+        """
 
     def analyse(self, layout: Layout[Part], thorough: bool) -> tuple[Layout[Part], list[Footprint]]:
         """That layout with an order of elimination, and the footprint of each party."""

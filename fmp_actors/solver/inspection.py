@@ -25,6 +25,7 @@ class Forecast:
     exact: bool
     per_iteration: bool  # the seconds are those of one
     factor: FactorShape | None
+    scratch: int  # bytes, on all the disks together
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Inspection:
     methods: dict[str, Forecast]
     choice: str | None
     fallback: str | None  # what `auto` takes if the choice turns out not to be accurate enough
+    scratch_advice: str  # what scratch would do for a method that does not fit
 
 
 def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
@@ -62,9 +64,11 @@ def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
                 method_named(p.method).exact,
                 p.per_iteration,
                 p.factor,
+                sum(p.disks),
             )
             for p in predictions
         },
         choice=choice.plan.method.name if choice else None,
         fallback="sampled" if tries else None,
+        scratch_advice="".join(map(budget.scratch_advice, predictions)).strip(),
     )

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
@@ -59,6 +60,7 @@ class Options:
     output: str | os.PathLike[str] | None = None
     checkpoint: str | os.PathLike[str] | None = None
     memory: float | str | None = None
+    scratch: str | os.PathLike[str] | None = None
     progress: bool | Callable[[Progress], object] | None = False
     thresholds: Thresholds = Thresholds()  # noqa: RUF009  (it is frozen, and no keyword of `solve`)
 
@@ -91,6 +93,7 @@ class Options:
         _require("progress", progress, valid, "True, False or a function")
         _require("address", self.address, isinstance(self.address, str | None), "text")
         self.memory_bytes()
+        self.scratch_folder()
         self._refuse_contradictions()
 
     def _refuse_contradictions(self) -> None:
@@ -168,6 +171,15 @@ class Options:
         valid = isinstance(size, int | float | Real) and not size < 1 and size <= sys.float_info.max
         _require("memory", self.memory, valid, "a number of bytes, or a size such as 8GB")
         return int(size)
+
+    def scratch_folder(self) -> str | None:
+        """`scratch`, as a path that does not depend on where an actor starts."""
+        if self.scratch is None:
+            return None
+        path = os.fspath(self.scratch) if isinstance(self.scratch, os.PathLike) else self.scratch
+        valid = isinstance(path, str) and path != "" and "://" not in path and "\0" not in path
+        _require("scratch", self.scratch, valid, "the path of a folder on a local disk")
+        return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111  (it never raises)
 
     def checked(self, n: int) -> int:
         """How many of n nodes are solved exactly."""

@@ -49,6 +49,7 @@ def solve(
     output: str | os.PathLike[str] | None = Options.output,
     checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
     memory: float | str | None = Options.memory,
+    scratch: str | os.PathLike[str] | None = Options.scratch,
     progress: bool | Callable[[Progress], object] | None = Options.progress,
 ) -> Result:
     """Find every mean, J⁻¹h, and every variance, the diagonal of J⁻¹.
@@ -87,6 +88,8 @@ def solve(
         checkpoint: A folder in which loopy sweeps are saved, and from which they resume.
         memory: What the run may use, in bytes or as text such as "8GB". The default is all that
             is available.
+        scratch: A folder on each machine's own disk, where "nested" keeps its factors if they do
+            not fit in memory.
         progress: True for a bar, or a function. That is given an object with the attributes
             `phase`, `iteration`, `residual` and `fraction`.
 
@@ -96,7 +99,7 @@ def solve(
     Raises:
         InputError: The model or an option cannot be used.
         NotPositiveDefiniteError: J is indefinite, singular, or too ill-conditioned for 64 bits.
-        ResourceError: The method does not fit in memory.
+        ResourceError: The method does not fit in memory, or the disk of `scratch` is full.
         ConvergenceError: Iterations did not converge, or the accuracy cannot be reached.
         ClusterError: Ray could not be reached, or actors were lost again and again.
 
@@ -163,6 +166,7 @@ class Solver:
         output: str | os.PathLike[str] | None = Options.output,
         checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
         memory: float | str | None = Options.memory,
+        scratch: str | os.PathLike[str] | None = Options.scratch,
         progress: bool | Callable[[Progress], object] | None = Options.progress,
     ) -> None:
         options = Options.among(locals())

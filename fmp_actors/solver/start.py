@@ -92,7 +92,9 @@ def _in_shards(model: ShardedModel, options: Options, zeros_are_edges: bool) -> 
 
     entries = shards_of(model).entries
     size = Size(model.n, entries - model.n, held=cost_model.SHARD_BYTES_PER_ENTRY * entries)
-    affordable = 4 * BYTES_PER_ACTOR * model.partitions < local_capacity().memory
+    # Scratch says that memory is short, and idle actors would take what it saves.
+    allowed = options.memory_bytes() if options.scratch else None
+    affordable = 4 * BYTES_PER_ACTOR * model.partitions < (allowed or local_capacity().memory)
     large = model.n >= _NODES_FOR_EMBEDDING
     return Start(
         source,

@@ -113,12 +113,15 @@ class MemorySource:
 
         return ForestSearch(len(feedback), layout)
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[OwnNodes] | Prediction:
+    def separate(
+        self, fits: Callable[[Prediction], bool], roomy: bool
+    ) -> Layout[OwnNodes] | Prediction:
         graph = self._graph
         given = flags_of(np.empty(0, np.int32) if self._given is None else self._given, graph.size)
         thresholds = self._thresholds
         alone = self.partitions == 1 and graph.size < 2 * thresholds.nodes_per_thread
-        if alone and fits(least_nested(self.size, front=graph.size // 2)):  # no search would pay
+        # No search would pay.
+        if alone and (roomy or fits(least_nested(self.size, front=graph.size // 2))):
             return search.nested_layout(graph, where(~given), where(given), self._division)
         most = thresholds.hub_degree or hub_degree(self.size.nodes, self.size.links)
         hubs = where(given | (graph.degrees > most))

@@ -114,7 +114,9 @@ class ShardSource:
                 return ForestSearch(k, None)
         return ForestSearch(k, partial(_flat_layout, found, RowOrder.LEAVES_FIRST, self.given))
 
-    def separate(self, fits: Callable[[Prediction], bool]) -> Layout[Assignment] | Prediction:
+    def separate(
+        self, fits: Callable[[Prediction], bool], roomy: bool
+    ) -> Layout[Assignment] | Prediction:
         layout, gathered = self._separation
         least = least_nested(self.size)._replace(peak=gathered)
         if fits(least) and not fits(least_nested(self.size, front=self.size.nodes)):

@@ -22,6 +22,7 @@ class Budget(NamedTuple):
     machines: tuple[int, ...]  # the bytes that may be used on each
     workers: int | None  # how many partitions work at once; None where all of them do
     idle: tuple[int, ...] = ()  # of those bytes, what the actors on each take when they start
+    disks: tuple[int, ...] = ()  # the bytes of scratch that are free on each, if a folder was named
 
     @property
     def total(self) -> int:
@@ -31,8 +32,25 @@ class Budget(NamedTuple):
         return machine_by_actor(tree, self.machines)
 
     def fits(self, prediction: Prediction) -> bool:
-        room = prediction.cost.memory <= self.total and not self._overflow(prediction)
-        return room and not prediction.obstacle
+        return self._fits_in_memory(prediction) and not self._disk_overflow(prediction)
+
+    def scratch_advice(self, prediction: Prediction) -> str:
+        """What scratch would do for one that does not fit. Empty, or with a space in front."""
+        spilled = prediction.with_scratch
+        if spilled is None:
+            return ""
+        if not self._fits_in_memory(spilled):
+            return f" Even with scratch, {self.need(spilled)}." if self.disks else ""
+        if self.disks:
+            overflow = self._disk_overflow(spilled)
+            return overflow and f" With scratch, {spilled.method} would need {overflow}."
+        amount = f"{format_bytes(sum(spilled.disks))} of scratch"
+        if len(spilled.disks) > 1:
+            amount += f", up to {format_bytes(max(spilled.disks))} on a machine"
+        return (
+            f" With about {amount}, {spilled.method} would fit and be exact: name a folder on a "
+            "local disk as scratch (--scratch)."
+        )
 
     def need(self, prediction: Prediction) -> str:
         """Why it does not fit."""
@@ -49,7 +67,7 @@ class Budget(NamedTuple):
         nodes = f" for {prediction.k:,}{more} feedback nodes" if prediction.k else ""
         return ShortfallError(
             f"The method {self.need(prediction)}{nodes}, and {format_bytes(self.total)} may be "
-            f"used. {remedy}, or allow more memory.{advice}",
+            f"used. {remedy}, or allow more memory.{self.scratch_advice(prediction)}{advice}",
             prediction.cost.memory,
         )
 
@@ -63,6 +81,17 @@ class Budget(NamedTuple):
     @property
     def _rooms(self) -> list[int]:
         return [max(0, a - b) for a, b in zip_longest(self.machines, self.idle, fillvalue=0)]
+
+    def _fits_in_memory(self, prediction: Prediction) -> bool:
+        room = prediction.cost.memory <= self.total and not self._overflow(prediction)
+        return room and not prediction.obstacle
+
+    def _disk_overflow(self, prediction: Prediction) -> str:
+        """What some disk cannot hold, or nothing."""
+        for load, free in zip_longest(prediction.disks, self.disks, fillvalue=0):
+            if load > free:
+                return f"{format_bytes(load)} on a disk that has {format_bytes(free)} free"
+        return ""
 
     def _overflow(self, prediction: Prediction) -> str:
         """What some machine cannot hold, or nothing."""

@@ -67,6 +67,9 @@ def needs_of(size: Size, partitions: int, memory: int) -> Needs:
 
 def pose(source: Source[Any], options: Options, runtime: Runtime) -> Problem:
     budget = _budget(source.partitions, options.memory_bytes(), runtime)
+    if folder := options.scratch_folder():
+        disks = runtime.free_disk(folder)
+        budget = budget._replace(disks=(sum(disks),) if len(budget.machines) == 1 else disks)
     k = options.first_k(source.size.nodes) if source.given is None else len(source.given)
     return Problem(
         source,
@@ -122,7 +125,7 @@ def _choose_after(exactly: Plan | list[Prediction], problem: Problem, options: O
         return Choice(exactly)
     needs = " and ".join(map(problem.budget.need, exactly))
     why = f"No exact method fits in {format_bytes(problem.budget.total)}: {needs}."
-    why += problem.source.advice()
+    why += "".join(map(problem.budget.scratch_advice, exactly)) + problem.source.advice()
     wanted = min((each.cost.memory for each in exactly if not each.obstacle), default=0)
     if options.why_only_exact():
         raise ShortfallError(f"{why} {options.why_only_exact()} Allow more memory.", wanted)
