@@ -82,6 +82,8 @@ class Factor:
         self._entries = int(symbolic.fronts.panel[-1])
         make_room(8 * self._entries)
         self._panels = new_panels(symbolic.fronts, disk)
+        self._on_disk = disk is not None
+        self._log_pivots: float | None = None  # of the core
 
     def numbers(self) -> Iterator[np.ndarray]:
         """All that `from_numbers` needs, in flat arrays. The share is there if it was not taken."""
@@ -145,10 +147,10 @@ class Factor:
 
     def log_determinant(self) -> float:
         fringe = np.log(self._fringe.precision[: self._core]).sum()
-        core = 0.0
-        for fronts, values in self._panels.stretches(rising=True):
-            core = substitution.log_determinant(fronts, values, core)
-        return float(fringe + core)
+        if self._log_pivots is None:
+            for _ in self._noting_pivots():
+                pass
+        return float(fringe + self._log_pivots)
 
     def selected_inverse(self, shared_covariance: Floats, graph: Graph | None = None) -> Inverse:
         """Sweep covariances down from P_F on the cliques of `symbolic.shared`.
@@ -180,7 +182,8 @@ class Factor:
         self, narrow: _Substitution, wide: _Substitution, X: Floats, rising: bool
     ) -> None:
         """Many columns go through BLAS together. The threads share a few."""
-        stretches = self._panels.stretches(rising)
+        noting = rising and self._on_disk and self._log_pivots is None  # which saves a reading
+        stretches = self._noting_pivots() if noting else self._panels.stretches(rising)
         if X.shape[1] >= _MANY_COLUMNS:
             for fronts, values in stretches:
                 wide(fronts, values, X[self._core :])
@@ -191,6 +194,13 @@ class Factor:
         for fronts, values in stretches:
             in_threads(partial(narrow, fronts, values), groups)
         X[self._core :] = columns.T
+
+    def _noting_pivots(self) -> Iterator[tuple[Fronts, Floats]]:
+        total = 0.0
+        for fronts, values in self._panels.stretches(rising=True):
+            total = substitution.log_determinant(fronts, values, total)
+            yield fronts, values
+        self._log_pivots = total
 
     def _edges(self, rows: CoreRows, by_entry: Floats, ordered_variance: Floats) -> Edges:
         starts = rows.graph.rows

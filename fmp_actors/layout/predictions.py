@@ -64,3 +64,12 @@ def model_bytes(size: Size, freed_for: int = 0) -> int:
     if size.held and freed_for:  # the scaled graph goes too, and only the blocks stay
         links //= 2
     return rows + links + max(0, size.held - freed_for)
+
+
+def model_bytes_with_scratch(size: Size) -> int:
+    """From shards, the sweeps' arrays take the place of what was held for planning."""
+    if not size.held:
+        return model_bytes(size)
+    blocks = cost_model.BLOCK_BYTES_PER_NODE * size.nodes
+    blocks += cost_model.MODEL_BYTES_PER_LINK * size.links // 2
+    return blocks + max(size.held, cost_model.SWEPT_BYTES_PER_NODE * size.nodes)

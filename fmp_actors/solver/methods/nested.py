@@ -11,7 +11,12 @@ from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.cost import Cost
 from fmp_actors.elimination.footprint import Footprint
-from fmp_actors.layout.predictions import FactorShape, Prediction, model_bytes
+from fmp_actors.layout.predictions import (
+    FactorShape,
+    Prediction,
+    model_bytes,
+    model_bytes_with_scratch,
+)
 from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.nested import NestedParty
 from fmp_actors.solver.methods.method import Method
@@ -112,7 +117,7 @@ def _predict(
     )
     # Beside a factor, the shares that wait for their turn were too small to count.
     lean = loads(
-        model_bytes(size, freed_for=sum(kept)),
+        model_bytes_with_scratch(size),
         [each.structure for each in footprints],
         [each.passing + each.piece for each in footprints],
         [each.share for each in footprints],
