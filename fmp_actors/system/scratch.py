@@ -11,7 +11,7 @@ import threading
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fmp_actors.arrays import Floats
@@ -45,7 +45,8 @@ class Scratch:
 
     def reserve(self, doubles: int) -> "_Region":
         with self._lock:
-            if (file := self._file() if self._file else None) is None:
+            file = self._file() if self._file else None
+            if file is None or file.failure:
                 file = _File(self.folder)
                 self._file = weakref.ref(file)
             return _Region(file, 8 * doubles)
@@ -54,9 +55,12 @@ class Scratch:
 class _File:
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        with self.explained():
-            Path(folder).mkdir(exist_ok=True, parents=True)
+        self.failure: str | None = None  # after which nothing in it is trusted
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
             opened = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise ResourceError(self._explain(error)) from None
         weakref.finalize(self, opened.close)
         self.descriptor = opened.fileno()
         self.end = 0
@@ -64,15 +68,23 @@ class _File:
         self.vacant: defaultdict[int, list[int]] = defaultdict(list)
 
     @contextmanager
-    def explained(self) -> Iterator[None]:
+    def in_use(self) -> Iterator[None]:
+        """A failure empties it at once, since a traceback may keep it open for long."""
         try:
             yield
         except OSError as error:
-            raise ResourceError(
-                f"The scratch folder {self._folder} on {socket.gethostname()} failed: "
-                f"{error.strerror or error}. Make room there, name another folder, or allow more "
-                "memory."
-            ) from None
+            self.failure = self.failure or self._explain(error)
+        if self.failure:
+            with suppress(OSError):
+                os.ftruncate(self.descriptor, 0)
+            raise ResourceError(self.failure)
+
+    def _explain(self, error: OSError) -> str:
+        return (
+            f"The scratch folder {self._folder} on {socket.gethostname()} failed: "
+            f"{error.strerror or error}. Make room there, name another folder, or allow more "
+            "memory."
+        )
 
 
 class _Region:
@@ -86,7 +98,7 @@ class _Region:
     def write(self, place: int, values: Floats) -> None:
         at = self._start + 8 * place
         rest = values.data.cast("B")
-        with self._file.explained():
+        with self._file.in_use():
             while rest:
                 done = os.pwrite(self._file.descriptor, rest, at)
                 rest, at = rest[done:], at + done
@@ -94,7 +106,7 @@ class _Region:
     def read(self, place: int, into: Floats) -> None:
         at = self._start + 8 * place
         rest = into.data.cast("B")
-        with self._file.explained():
+        with self._file.in_use():
             while rest:
                 if not (done := os.preadv(self._file.descriptor, [rest], at)):
                     raise OSError("the file was cut short")

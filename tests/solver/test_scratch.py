@@ -145,9 +145,20 @@ def test_a_disk_that_fills_up_is_a_clear_error(tmp_path):
     options = {"memory": short(MODEL), "scratch": tmp_path}
     fmp.solve(MODEL, **options)  # so that no kernel is written to its cache under the limit
     message = f"The scratch folder {re.escape(str(tmp_path))} on .* failed: File too large"
-    with files_of_at_most(100_000), pytest.raises(fmp.ResourceError, match=message):
+    with files_of_at_most(100_000), pytest.raises(fmp.ResourceError, match=message) as kept:
         fmp.solve(MODEL, **options)
-    assert not list(tmp_path.iterdir())
+    assert kept.traceback and not any(open_files(tmp_path)) and not list(tmp_path.iterdir())
+
+
+def test_a_solver_outlasts_an_update_that_fills_the_disk(tmp_path):
+    with fmp.Solver(
+        MODEL, partitions=3, memory=short(MODEL, partitions=3), scratch=tmp_path
+    ) as solver:
+        solver.update(MODEL.J)
+        before = solver.mean(MODEL.h)
+        with files_of_at_most(200_000), pytest.raises(fmp.ResourceError, match="scratch folder"):
+            solver.update(2 * MODEL.J + sp.eye_array(MODEL.n))
+        np.testing.assert_equal(solver.mean(MODEL.h), before)
 
 
 def test_what_was_never_written_cannot_be_read(tmp_path):
@@ -155,6 +166,8 @@ def test_what_was_never_written_cannot_be_read(tmp_path):
     region.write(0, np.ones(5))
     with pytest.raises(fmp.ResourceError, match="cut short"):
         region.read(0, np.empty(10))
+    with pytest.raises(fmp.ResourceError, match="cut short"):  # the file is trusted no more
+        region.write(0, np.ones(10))
 
 
 @pytest.mark.parametrize("folder", ["s3://bucket/scratch", "", 3, True, b"bytes"])
