@@ -86,7 +86,7 @@ class ConvergenceError(FmpError):
 
 
 class ResourceError(FmpError):
-    """The run would need more memory than it may use. The message says how much.
+    """The run would need more memory or scratch than it may use. The message says how much.
 
     Example:
         >>> try:

@@ -77,7 +77,7 @@ class _File:
         if self.failure:
             with suppress(OSError):
                 os.ftruncate(self.descriptor, 0)
-            raise ResourceError(self.failure)
+            raise ResourceError(self.failure) from None
 
     def _explain(self, error: OSError) -> str:
         return (
