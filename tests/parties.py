@@ -20,5 +20,5 @@ def run_parties(steps, tree, command=Command, runtime=InlineRuntime):
 
     parties = [Obedient(Communicator(address, tree.partitions)) for address in tree.addresses]
     driver = Driver(runtime())
-    driver.install(lambda: parties, tree)
+    driver.install(lambda _: parties, tree)
     return driver.ask(command())

@@ -83,6 +83,7 @@ def history(
     check: int = 0,
     output: None = None,
     checkpoint: None = None,
+    max_restarts: int = Options.max_restarts,
     memory: float | str | None = Options.memory,
     scratch: None = None,
     progress: bool | Callable[[Progress], object] | None = Options.progress,
@@ -112,6 +113,7 @@ def history(
         accuracy: The mean relative error of the variances that the result must stay within.
         check: How many nodes are solved exactly to measure the error of the result.
         output: Must be None, as must `checkpoint` and `scratch`, since a history writes no files.
+        max_restarts: Of no effect, since nothing in this process can be lost.
         memory: What the run may use, in bytes or as text such as "8GB".
         progress: True for a bar, or a function, as for `solve`.
 

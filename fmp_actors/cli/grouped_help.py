@@ -10,9 +10,9 @@ _GROUPS = {
     "Common options": "potential fit noise output intervals plot accuracy memory help",
     _OWN: "",
     "Options for the output": "as_json progress log positions positions_node positions_by_row",
-    "Options for partitions and Ray": "partitions backend address scratch",
+    "Options for large runs": "partitions backend address scratch checkpoint max_restarts",
     "Options for the method": "method feedback check seed tol max_iter",
-    "Options for approx and lbp": "k selection damping schedule correction inner checkpoint",
+    "Options for approx and lbp": "k selection damping schedule correction inner",
 }
 
 

@@ -68,6 +68,9 @@ class Solving:
     checkpoint: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Save loopy sweeps here, and resume them.")
     ] = None
+    max_restarts: Annotated[
+        int, typer.Option(help="Losses of actors or nodes in a row, with no progress between them.")
+    ] = 3
     memory: flags.Memory = None
     scratch: flags.Scratch = None
     progress: flags.Progress = None

@@ -7,7 +7,7 @@ ones, so neither the order of delivery nor a repeat can change one bit of the an
 
 A driver sends every party the same kind of `Command` and collects one `Report` from each. It relays
 nothing. Every message is received by its type within the command in which it was sent, and any
-other raises a `ProtocolError`.
+other raises a `ProtocolError`. `runtime.recovery` says how a lost party catches up.
 
     group           gather, scatter, allreduce and sparse_alltoall, over a `Tree` of parties
     ghost_exchange  copies of the values of other partitions' nodes

@@ -1,5 +1,6 @@
 """Messages from one party to another."""
 
+import itertools
 from collections import Counter
 from collections.abc import Generator
 from types import UnionType
@@ -57,7 +58,9 @@ class Communicator:
         self.partitions = partitions
         self.awaited: tuple[object, int] = None, DRIVER  #: a kind of message, and its sender
         self.clock = Clock()
-        self._waiting: dict[tuple[int, int, int], Envelope] = {}
+        self.command = 0  #: the number of the last one
+        self._waiting: dict[tuple[int, int, int, int], Envelope] = {}
+        self._kept: dict[int, list[Envelope]] = {}  # as they were sent, by command
         self._received: Counter[tuple[int, int]] = Counter()
         self._sent: Counter[tuple[int, int]] = Counter()
         self._outbox: list[Envelope] = []
@@ -68,9 +71,24 @@ class Communicator:
     def traffic(self) -> Traffic:
         return Traffic(self._hops, self._messages, self.bytes_to.total(), self._boundary_messages)
 
+    def begin(self, order: Envelope, kept: frozenset[int]) -> None:
+        self.command = order.command
+        self._received.clear()
+        self._sent.clear()
+        self._waiting = {key: each for key, each in self._waiting.items() if key[0] >= self.command}
+        self._kept = {number: self._kept.get(number, []) for number in kept}
+        self._note_arrival(order)
+
     def accept(self, envelope: Envelope) -> None:
-        if envelope.sequence >= self._received[envelope.sender, envelope.topic]:
-            self._waiting[envelope.sender, envelope.topic, envelope.sequence] = envelope
+        """A party that is catching up is sent messages early, and sends its own again."""
+        sender, topic, sequence = envelope.sender, envelope.topic, envelope.sequence
+        if (envelope.command, sequence) >= (self.command, self._received[sender, topic]):
+            self._waiting[envelope.command, sender, topic, sequence] = envelope
+
+    def resend(self, hosts: frozenset[int]) -> None:
+        for envelope in itertools.chain(*self._kept.values()):
+            if host_of(envelope.recipient) in hosts:
+                self._post(envelope)
 
     def take_outbox(self) -> list[Envelope]:
         outbox = self._outbox
@@ -80,19 +98,13 @@ class Communicator:
     def send(self, recipient: int, body: Any, topic: int = 0) -> None:
         sequence = self._sent[recipient, topic]
         self._sent[recipient, topic] += 1
-        time = self.clock.now()
-        self._outbox.append(
-            Envelope(self.address, recipient, topic, sequence, self._hops + 1, body, time)
-        )
-        ends = host_of(self.address), host_of(recipient)
-        if recipient != DRIVER and ends[0] != ends[1]:
-            arrays = body.arrays if isinstance(body, Batch) else vars(body).values()
-            self._messages += 1
-            self.bytes_to[ends[1]] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
-            self._boundary_messages += COORDINATOR not in ends
+        stamps = self._hops + 1, body, self.clock.now(), self.command
+        envelope = Envelope(self.address, recipient, topic, sequence, *stamps)
+        if self._post(envelope) and self.command in self._kept:
+            self._kept[self.command].append(envelope)
 
     def receive(self, sender: int, kind: type[T] | UnionType, topic: int = 0) -> Coroutine[T]:
-        key = (sender, topic, self._received[sender, topic])
+        key = (self.command, sender, topic, self._received[sender, topic])
         while key not in self._waiting:
             self.awaited = kind, sender
             yield
@@ -100,14 +112,32 @@ class Communicator:
         if not isinstance(envelope.body, kind):
             raise self._unexpected(envelope, f"in place of {kind}")
         self._received[sender, topic] += 1
-        self._hops = max(self._hops, envelope.hops)
-        self.clock.wait_until(envelope.time)
+        self._note_arrival(envelope)
         return envelope.body
 
     def require_all_received(self) -> None:
-        """At the end of a command. No party has been given the next one yet."""
+        """At the end of a command."""
+        self.awaited = None, DRIVER
         for envelope in self._waiting.values():
-            raise self._unexpected(envelope, "which nothing took")
+            if envelope.command == self.command:
+                raise self._unexpected(envelope, "which nothing took")
+
+    def _post(self, envelope: Envelope) -> bool:
+        """Returns whether it goes to another actor."""
+        self._outbox.append(envelope)
+        ends = host_of(self.address), host_of(envelope.recipient)
+        if envelope.recipient == DRIVER or ends[0] == ends[1]:
+            return False
+        body = envelope.body
+        arrays = body.arrays if isinstance(body, Batch) else vars(body).values()
+        self._messages += 1
+        self.bytes_to[ends[1]] += sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+        self._boundary_messages += COORDINATOR not in ends
+        return True
+
+    def _note_arrival(self, envelope: Envelope) -> None:
+        self._hops = max(self._hops, envelope.hops)
+        self.clock.wait_until(envelope.time)
 
     def _unexpected(self, envelope: Envelope, why: str) -> ProtocolError:
         kind = type(envelope.body).__name__

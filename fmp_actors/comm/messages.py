@@ -38,6 +38,7 @@ class Envelope(NamedTuple):
     hops: int  # the longest chain of messages that led to this one
     body: Any
     time: float = 0.0  # on the sender's clock, which no answer depends on
+    command: int = 0  # the number of the one in which it was sent. Each has its own streams
 
 
 @dataclass(frozen=True)

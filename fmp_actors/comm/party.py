@@ -1,12 +1,11 @@
 """A state machine that obeys the driver's commands, one after another."""
 
-import itertools
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
-from fmp_actors.comm.commands import Command
+from fmp_actors.comm.commands import Command, Order, Resend
 from fmp_actors.comm.communicator import Communicator, Coroutine
 from fmp_actors.comm.group import Group
 from fmp_actors.comm.messages import COORDINATOR, DRIVER, Envelope
@@ -21,18 +20,27 @@ class Party(ABC):
         self.address = comm.address
         self.comm = comm
         self.partitions = Group.of_partitions(comm)
+        self._coroutine: Iterator[None] = iter(())
 
     def deliver(self, envelope: Envelope) -> list[Envelope]:
         """Take a message in, and return those that can now be sent."""
-        self.comm.accept(envelope)
+        match envelope.body:
+            case Resend(hosts):
+                self.comm.resend(hosts)
+            case Order(command, kept):
+                if envelope.command > self.comm.command:  # not a repeat
+                    self.comm.begin(envelope, kept)
+                    self._coroutine = self._obey(command)
+            case _:
+                self.comm.accept(envelope)
         # The driver judges what is not finite, and says why.
         with np.errstate(all="ignore"), serial_blas():
-            next(self._coroutine)
+            next(self._coroutine, None)
         return self.comm.take_outbox()
 
     def retire(self) -> None:
         """End the coroutine. It refers to this party, whose memory would wait for a collection."""
-        self.__dict__.pop("_coroutine", None)
+        self._coroutine = iter(())
 
     @abstractmethod
     def answer(self, command: Command[object]) -> Coroutine[object]: ...
@@ -42,12 +50,7 @@ class Party(ABC):
         """Of the last loopy solve."""
         return Convergence()
 
-    @cached_property
-    def _coroutine(self) -> Coroutine[None]:
-        for number in itertools.count(1):
-            yield from self._obey(number, (yield from self.comm.receive(DRIVER, Command)))
-
-    def _obey(self, number: int, command: Command[object]) -> Coroutine[None]:
+    def _obey(self, command: Command[object]) -> Coroutine[None]:
         answer = None
         if not (command.among_partitions and self.address == COORDINATOR):
             answer = yield from self.answer(command)
@@ -56,4 +59,4 @@ class Party(ABC):
         self.comm.require_all_received()
         sent = self.comm.traffic, dict(self.comm.bytes_to)
         measured = self.comm.clock.take_spans(), self.comm.clock.usage()
-        self.comm.send(DRIVER, Report(number, answer, *sent, self.convergence, *measured))
+        self.comm.send(DRIVER, Report(answer, *sent, self.convergence, *measured))

@@ -46,7 +46,6 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    command: int  # counts from 1
     answer: Any
     traffic: Traffic  # all that the party has sent so far
     bytes_to: dict[int, int]  # likewise, by recipient

@@ -37,6 +37,7 @@ class Eliminated(NamedTuple):
 class Eliminate(Command[Eliminated | Breakdown]):
     """Find the gains, and the means for the model's own h."""
 
+    solves = True
     leaves = State.FACTOR
     shift: float = 0.0  # added to the unit diagonal, to learn how far J is from positive definite
 
@@ -50,6 +51,7 @@ class Refined(NamedTuple):
 class Refine(Command[Refined]):
     """Measure the error of a solve, and refine the means, and those of all later questions."""
 
+    solves = True
     leaves = State.REFINEMENT
     equations: Block  # cut from the caller's own J and h, unscaled and with the diagonal
 
@@ -87,6 +89,7 @@ class ProposeCheckNodes(Command[Candidates]):
 
 @dataclass(frozen=True)
 class Means(Command[Floats]):
+    solves = True
     h: Floats  # the recipient's rows of new potentials
 
 
@@ -98,6 +101,7 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True)
 class Covariances(Command[Columns]):
+    solves = True
     rows: Numbers
     columns: Numbers
     diagonal_only: bool = False  # the rest may then be rough, which loopy sweeps reach sooner
@@ -110,6 +114,7 @@ class EdgeCovariances(Command[Edges]):
 
 @dataclass(frozen=True)
 class Samples(Command[Floats]):
+    solves = True
     count: int
     seed: int
     first: int  # how many were drawn before with this seed

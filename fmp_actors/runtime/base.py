@@ -11,11 +11,16 @@ from fmp_actors.runtime.machine import Capacity, Needs
 
 
 class PartyLostError(ClusterError):
-    """The runtime has let all its parties go. New ones may be installed."""
+    """The runtime has let the parties of these hosts go, with any reports still on their way."""
+
+    def __init__(self, message: str, hosts: frozenset[int] = frozenset()) -> None:
+        super().__init__(message)
+        self.hosts = hosts
 
 
 class Runtime(Protocol):
     name: str
+    may_lose: bool  # parties, so that messages are worth keeping
 
     def capacity(self) -> Capacity: ...
 
@@ -36,6 +41,9 @@ class Runtime(Protocol):
 
     def install(self, parties: Iterable[Party]) -> None:
         """Put these parties in the place of any earlier ones."""
+
+    def replace(self, parties: Iterable[Party]) -> None:
+        """Find new processes for those that were lost, and put these parties there."""
 
     def send(self, envelopes: list[Envelope]) -> None: ...
 

@@ -1,28 +1,28 @@
 """Giving commands to the parties, collecting their reports, and recovering from their loss."""
 
+import itertools
 import logging
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, TypeAlias
 
-from fmp_actors.comm.commands import Answer, Command, State
-from fmp_actors.comm.messages import DRIVER, Envelope, ProtocolError, Traffic, host_of
+from fmp_actors.comm.commands import Answer, Command, Order, Resend
+from fmp_actors.comm.messages import DRIVER, Envelope, ProtocolError, host_of
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Advanced, Convergence, Iterated, Report, Snapshot
+from fmp_actors.comm.tally import Tally
 from fmp_actors.comm.trace import Timeline
 from fmp_actors.comm.tree import Tree
-from fmp_actors.errors import ClusterError
 from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.machine import Needs
+from fmp_actors.runtime.recovery import History, Losses, Step
 from fmp_actors.system.ticks import listening
-
-#: For one command. A judgement.
-_MOST_RESTARTS = 3
-
 
 _log = logging.getLogger(__name__)
 
-_Orders = dict[int, Command[Answer]]  # by address
+#: Makes the parties whose hosts pass the test.
+MakeParties: TypeAlias = Callable[[Callable[[int], bool]], Iterable[Party]]
 
 
 class Observer:
@@ -40,41 +40,48 @@ class Observer:
 
 
 class Driver:
-    """Commands and answers are listed by party, in the order of the tree.
-
-    Parties are deterministic. So after a loss, new ones that are given the same commands reach the
-    same state, and no party has to log what it sent.
-    """
+    """Commands and answers are listed by party, in the order of the tree."""
 
     tree: Tree  #: the parties that are asked, unless a call names others
 
-    def __init__(self, runtime: Runtime, observer: Observer | None = None) -> None:
+    def __init__(
+        self, runtime: Runtime, observer: Observer | None = None, max_restarts: int = 0
+    ) -> None:
         self.runtime = runtime
         self._observer = observer or Observer()
-        self.traffic = Traffic()  #: of all the parties that were ever installed
-        self.flows: Counter[tuple[int, int]] = Counter()  #: their bytes, by host and host
+        self.tally = Tally()
         self.timeline = Timeline()
         self.convergence = Convergence()  #: of the last loopy solve
-        self.restarts = 0
-        self._placement: Tree | None = None  # None until parties are installed
-        self._astray = False  # the parties may hold something other than `_replay` gives them
+        self.solver_iterates = False  #: that of the parties' present role
         self.watcher: Callable[[Snapshot], None] | None = None
+        self._placement: Tree | None = None  # None until parties are installed
+        self._astray = False  # the parties may hold something other than the history gives them
+        self._numbers = itertools.count(1)
+        self._losses = Losses(max_restarts)
+        self._lost: frozenset[int] = frozenset()  # hosts that have no parties again yet
+        self._reported: dict[int, int] = {}  # the number of each party's last step
 
-    def install(self, make_parties: Callable[[], Iterable[Party]], tree: Tree) -> None:
+    @property
+    def restarts(self) -> int:
+        return self._losses.count
+
+    def install(self, make_parties: MakeParties, tree: Tree) -> None:
         self._make_parties = make_parties
         self.tree = self._placement = tree
-        self._replay: dict[State, _Orders[object]] = {}  # what gave the parties their state
+        self._history = History()
         self._begin()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """After an error, the next command finds the parties as they were before this."""
-        before = self._make_parties, self.tree, self._placement, self._replay, self.timeline
+        history = self._history
+        before = self._make_parties, self.tree, self._placement, self.timeline
         try:
             yield
         except BaseException:
-            self._astray |= self._replay is not before[3]
-            self._make_parties, self.tree, self._placement, self._replay, self.timeline = before
+            self._astray |= self._history is not history
+            self._history = history
+            self._make_parties, self.tree, self._placement, self.timeline = before
             raise
 
     def place(self, tree: Tree) -> None:
@@ -96,10 +103,8 @@ class Driver:
             if not self._placement:
                 self.runtime.place(tree)
             self.runtime.warm_up(work)
-        except PartyLostError:
-            self.restarts += 1
-            if self._placement:
-                self._begin()
+        except PartyLostError as loss:
+            self._note(loss)
 
     def ask(self, command: Command[Answer], tree: Tree | None = None) -> list[Answer]:
         return self.ask_each([command] * len((tree or self.tree).addresses), tree)
@@ -108,91 +113,108 @@ class Driver:
         self, commands: Sequence[Command[Answer]], tree: Tree | None = None
     ) -> list[Answer]:
         orders = dict(zip((tree or self.tree).addresses, commands, strict=True))
-        state = commands[0].leaves
-        replay = {
-            held: kept for held, kept in self._replay.items() if state is None or held < state
-        }
         if self._astray:
             self._begin()
-        most = self.restarts + _MOST_RESTARTS
+        kind = commands[0]
+        iterates = kind.iterates or (kind.solves and self.solver_iterates)
+        history = first = self._history.followed_by(Step(next(self._numbers), orders, iterates))
+        reports: dict[int, Report] = {}
+        self._astray = True  # unless the command ends
         while True:
             try:
-                self._astray = True  # unless the command ends
-                if not self._commands:  # the parties are new
-                    for earlier in replay.values():
-                        self._exchange(earlier)
-                answers = self._exchange(orders)
+                if self._lost or not self._reported:
+                    history = history.after_a_loss(self._numbers)
+                if self._lost:
+                    self._replace_the_lost(history)
+                self._catch_up(history, orders, reports)
                 break
             except PartyLostError as loss:
-                _log.info("%s", loss)
-                if self.restarts == most:
-                    raise ClusterError(
-                        f"{loss} The run had started again {_MOST_RESTARTS} times at this point. "
-                        "Check that each machine has enough memory, and the same fmp-actors."
-                    ) from None
-                self.restarts += 1
-                self._begin()
+                self._note(loss)
         self._astray = False
-        if state is not None:
-            self._replay = replay | {state: dict(orders)}
-        return answers
-
-    def _begin(self) -> None:
-        self._commands: Counter[int] = Counter()
-        self._sent: dict[int, tuple[Traffic, dict[int, int]]] = {}  # by party, as last reported
-        self._earlier = self.traffic
-        self._earlier_flows = self.flows
-        self._astray = True  # unless they are all installed
-        self.runtime.place(self._placement or self.tree)
-        self.runtime.install(self._make_parties())
-        self._astray = False
-
-    def _exchange(self, orders: _Orders[Answer]) -> list[Answer]:
-        _log.debug("%s goes to %d parties.", type(orders[0]).__name__, len(orders))
-        hops = self.traffic.rounds
-        self.runtime.send(
-            [
-                Envelope(DRIVER, to, 0, self._commands[to], hops, command, self.timeline.end)
-                for to, command in orders.items()
-            ]
-        )
-        self._commands.update(orders.keys())
-        reports: dict[int, Report] = {}
-        while len(reports) < len(orders):
-            with listening(self._observer.advanced):  # to parties in this process
-                mail = self.runtime.receive()
-            for envelope in mail:
-                sender = envelope.sender
-                match envelope.body:
-                    case Iterated(iteration, residual):
-                        self._observer.iterated(iteration, residual)
-                    case Advanced(operations):
-                        self._observer.advanced(operations)
-                    case Snapshot() if self.watcher:
-                        self.watcher(envelope.body)
-                    case Report(number):
-                        if sender in orders and number == self._commands[sender]:  # not a repeat
-                            reports[sender] = envelope.body
-                    case body:
-                        raise ProtocolError(
-                            f"Party {sender} sent the driver a {type(body).__name__}."
-                        )
+        self._losses.start_afresh()
+        if kind.prepares or kind.leaves is not None or history is not first:
+            self._history = history.lasting()
         self.convergence = reports[0].convergence
-        for address, report in reports.items():
-            self._sent[address] = report.traffic, report.bytes_to
-            self.timeline.record(address, self._observer.phase_name, report.spans)
-            self.timeline.record_usage(address, report.usage)
-        self._count()
         return [reports[address].answer for address in orders]
 
-    def _count(self) -> None:
-        parts = [self._earlier, *(traffic for traffic, _ in self._sent.values())]
-        self.traffic = Traffic(
-            rounds=max(part.rounds for part in parts),
-            messages=sum(part.messages for part in parts),
-            bytes=sum(part.bytes for part in parts),
-            boundary_messages=sum(part.boundary_messages for part in parts),
-        )
-        self.flows = self._earlier_flows.copy()
-        for address, (_, bytes_to) in self._sent.items():
-            self.flows.update({(host_of(address), to): size for to, size in bytes_to.items()})
+    def _begin(self) -> None:
+        """All parties are new, and the next command finds them with every step still to take."""
+        self._forget(list(self._reported))
+        self._history = History(step._replace(number=next(self._numbers)) for step in self._history)
+        self._astray = True  # unless they are all installed
+        self.runtime.place(self._placement or self.tree)
+        self.runtime.install(self._make_parties(lambda host: True))
+        self._astray = False
+        self._lost = frozenset()
+
+    def _note(self, loss: PartyLostError) -> None:
+        self._lost |= loss.hosts
+        self._forget([address for address in self._reported if host_of(address) in loss.hosts])
+        self._losses.note(loss)
+
+    def _forget(self, addresses: list[int]) -> None:
+        for address in addresses:
+            del self._reported[address]
+            self.tally.retire(address)
+
+    def _replace_the_lost(self, history: History) -> None:
+        self.runtime.replace(self._make_parties(self._lost.__contains__))
+        addresses = {address for step in history for address in step.orders}
+        survivors = sorted(address for address in addresses if host_of(address) not in self._lost)
+        self.runtime.send([Envelope(DRIVER, to, 0, 0, 0, Resend(self._lost)) for to in survivors])
+        self._lost = frozenset()
+
+    def _catch_up(
+        self, history: History, orders: dict[int, Any], reports: dict[int, Report]
+    ) -> None:
+        """Each party takes the steps that it has not reported. `reports` are those on `orders`."""
+        kept = history.kept() if self.runtime.may_lose else frozenset()
+        wanted = next(step.number for step in history if step.orders is orders)
+        operations: dict[int, float] = defaultdict(float)
+        for number, commands, _ in history:
+            if not (awaited := self._behind(commands, number)):
+                continue
+            _log.debug("%s goes to %d parties.", type(commands[awaited[0]]).__name__, len(awaited))
+            hops, time = self.tally.rounds, self.timeline.end
+            self.runtime.send(
+                [
+                    Envelope(DRIVER, to, 0, 0, hops, Order(commands[to], kept), time, number)
+                    for to in awaited
+                ]
+            )
+            while awaited:
+                self._observer.awaited = awaited
+                with listening(self._observer.advanced):  # to parties in this process
+                    mail = self.runtime.receive()
+                for envelope in mail:
+                    self._hear(envelope, number == wanted, operations)
+                    if envelope.command == wanted and isinstance(envelope.body, Report):
+                        reports[envelope.sender] = envelope.body
+                        self._losses.reached(("reported", envelope.sender), 1)
+                awaited = self._behind(commands, number)
+            self._observer.awaited = ()
+
+    def _behind(self, addresses: Iterable[int], number: int) -> tuple[int, ...]:
+        return tuple(address for address in addresses if self._reported.get(address, 0) < number)
+
+    def _hear(self, envelope: Envelope, is_new: bool, operations: dict[int, float]) -> None:
+        """`is_new` is False during steps that were completed before."""
+        sender = envelope.sender
+        match envelope.body:
+            case Iterated(iteration, residual):
+                self._losses.reached("iteration", iteration * is_new)
+                self._observer.iterated(iteration, residual)
+            case Advanced(more):
+                operations[sender] += more * is_new
+                self._losses.reached(sender, operations[sender])
+                self._observer.advanced(more)
+            case Snapshot() if self.watcher:
+                self.watcher(envelope.body)
+            case Report() as report:
+                if envelope.command > self._reported.get(sender, 0):  # not a repeat
+                    self._reported[sender] = envelope.command
+                    self.tally.record(sender, report)
+                    self.timeline.record(sender, self._observer.phase_name, report.spans)
+                    self.timeline.record_usage(sender, report.usage)
+            case body:
+                raise ProtocolError(f"Party {sender} sent the driver a {type(body).__name__}.")

@@ -14,9 +14,11 @@ from fmp_actors.system.threads import in_threads
 
 class InlineRuntime:
     name = "inline"
+    may_lose = False
 
     def __init__(self) -> None:
         self._parties: dict[int, Party] = {}
+        self._watches: dict[int, Stopwatch] = {}  # by host
         self._queue: deque[Envelope] = deque()
         self._capacity = local_capacity()  # before the parties take any of it
 
@@ -40,8 +42,12 @@ class InlineRuntime:
 
     def install(self, parties: Iterable[Party]) -> None:
         self.close()
-        self._parties = {party.address: party for party in parties}
-        self._watches = {host_of(address): Stopwatch() for address in self._parties}
+        self.replace(parties)
+
+    def replace(self, parties: Iterable[Party]) -> None:
+        for party in parties:
+            self._parties[party.address] = party
+            self._watches[host_of(party.address)] = Stopwatch()
 
     def send(self, envelopes: list[Envelope]) -> None:
         self._queue.extend(envelopes)

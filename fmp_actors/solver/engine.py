@@ -55,7 +55,9 @@ class Engine:
                 self._output = start.output()
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
-                context = Context(options, Driver(runtime, phases), phases)
+                context = Context(
+                    options, Driver(runtime, phases, int(options.max_restarts)), phases
+                )
                 load_kernels(context, start, plan=None)
                 source = start.source(context.driver)
                 if pins is not None and source.constraints:  # they are known to serve

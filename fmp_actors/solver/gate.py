@@ -121,7 +121,7 @@ def _result(
         spans=driver.timeline.spans(),
         usage=driver.timeline.usage(tree.partitions),
         backend=driver.runtime.name,
-        flows=dict(driver.flows),
+        flows=driver.tally.flows,
         raster=source.raster,
         estimate=measured.estimate,
         draws=measured.draws,
@@ -138,7 +138,7 @@ def _result(
         condition=computation.condition,
         restarts=driver.restarts,
         timings=dict(phases.timings),
-        traffic=driver.traffic,
+        traffic=driver.tally.traffic,
         work=driver.timeline.work(tree.partitions),
         _details=details,
     )

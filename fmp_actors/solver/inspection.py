@@ -43,7 +43,7 @@ class Inspection:
 def inspect_model(model: Model | ShardedModel, options: Options) -> Inspection:
     start = check_start(model, options)
     with closing(open_runtime(options, start)) as runtime:
-        driver = Driver(runtime)
+        driver = Driver(runtime, max_restarts=options.max_restarts)
         problem = planner.pose(start.source(driver), options, runtime)
         predictions, choice = planner.compare(problem, options)
         tries = choice and choice.plan.method.needs_check and not choice.grows

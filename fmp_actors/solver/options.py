@@ -59,6 +59,7 @@ class Options:
     check: int = 32
     output: str | os.PathLike[str] | None = None
     checkpoint: str | os.PathLike[str] | None = None
+    max_restarts: int = 3
     memory: float | str | None = None
     scratch: str | os.PathLike[str] | None = None
     progress: bool | Callable[[Progress], object] | None = False
@@ -75,7 +76,7 @@ class Options:
             object.__setattr__(self, name, plain(value))
         for name, choices in CHOICES.items():
             require_choice(name, getattr(self, name), choices)
-        for name, least in (("max_iter", 1), ("seed", 0), ("check", 0)):
+        for name, least in (("max_iter", 1), ("seed", 0), ("check", 0), ("max_restarts", 0)):
             require_count(name, getattr(self, name), least)
         if self.k is not None:
             require_count("k", self.k, 0)

@@ -48,6 +48,7 @@ def solve(
     check: int = Options.check,
     output: str | os.PathLike[str] | None = Options.output,
     checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
+    max_restarts: int = Options.max_restarts,
     memory: float | str | None = Options.memory,
     scratch: str | os.PathLike[str] | None = Options.scratch,
     progress: bool | Callable[[Progress], object] | None = Options.progress,
@@ -85,7 +86,10 @@ def solve(
         check: How many nodes are solved exactly to measure the error of an approximation.
         output: For a model in shards, a folder in which the partitions write the results. If its
             name ends in .parquet, those are Parquet parts with node, mean and variance.
-        checkpoint: A folder in which loopy sweeps are saved, and from which they resume.
+        checkpoint: A folder in which the work is saved as it goes, and from which the same call
+            resumes.
+        max_restarts: How many losses of actors or nodes may come in a row with no progress
+            between them.
         memory: What the run may use, in bytes or as text such as "8GB". The default is all that
             is available.
         scratch: A folder on each machine's own disk, where "nested" keeps its factors if they do
@@ -165,6 +169,7 @@ class Solver:
         check: int = Options.check,
         output: str | os.PathLike[str] | None = Options.output,
         checkpoint: str | os.PathLike[str] | None = Options.checkpoint,
+        max_restarts: int = Options.max_restarts,
         memory: float | str | None = Options.memory,
         scratch: str | os.PathLike[str] | None = Options.scratch,
         progress: bool | Callable[[Progress], object] | None = Options.progress,

@@ -10,7 +10,7 @@ from fmp_actors.comm.messages import COORDINATOR, branch_at
 from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.driver import Driver
 from fmp_actors.runtime.machine import Capacity
-from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
+from fmp_actors.runtime.placement import cores_by_party, machine_by_actor, new_homes
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning import planner
 from fmp_actors.solver.start import check_start
@@ -45,3 +45,14 @@ def test_each_machine_must_hold_what_it_will_host(monkeypatch):
     assert plan(large, large).prediction.loads == (small, large)
     with pytest.raises(fmp.ResourceError, match="on a machine that has"):
         plan(*[int(0.8 * large)] * 2)
+
+
+def test_a_lost_actor_goes_only_where_there_is_room():
+    homes = {0: "a", 1: "b", COORDINATOR: "b"}
+    memories = {"a": 450, "b": 450, "c": 450, "small": 100}
+    assert new_homes([1], homes, memories, ["a", "b"], 600) == {1: "b"}
+    assert new_homes([0], homes, memories, ["b"], 600) is None
+    assert new_homes([0], homes, memories, ["b"], 450) == {0: "b"}
+    assert new_homes([0], homes, memories, ["b", "small", "c"], 600) == {0: "c"}
+    # The lost machine was fuller than the mean, and its like may be so again.
+    assert new_homes([1, COORDINATOR], homes, memories, ["c"], 900) == {1: "c", COORDINATOR: "c"}

@@ -3,12 +3,14 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import fmp_actors as fmp
-from fmp_actors.comm.messages import branch_at
+from fmp_actors.comm.messages import COORDINATOR, branch_at
 from fmp_actors.runtime.ray.on_ray import RayRuntime
 from fmp_actors.solver.result import details_of
 from tests.cluster import actors_of_this_run, eventually
@@ -24,35 +26,87 @@ def shards(tmp_path):
     return fmp.shard(MODEL, tmp_path / "shards", 3)
 
 
+def bits(result):
+    return result.mean.tobytes(), result.variance.tobytes(), result.error
+
+
+def case(tmp_path, method, in_shards, partitions, model=MODEL):
+    """The answer of a calm run, its runtime, and a function that runs it on another."""
+    options = {"method": method, "partitions": partitions, "tol": 1e-3, "check": 2}
+    divided = fmp.shard(model, tmp_path / "shards", partitions) if in_shards else model
+
+    def run(runtime):
+        return solve_on(runtime, divided, **options)
+
+    return bits(run(calm := Mortal())), calm, run
+
+
+@pytest.mark.parametrize(
+    ("method", "in_shards", "partitions"),
+    [
+        pytest.param("nested", False, 4, marks=pytest.mark.slow),
+        ("exact", False, 2),
+        pytest.param("nested", True, 2, marks=pytest.mark.slow),
+    ],
+)
+def test_each_host_is_lost_at_every_point_and_no_other_does_anything_twice(
+    tmp_path, method, in_shards, partitions
+):
+    expected, calm, run = case(tmp_path, method, in_shards, partitions, fmp.gallery.grid(6))
+    hosts = [*range(partitions), COORDINATOR]
+    random = np.random.default_rng(0)
+    for point in range(1, calm.deliveries + 1):
+        pair = random.choice(hosts, 2, replace=False).tolist()
+        for lost in [*([host] for host in hosts), pair]:
+            result = run(runtime := Mortal({point: lost}))
+            assert (bits(result), result.restarts) == (expected, 1)
+            assert all(runtime.commands[h] == calm.commands[h] for h in hosts if h not in lost)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("in_shards", [False, True])
-def test_a_loss_in_any_phase_changes_no_bit(shards, tmp_path, method, in_shards):
-    model = shards if in_shards else MODEL
-    calm = Mortal()
-    options = {"method": method, "partitions": 3, "tol": 1e-4, "check": 2}
-    options |= {"output": tmp_path / "results"} if in_shards else {}
-    expected = solve_on(calm, model, **options)
-    answer = expected.mean.tobytes(), expected.variance.tobytes(), expected.error
-    for loss in np.unique(np.linspace(1, calm.deliveries, 12, dtype=int)):
-        result = solve_on(Mortal(loss, loss + 2), model, **options)
-        assert (result.mean.tobytes(), result.variance.tobytes(), result.error) == answer
-        assert (expected.restarts, result.restarts) == (0, 2)
+def test_losses_at_any_points_change_no_bit(tmp_path, method, in_shards):
+    """The later ones mostly come while a party is still catching up."""
+    expected, calm, run = case(tmp_path, method, in_shards, 3, fmp.gallery.grid(7))
+    random = np.random.default_rng(0)
+    for seed, point in enumerate(np.linspace(1, 0.9 * calm.deliveries, 12, dtype=int)):
+        points = point + np.cumsum([0, *random.integers(1, 12, size=seed % 3)])
+        losses = {at: random.choice([0, 1, 2, COORDINATOR], 1 + seed % 2).tolist() for at in points}
+        result = run(Mortal(losses, seed))
+        assert bits(result) == expected and result.restarts
 
 
-def test_a_loss_anywhere_in_a_deep_tree_changes_no_bit():
-    options = {"method": "nested", "partitions": 8}
-    expected = solve_on(calm := Mortal(), MODEL, **options)
-    for loss in range(1, calm.deliveries, 3):
-        result = solve_on(Mortal(loss), MODEL, **options)
-        assert result.restarts == 1
-        assert result.mean.tobytes() == expected.mean.tobytes()
-        assert result.variance.tobytes() == expected.variance.tobytes()
+@pytest.mark.slow
+def test_refined_means_and_an_update_are_restored_too():
+    model = fmp.Model(nx.laplacian_matrix(nx.grid_2d_graph(5, 5)), constraints=(np.ones(25), 0))
+
+    def answers(runtime):
+        with patch("fmp_actors.runtime.backends.InlineRuntime", lambda: runtime):
+            solver = fmp.Solver(model, method="nested", partitions=3)
+        solver.update(2 * model.J)
+        return solver.mean(np.arange(25.0)).tobytes(), bits(solver.marginals())
+
+    expected = answers(calm := Mortal())
+    for point in range(1, calm.deliveries, 7):
+        assert answers(Mortal({point: [point % 4 - 1]})) == expected
 
 
-def test_losses_without_end_give_an_error():
-    with pytest.raises(fmp.ClusterError, match=r"partition-0 was lost.*started again 3 times"):
-        solve_on(Mortal(*range(3, 1000)), MODEL)
+@pytest.mark.parametrize("most", [0, 3])
+def test_losses_with_no_progress_between_them_give_an_error(most):
+    runtime = Mortal({point: [0] for point in range(3, 1000)})
+    with pytest.raises(
+        fmp.ClusterError, match=rf"were lost.*started again {most} times.*max_restarts"
+    ):
+        solve_on(runtime, MODEL, max_restarts=most)
+
+
+def test_any_number_of_losses_is_borne_while_the_iterations_get_further():
+    options = {"method": "lbp", "partitions": 2, "check": 0, "max_restarts": 1}
+    expected = solve_on(Mortal(), MODEL, **options)
+    points = np.cumsum(30 + 18 * np.arange(6))  # each attempt lasts longer than the one before
+    result = solve_on(Mortal({point: [1] for point in points}), MODEL, **options)
+    assert (bits(result), result.restarts) == (bits(expected), 6)
 
 
 @pytest.fixture(scope="module")
@@ -75,11 +129,13 @@ def test_a_run_on_three_nodes_survives_a_kill(
     cluster, module_actors, others, shards, tmp_path, method, victim, when
 ):
     homes = []
+    before = {}
 
     def kill_once(state):
         if when in (state.phase, state.iteration) and not homes:
             actors = actors_of_this_run(cluster, others)
             homes.extend(actors[f"partition-{p}"]["Address"]["NodeID"] for p in range(3))
+            before.update(actors)
             if victim == "node":
                 cluster.kill_a_worker()
             else:
@@ -89,10 +145,14 @@ def test_a_run_on_three_nodes_survives_a_kill(
     options |= {"damping": 0.7} if when == 1 else {}  # or the sweeps could end before the kill
     output = tmp_path / "results"
     result = fmp.solve(shards, backend="ray", output=output, progress=kill_once, **options)
+    after = actors_of_this_run(cluster, others)
+    kept = [name for name in before if after[name]["Pid"] == before[name]["Pid"]]
+    alive = {node["NodeID"] for node in cluster.ray.nodes() if node["Alive"]}
+    assert kept == [n for n in before if n != victim and before[n]["Address"]["NodeID"] in alive]
     if victim == "node":
         cluster.replace_the_worker()
     assert len(set(homes)) == 3
-    assert result.restarts >= 1
+    assert result.restarts == 1
     assert_close(result.mean, inverse(MODEL) @ MODEL.h, 1e-4)
     assert_close(result.variance, fmp.solve(shards, backend="inline", **options).variance, 1e-12)
 

@@ -103,7 +103,7 @@ def test_neither_the_order_of_delivery_nor_a_loss_changes_a_refined_bit(tmp_path
     options = {"method": "exact", "partitions": 3}
     expected = solve_on(calm := Mortal(), model, **options).mean.tobytes()
     losses = np.linspace(1, calm.deliveries, 8, dtype=int)
-    for runtime in (Unruly(0), *map(Mortal, losses)):
+    for runtime in (Unruly(0), *(Mortal({loss: [0]}) for loss in losses)):
         assert solve_on(runtime, model, **options).mean.tobytes() == expected
 
 

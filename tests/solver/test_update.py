@@ -146,7 +146,7 @@ def test_a_loss_at_any_point_leaves_the_new_values(monkeypatch, method):
     expected = variances(calm := Mortal())
     assert_close(expected, inverse(OTHER).diagonal())
     for loss in range(1, calm.deliveries + 1):
-        assert variances(Mortal(loss)).tobytes() == expected.tobytes()
+        assert variances(Mortal({loss: [0]})).tobytes() == expected.tobytes()
 
 
 def test_the_new_values_survive_a_killed_actor(cluster):

@@ -1,7 +1,7 @@
 """A model in memory: the driver searches the whole graph, and cuts it into blocks."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Self
 
@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from fmp_actors import cost_model
 from fmp_actors.arrays import Flags, Floats, Indices, Matrix, Numbers
 from fmp_actors.comm.communicator import Communicator
+from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.party import Party
 from fmp_actors.elimination.footprint import Footprint, footprint
 from fmp_actors.elimination.quadratic_forms import quadratic_forms
@@ -236,19 +237,22 @@ def _numbering(layout: Layout[OwnNodes]) -> Numbering:
     return layout.parts[0].numbering
 
 
-def _cut_blocks(system: System, layout: Layout[OwnNodes]) -> Iterator[Block]:
-    """By party. Only a few are cut at a time, so that each can be sent away."""
+def _cut_blocks(
+    system: System, layout: Layout[OwnNodes], parties: Sequence[int] = ()
+) -> Iterator[Block]:
+    """Of those parties, or of all. Only a few are cut at a time, so that each can be sent away."""
     cut = partial(cut_block, system, _numbering(layout))
-    parties = range(len(layout.parts))
+    parties = parties or range(len(layout.parts))
     step = min(thread_count(), layout.tree.partitions)
-    for first in parties[::step]:
+    for first in range(0, len(parties), step):
         yield from in_threads(cut, parties[first : first + step])
 
 
-def _make_parties(system: System, layout: Layout[OwnNodes], roles: Roles) -> Iterator[Party]:
+def _make_parties(
+    system: System, layout: Layout[OwnNodes], roles: Roles, is_wanted: Callable[[int], bool]
+) -> Iterator[Party]:
     tree, _, parts = layout
-    for address, part, block in zip(
-        tree.addresses, parts, _cut_blocks(system, layout), strict=True
-    ):
-        comm = Communicator(address, tree.partitions)
-        yield roles.party(comm, block._replace(structure=part.structure))
+    parties = [party for party, address in enumerate(tree.addresses) if is_wanted(host_of(address))]
+    for party, block in zip(parties, _cut_blocks(system, layout, parties), strict=False):
+        comm = Communicator(tree.addresses[party], tree.partitions)
+        yield roles.party(comm, block._replace(structure=parts[party].structure))

@@ -30,7 +30,7 @@ class Census(NamedTuple):
 class Survey(Command[Census]):
     """Read the shard, check it and scale it."""
 
-    leaves = State.SHARD
+    prepares = True
     among_partitions = True
     zeros_are_edges: bool
 
@@ -50,6 +50,7 @@ class Found(NamedTuple):
 class BreakCycles(Command[Found]):
     """Find a feedback vertex set. Given one, only check that no cycle is left."""
 
+    prepares = True
     among_partitions = True
     given: Numbers | None
     most: int  # nodes, beyond which the search is given up
@@ -62,6 +63,7 @@ class BreakCycles(Command[Found]):
 class Select(Command[Found]):
     """Every partition answers with all k nodes, in the order of their choice."""
 
+    iterates = True
     among_partitions = True
     k: int
     rule: str
@@ -118,11 +120,13 @@ class Assignment(NamedTuple):
 class EstimateFront(Command[int]):
     """Give a low guess at the largest dense block of the elimination."""
 
+    prepares = True
     assignment: Assignment
 
 
 @dataclass(frozen=True)
 class Predict(Command[Footprint]):
+    prepares = True
     assignment: Assignment
 
 
@@ -130,6 +134,7 @@ class Predict(Command[Footprint]):
 class TakeRole(Command[None]):
     """From now on, act as a `SolverParty` too."""
 
+    prepares = True
     leaves = State.ROLE
     assignment: Assignment
     roles: Roles
@@ -139,6 +144,7 @@ class TakeRole(Command[None]):
 class RefineFromShard(Command[Refined]):
     """`Refine`, against the entries of the shard, which is read again."""
 
+    solves = True
     leaves = State.REFINEMENT
     assignment: Assignment
 

@@ -1,7 +1,7 @@
 """A model in shards: the parties prepare it among themselves. The driver holds F, and no more."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import NoReturn
 
@@ -251,14 +251,14 @@ def _assigned(
     return Layout(tree, feedback, parts)
 
 
-def _make_parties(model: ShardedModel) -> list[Party]:
+def _make_parties(model: ShardedModel, is_wanted: Callable[[int], bool]) -> Iterator[Party]:
     count = model.partitions
-    # Which partitions host a branch is not known yet. One that is asked nothing costs nothing.
-    others = [*map(branch_at, range(count)), COORDINATOR]
-    return [
-        *(ShardPartition(address, shards_of(model)) for address in range(count)),
-        *(ShardBranch(Communicator(address, count)) for address in others),
-    ]
+    for host in filter(is_wanted, range(count)):
+        yield ShardPartition(host, shards_of(model))
+        # Which partitions host a branch is not known yet. One that is asked nothing costs nothing.
+        yield ShardBranch(Communicator(branch_at(host), count))
+    if is_wanted(COORDINATOR):
+        yield ShardBranch(Communicator(COORDINATOR, count))
 
 
 def _joined(found: Sequence[Found | Separator]) -> Numbers:

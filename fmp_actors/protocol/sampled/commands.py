@@ -24,6 +24,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class TryWindows(Command[Trial]):
+    solves = True
     among_partitions = True
     size: int  # of a cell
     part: float  # of the cells, which is tried
@@ -52,6 +53,7 @@ class Drawn(NamedTuple):
 class Sample(Command[Drawn]):
     """Make the passes that are not made yet. Each holds its draws, and eliminates all windows."""
 
+    solves = True
     leaves = State.DRAWS
     among_partitions = True
     design: Design

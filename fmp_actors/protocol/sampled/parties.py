@@ -53,14 +53,18 @@ class SampledPartition(Partition):
 
     def __init__(self, comm: Communicator, block: Block, settings: Settings) -> None:
         super().__init__(comm, block, settings, CgRemainder)
+        self._cells: NodeCells | None = None
+
+    def _eliminate(self, block: Block, h: Floats) -> Coroutine[Floats]:
+        """After a loss it comes again, and all partitions must then be alike."""
         self._root: SquareRoot | None = None
         self._halo = Halo(block, self.group)
-        self._cells: NodeCells | None = None
         self._pilot: Floats | None = None
         self._passes = self._draws = 0
         self._partial = np.ones(len(block.nodes))
         self._squares = np.zeros(len(block.nodes))
         self._by_draw: list[Floats] = []
+        return super()._eliminate(block, h)
 
     def answer(self, command: Command[object]) -> Coroutine[object]:
         if isinstance(command, TryWindows | Sample | commands.Samples):

@@ -1,5 +1,7 @@
 """A Ray actor for each partition and the coordinator. They call each other; the driver listens."""
 
+from fmp_actors.runtime.ray.disks import free_disks
+import logging
 import secrets
 from collections.abc import Collection
 from typing import Any
@@ -12,12 +14,12 @@ from fmp_actors.comm.messages import host_of
 from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import ClusterError, FmpError
 from fmp_actors.runtime.base import PartyLostError
-from fmp_actors.runtime.machine import Capacity, Needs, machine_capacity, node_capacity, within_node
+from fmp_actors.runtime.machine import Capacity, Needs
 from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.ray.autoscaler import open_autoscaler
-from fmp_actors.runtime.ray.demand import Demand, working_nodes
-from fmp_actors.runtime.ray.disks import free_disks
-from fmp_actors.runtime.ray.party_actor import PartyActor, loss_of, name_of
+from fmp_actors.runtime.ray.demand import Demand
+from fmp_actors.runtime.ray.machines import Machines
+from fmp_actors.runtime.ray.party_actor import PartyActor, Peers, Undelivered, name_of
 from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.tasks import Tasks
 
@@ -26,12 +28,14 @@ _PLACEMENT_SECONDS = 120
 #: For idle actors to end their open calls. A judgement.
 _PARTING_SECONDS = 1
 
+_log = logging.getLogger(__name__)
+
 
 class Actors:
     """The actors of one run, on the Ray that this process is connected to.
 
-    A `collect` call is always open on each, so that the loss of an actor is seen at once. All are
-    then ended, since the others may be deep in work that no longer counts.
+    A `collect` call is always open on each, so that the loss of an actor is seen at once. The
+    others go on, and learn of its successor with their next message from the driver.
     """
 
     def __init__(self) -> None:
@@ -39,10 +43,14 @@ class Actors:
         self._actors: dict[int, Any] = {}
         self._calls: dict[Any, int] = {}  # the open calls of `collect` and `deliver`
         self._installing: dict[Any, int] = {}
-        self._measured: dict[str, Capacity] = {}  # by node, before any party took its memory
         self._homes: dict[int, str] = {}  # each actor's node
         self._unsettled = False  # nodes have come since the actors were placed
         self._demand = Demand(open_autoscaler())
+        self._machines = Machines(self._demand)
+        self._generation = 0
+        self._born: dict[int, int] = {}  # each actor's generation
+        self._told: dict[int, int] = {}  # and that of the peers which it has been sent
+        self._undelivered: list[Undelivered] = []
         self._tasks = Tasks(self._demand)
 
     def request(self, needs: Needs) -> None:
@@ -50,23 +58,22 @@ class Actors:
 
     def await_nodes(self) -> bool:
         self._demand.await_nodes()
-        grew = any(node["NodeID"] not in self._measured for node in working_nodes())
+        grew = self._machines.any_new()
         self._unsettled |= grew
         return grew
 
     def capacity(self) -> Capacity:
-        machines = self._machines().values()
+        machines = self._machines.working().values()
         memory = tuple(machine.memory for machine in machines)
         return Capacity(sum(machine.cpus for machine in machines), memory)
 
     def free_disk(self, folder: str) -> tuple[int, ...]:
-        return free_disks(list(self._machines()), folder, _PLACEMENT_SECONDS)
+        return free_disks(list(self._machines.working()), folder, _PLACEMENT_SECONDS)
 
     def place(self, tree: Tree) -> bool:
         """Running actors move only for a tree's branches or new nodes. Returns whether any did."""
-        if not self._actors:
-            self._suffix = secrets.token_hex(4)
-        machines = self._machines()
+        self._tree = tree
+        machines = self._machines.working()
         nodes = list(machines)
         wanted = machine_by_actor(tree, [machine.memory for machine in machines.values()])
         may_move = self._unsettled or len(tree.addresses) > len(wanted)
@@ -74,17 +81,21 @@ class Actors:
         moved = False
         for address, machine in wanted.items():
             if may_move and address in self._actors and self._homes[address] != nodes[machine]:
+                self._end_collects([address])
                 self._end(address)
                 moved = True
-        if moved:
-            self._suffix = secrets.token_hex(4)  # Ray may still hold the old names
-        for address, machine in wanted.items():
-            if address not in self._actors:
-                self._start(address, nodes[machine])
-        cores = {node: measured.cpus for node, measured in self._measured.items()}
-        for address, count in cores_by_party(tree, self._homes, cores).items():
-            self._prepare(address, "allow", address, count)
+        self._start(
+            {
+                address: nodes[machine]
+                for address, machine in wanted.items()
+                if address not in self._actors
+            }
+        )
         return moved
+
+    def replace_the_lost(self) -> None:
+        if lost := [address for address in self._homes if address not in self._actors]:
+            self._start(self._machines.rehouse(lost, self._homes))
 
     def begin_epoch(self) -> None:
         self._epoch += 1
@@ -96,16 +107,23 @@ class Actors:
 
     def install(self, address: int, party: Serialized) -> None:
         # A branch's host has been given its peers already, and each handle takes time to send.
-        peers = self._actors if address in self._actors else {}
+        peers = self._peers() if address in self._actors else None
+        self._told[host_of(address)] = self._generation
         self._prepare(address, "install", self._epoch, party, peers)
 
     def send(self, messages: list[tuple[int, Serialized]]) -> None:
         self._await_installation()
         for address, message in messages:
             host = host_of(address)
-            self._calls[self._actors[host].deliver.remote(self._epoch, message)] = host
+            peers = self._peers() if self._told[host] < self._generation else None
+            self._calls[self._actors[host].deliver.remote(self._epoch, message, peers)] = host
+        self._told |= {host_of(address): self._generation for address, _ in messages}
 
     def receive(self) -> list[Serialized]:
+        while self._undelivered:
+            address, generation, reason = self._undelivered.pop()
+            if address in self._actors and generation >= self._born[address]:  # not a predecessor
+                raise self._lose(address, reason)
         items = None
         while items is None:  # which is what a `deliver` returns
             (call,), _ = ray.wait(list(self._calls))
@@ -114,14 +132,13 @@ class Actors:
         self._listen(address)
         mail = [item for epoch, item in items if epoch == self._epoch]
         for item in mail:
-            if isinstance(item, PartyLostError):
-                self._end_all()
             if isinstance(item, FmpError):
                 raise item
-        return mail
+        self._undelivered += [item for item in mail if isinstance(item, Undelivered)]
+        return [item for item in mail if isinstance(item, Serialized)]
 
     def start_tasks(self, jobs: list[Serialized], memory: int | None) -> None:
-        most = max(machine.memory for machine in self._machines().values())
+        most = max(machine.memory for machine in self._machines.working().values())
         self._tasks.start(jobs, memory and min(memory, most))  # or they would wait for ever
 
     def next_finished(self) -> tuple[int, Serialized]:
@@ -144,6 +161,7 @@ class Actors:
         self._actors = {}
         self._calls = {}
         self._installing = {}
+        self._homes = {}
         if ray.is_initialized():
             for actor in actors.values():
                 ray.kill(actor)
@@ -165,27 +183,48 @@ class Actors:
                 )
             self._result(ready[0], self._installing.pop(ready[0]))
 
-    def _machines(self) -> dict[str, Capacity]:
-        """By rising memory."""
-        while not (nodes := working_nodes()):
-            self._demand.await_nodes()
-        self._measured |= _measure([node for node in nodes if node["NodeID"] not in self._measured])
-        names = sorted((self._measured[node["NodeID"]].memory, node["NodeID"]) for node in nodes)
-        return {name: self._measured[name] for _, name in names}
+    def _peers(self) -> Peers:
+        return Peers(self._generation, self._actors)
 
-    def _start(self, address: int, node: str) -> None:
-        self._homes[address] = node
-        self._actors[address] = (
-            ray.remote(PartyActor)
-            .options(
-                name=f"{name_of(address)}-{self._suffix}",
-                num_cpus=0,  # one that reserved a CPU would wait for ever when there are too few
-                # Ray ignores a soft wish from an actor that reserves nothing.
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
+    def _start(self, homes: dict[int, str]) -> None:
+        """And share out the cores of every node anew."""
+        self._generation += bool(homes)
+        self._homes |= homes
+        suffix = secrets.token_hex(4)  # Ray may still hold the old names
+        for address, node in homes.items():
+            self._born[address] = self._generation
+            self._actors[address] = (
+                ray.remote(PartyActor)
+                .options(
+                    name=f"{name_of(address)}-{suffix}",
+                    num_cpus=0,  # or it would wait for ever when there are too few
+                    # Ray ignores a soft wish from an actor that reserves nothing.
+                    scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
+                )
+                .remote()
             )
-            .remote()
-        )
-        self._listen(address)
+            self._listen(address)
+        for node in dict.fromkeys(homes.values()):
+            names = [name_of(address) for address in homes if homes[address] == node]
+            _log.info("%s starts %s.", self._machines.name_of(node), ", ".join(names))
+        cores = {node: measured.cpus for node, measured in self._machines.measured.items()}
+        for address, count in cores_by_party(self._tree, self._homes, cores).items():
+            host = host_of(address)
+            # A survivor may be deep in work, so it is not waited for.
+            calls = self._installing if host in homes else self._calls
+            calls[self._actors[host].allow.remote(address, count)] = host
+
+    def _lose(self, address: int, reason: str) -> PartyLostError:
+        """With all the others on its node, if that has gone: a node counts once."""
+        node = self._homes[address]
+        hosts = [address]
+        what = f"The actor {name_of(address)} was lost"
+        if self._machines.has_gone(node):
+            hosts = [host for host in self._actors if self._homes[host] == node]
+            what = f"{self._machines.name_of(node)} was lost, with {', '.join(map(name_of, hosts))}"
+        for host in hosts:
+            self._end(host)
+        return PartyLostError(f"{what}. Ray says: {reason.strip()}", frozenset(hosts))
 
     def _end_collects(self, addresses: Collection[int]) -> None:
         """Ray lists a call as FAILED if it is still open when its actor is ended."""
@@ -195,7 +234,6 @@ class Actors:
             ray.wait(calls, num_returns=len(calls), timeout=_PARTING_SECONDS)
 
     def _end(self, address: int) -> None:
-        self._end_collects([address])
         ray.kill(self._actors.pop(address))
         for calls in (self._calls, self._installing):
             for call in [call for call, host in calls.items() if host == address]:
@@ -208,28 +246,4 @@ class Actors:
         try:
             return ray.get(call)
         except RayError as error:
-            self._end_all()
-            raise loss_of(address, error) from None
-
-
-def _measure(nodes: list[dict]) -> dict[str, Capacity]:
-    """Ask each node for its own limits, since Ray overlooks those of nested control groups."""
-    calls = [
-        ray.remote(machine_capacity)
-        .options(
-            num_cpus=0,
-            max_retries=0,
-            scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
-        )
-        .remote()
-        for node in nodes
-    ]
-    if calls:
-        ray.wait(calls, num_returns=len(calls), timeout=_PLACEMENT_SECONDS)
-    measured = {}
-    for node, call in zip(nodes, calls, strict=True):
-        try:
-            measured[node["NodeID"]] = within_node(ray.get(call, timeout=0), node)
-        except RayError:  # placing an actor there reports what is wrong, or recovers from it
-            measured[node["NodeID"]] = node_capacity(node)
-    return measured
+            raise self._lose(address, str(error)) from None

@@ -79,8 +79,11 @@ class AutoscalerProxy(Autoscaler):
 
 def open_autoscaler() -> Autoscaler:
     """That of the Ray which this process has joined."""
-    is_client = internal_kv.internal_kv_get_gcs_client() is None
-    return AutoscalerProxy() if is_client else Autoscaler()
+    return AutoscalerProxy() if is_client() else Autoscaler()
+
+
+def is_client() -> bool:
+    return internal_kv.internal_kv_get_gcs_client() is None
 
 
 def _of_version_1() -> AutoscalerStatus:

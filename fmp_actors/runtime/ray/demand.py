@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import ray
@@ -11,9 +12,9 @@ import ray
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError
 from fmp_actors.runtime.machine import Needs, node_capacity
-from fmp_actors.runtime.ray.autoscaler import Autoscaler, AutoscalerStatus, Bundle
+from fmp_actors.runtime.ray.autoscaler import Autoscaler, AutoscalerStatus, Bundle, is_client
 
-#: Without news, for a cluster that has no CPU at all. A judgement.
+#: Without news, for a cluster that has no CPU, or no room for lost actors. A judgement.
 _FIRST_NODE_SECONDS = 120
 #: Without news, for any other: three turns of Ray's autoscaler. A fixed cluster never has any.
 _ANSWER_SECONDS = 15
@@ -51,7 +52,7 @@ class Demand:
 
     def __init__(self, autoscaler: Autoscaler) -> None:
         self._autoscaler = autoscaler
-        self._needs = Needs(cpus=1, memory=0)
+        self.needs = Needs(cpus=1, memory=0)
         self._asked = _NOTHING
         # The autoscaler tells neither its limit nor its nodes' sizes. Its refusals lower these.
         self._most_cpus = _MOST_BUNDLES
@@ -59,7 +60,7 @@ class Demand:
         self._failure: str | None = None  # why the last change of the request was not made
 
     def request(self, needs: Needs) -> None:
-        self._needs = needs
+        self.needs = needs
         cpus = min(needs.cpus, self._most_cpus)
         share = math.ceil(needs.memory / cpus)
         if share <= self._largest_bundle:  # each partition then gets a node that can hold it
@@ -76,12 +77,16 @@ class Demand:
         self._autoscaler.close()
         return self._failure if self._asked.size else None
 
-    def await_nodes(self) -> None:
-        """Until the cluster has what was asked for, or shows no sign of getting it."""
+    def await_nodes(self, until: Callable[[], bool] | None = None) -> None:
+        """Until that holds, or else the request is met, or there is no sign of growing."""
         start = last_news = time.monotonic()
         before = _declared()
         told = None
-        while not self._is_met(declared := _declared()):
+        while True:
+            declared = _declared()
+            if until() if until else self._is_met(declared):
+                break
+            timeout = _FIRST_NODE_SECONDS if until else self._timeout(declared)
             status = self._status()
             if status.launching or declared != before:
                 last_news = time.monotonic()
@@ -90,7 +95,7 @@ class Demand:
             if (status.refused or ignored) and self._ask_for_less(status.refused):
                 last_news = time.monotonic()
             before = declared
-            end = min(last_news + self._timeout(declared), start + _LONGEST_SECONDS)
+            end = min(last_news + timeout, start + _LONGEST_SECONDS)
             if time.monotonic() >= end:
                 break
             if told != (told := self._describe_wait(declared, status.launching)):
@@ -104,10 +109,10 @@ class Demand:
         size, cpus, memory = before = self._asked
         known = [node_capacity(node).memory for node in working_nodes()]
         if memory > max([_SMALLEST_NODE, *known]) and self._largest_bundle > _SMALLEST_NODE:
-            share = math.ceil(self._needs.memory / min(self._needs.cpus, self._most_cpus))
+            share = math.ceil(self.needs.memory / min(self.needs.cpus, self._most_cpus))
             may_fit = share < memory and share <= max(known, default=share)
             self._largest_bundle = share if may_fit else _SMALLEST_NODE
-            self.request(self._needs)
+            self.request(self.needs)
         if self._asked == before and refused and size > 1:
             self._most_cpus = max(1, int(size * 3 // 4 * cpus))
             self._ask(NodeRequest(size * 3 // 4, cpus, memory))
@@ -120,7 +125,7 @@ class Demand:
     def _timeout(self, declared: Needs) -> float:
         if not declared.cpus:
             return _FIRST_NODE_SECONDS
-        worth_it = self._needs.is_long or declared.memory < self._needs.memory
+        worth_it = self.needs.is_long or declared.memory < self.needs.memory
         return _ANSWER_SECONDS if worth_it else 0
 
     def _ask(self, request: NodeRequest) -> None:
@@ -154,8 +159,8 @@ class Demand:
                 "Start a worker."
             )
         asked = (
-            f", after it was asked for {min(self._needs.cpus, _MOST_BUNDLES):,} and for "
-            f"{format_bytes(self._needs.memory)} of memory"
+            f", after it was asked for {min(self.needs.cpus, _MOST_BUNDLES):,} and for "
+            f"{format_bytes(self.needs.memory)} of memory"
         )
         return (
             f"{waited}{asked if self._asked.size else ''}. Start a worker, or see in `ray status` "
@@ -164,8 +169,11 @@ class Demand:
 
 
 def working_nodes() -> list[dict[str, Any]]:
-    """A node without CPUs, as a head often is, is not meant for work."""
-    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+    """A node without CPUs, as many heads are, is not for work. A draining one takes none."""
+    # A Ray Client cannot ask. It finds out when such a node refuses an actor.
+    draining = {} if is_client() else ray._private.state.state.get_draining_nodes()  # noqa: SLF001
+    nodes = (node for node in ray.nodes() if node["NodeID"] not in draining)
+    return [node for node in nodes if node["Alive"] and node["Resources"].get("CPU")]
 
 
 def _declared() -> Needs:

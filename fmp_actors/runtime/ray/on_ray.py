@@ -27,6 +27,7 @@ def has_existing_ray() -> bool:
 
 class RayRuntime:
     name = "ray"
+    may_lose = True
 
     def __init__(self, address: str | None) -> None:
         self._actors: Any
@@ -82,6 +83,14 @@ class RayRuntime:
 
     def install(self, parties: Iterable[Party]) -> None:
         self._actors.begin_epoch()
+        self._install(parties)
+
+    def replace(self, parties: Iterable[Party]) -> None:
+        self._capacity = self._capacity if self._is_private else None
+        self._actors.replace_the_lost()
+        self._install(parties)
+
+    def _install(self, parties: Iterable[Party]) -> None:
         for party in parties:
             self._actors.install(party.address, pack(party))
 

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import threading
 import traceback
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import scipy.linalg  # noqa: F401  (its BLAS must load under Ray's limit, or it starts every thread)
 from ray.exceptions import RayError
@@ -14,7 +14,6 @@ from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Advanced
 from fmp_actors.comm.trace import Stopwatch
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
-from fmp_actors.runtime.base import PartyLostError
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.ray.serialization import Serialized, pack, unpack
 from fmp_actors.runtime.ray.worker import drop_rays_thread_limit
@@ -28,8 +27,21 @@ def name_of(address: int) -> str:
     return "coordinator" if address == COORDINATOR else f"partition-{address}"
 
 
-def loss_of(address: int, error: RayError) -> PartyLostError:
-    return PartyLostError(f"The actor {name_of(address)} was lost. Ray says: {str(error).strip()}")
+class Undelivered(NamedTuple):
+    """A message can be lost between two actors that the driver still reaches."""
+
+    recipient: int
+    generation: int  # of the peers that the sender had
+    reason: str
+
+
+#: For the driver.
+Mail: TypeAlias = Serialized | Undelivered | FmpError
+
+
+class Peers(NamedTuple):
+    generation: int  # rises whenever actors are replaced
+    actors: dict[int, Any]  # by address
 
 
 class PartyActor:
@@ -40,12 +52,12 @@ class PartyActor:
         drop_rays_thread_limit()
         self._epoch = 0
         self._parties: dict[int, Party] = {}
-        self._peers: dict[int, Any] = {}
+        self._peers = Peers(0, {})
         self._cores: dict[int, int] = {}  # by party
         self._allowed = 0
         self._lock = threading.Lock()
         self._unreported = 0.0
-        self._for_driver: list[tuple[int, Serialized | FmpError]] = []
+        self._for_driver: list[tuple[int, Mail]] = []
         self._has_mail = asyncio.Event()
         self._watching: set[asyncio.Task] = set()
 
@@ -57,7 +69,7 @@ class PartyActor:
         """That party's share of this machine's."""
         self._cores[address] = cores
 
-    async def install(self, epoch: int, serialized: Serialized, peers: dict[int, Any]) -> None:
+    async def install(self, epoch: int, serialized: Serialized, peers: Peers | None) -> None:
         if epoch != self._epoch:
             while self._parties:
                 self._parties.popitem()[1].retire()
@@ -65,9 +77,11 @@ class PartyActor:
             self._watch = Stopwatch()
         party = unpack(serialized)
         self._parties[party.address] = party
-        self._peers |= peers
+        self._peers = peers or self._peers
 
-    async def deliver(self, epoch: int, message: Serialized) -> None:
+    async def deliver(self, epoch: int, message: Serialized, peers: Peers | None = None) -> None:
+        if peers and peers.generation > self._peers.generation:
+            self._peers = peers
         if epoch != self._epoch:
             return
         name = name_of(min(self._parties))
@@ -93,7 +107,7 @@ class PartyActor:
     async def relay(self, epoch: int, message: Serialized) -> None:
         self._tell_driver(epoch, message)
 
-    async def collect(self) -> list[tuple[int, Serialized | FmpError]]:
+    async def collect(self) -> list[tuple[int, Mail]]:
         await self._has_mail.wait()
         self._has_mail.clear()
         mail = self._for_driver
@@ -112,28 +126,29 @@ class PartyActor:
             news = Envelope(min(self._parties), DRIVER, 0, 0, 0, Advanced(self._unreported))
             self._unreported = 0.0
         idle = 0 if COORDINATOR in self._parties else COORDINATOR
-        self._peers[idle].relay.remote(self._epoch, pack(news))
+        self._peers.actors[idle].relay.remote(self._epoch, pack(news))
 
     def _send(self, recipient: int, message: Serialized) -> None:
         if recipient == DRIVER:
             self._tell_driver(self._epoch, message)
             return
-        call = self._peers[recipient].deliver.remote(self._epoch, message)
-        task = asyncio.create_task(self._confirm(call, self._epoch, recipient))
+        call = self._peers.actors[recipient].deliver.remote(self._epoch, message)
+        task = asyncio.create_task(
+            self._confirm(call, self._epoch, recipient, self._peers.generation)
+        )
         self._watching.add(task)
         task.add_done_callback(self._watching.discard)
 
-    async def _confirm(self, call: Any, epoch: int, recipient: int) -> None:
-        """A message can be lost between two actors that the driver still reaches."""
+    async def _confirm(self, call: Any, epoch: int, recipient: int, generation: int) -> None:
         try:
             await call
         except RayError as error:
-            self._tell_driver(epoch, loss_of(recipient, error))
+            self._tell_driver(epoch, Undelivered(recipient, generation, str(error)))
 
     def _fail(self, error: FmpError) -> None:
         self._tell_driver(self._epoch, error)
         self._epoch = -1  # the party's coroutine has ended
 
-    def _tell_driver(self, epoch: int, item: Serialized | FmpError) -> None:
+    def _tell_driver(self, epoch: int, item: Mail) -> None:
         self._for_driver.append((epoch, item))
         self._has_mail.set()

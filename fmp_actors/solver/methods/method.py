@@ -90,6 +90,7 @@ class Method(ABC):
         )
 
     def install(self) -> None:
+        self.context.driver.solver_iterates = not self.exact
         with self.context.phases.phase("plan"):
             self.source.install(self.plan.layout, Roles(type(self).party, self._settings()))
 

@@ -1,0 +1,103 @@
+"""The nodes of a cluster that can take actors, and what each has to offer."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import GetTimeoutError, RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from fmp_actors.cost import format_bytes
+from fmp_actors.errors import ResourceError
+from fmp_actors.runtime.machine import Capacity, machine_capacity, node_capacity, within_node
+from fmp_actors.runtime.placement import new_homes
+from fmp_actors.runtime.ray.demand import Demand, working_nodes
+
+#: For a node to run a small task. A judgement: Ray takes about 15 s to give up a lost one.
+_ANSWER_SECONDS = 120
+
+_log = logging.getLogger(__name__)
+
+
+class Machines:
+    def __init__(self, demand: Demand) -> None:
+        self._demand = demand
+        self.measured: dict[str, Capacity] = {}  #: by node, before any party took its memory
+        self._names: dict[str, str] = {}
+        self._gone: set[str] = set()  # though Ray may not know it yet
+
+    def name_of(self, node: str) -> str:
+        return f"{self._names[node]} (node {node[:8]})"
+
+    def any_new(self) -> bool:
+        return any(node["NodeID"] not in self.measured for node in working_nodes())
+
+    def working(self) -> dict[str, Capacity]:
+        """By rising memory. It waits until there is one."""
+        if not (machines := self._working()):
+            self._demand.await_nodes(until=lambda: bool(self._working()))
+        return machines or self._working() or self.working()
+
+    def has_gone(self, node: str) -> bool:
+        """Or is going. Ray calls it alive for a while, so this waits for it to do some work."""
+        if node in {each["NodeID"] for each in working_nodes()}:
+            with suppress(RayError):
+                with suppress(GetTimeoutError):
+                    ray.get(_run_on(node, _answer), timeout=_ANSWER_SECONDS)
+                return False
+        self._gone.add(node)
+        return True
+
+    def rehouse(self, lost: list[int], homes: dict[int, str]) -> dict[int, str]:
+        """A node with room for each lost actor. It waits for one, and then raises ResourceError."""
+
+        def found() -> dict[int, str] | None:
+            memories = {node: each.memory for node, each in self.measured.items()}
+            return new_homes(
+                lost, homes, memories, list(self._working()), self._demand.needs.memory
+            )
+
+        self.working()
+        if not found():
+            _log.info("The nodes that are left have no room for the lost actors.")
+            self._demand.await_nodes(until=lambda: bool(found()))
+        if nodes := found():
+            return nodes
+        left = sum(each.memory for each in self.working().values())
+        raise ResourceError(
+            f"The run needs {format_bytes(self._demand.needs.memory)}, and the nodes that are left "
+            f"have {format_bytes(left)}, with no room for the lost actors. No other node came. Add "
+            "one, and run it again."
+        )
+
+    def _working(self) -> dict[str, Capacity]:
+        nodes = [node for node in working_nodes() if node["NodeID"] not in self._gone]
+        self._names |= {node["NodeID"]: node["NodeManagerHostname"] for node in nodes}
+        self.measured |= _measure([node for node in nodes if node["NodeID"] not in self.measured])
+        names = sorted((self.measured[node["NodeID"]].memory, node["NodeID"]) for node in nodes)
+        return {name: self.measured[name] for _, name in names}
+
+
+def _run_on(node: str, work: Callable[[], object]) -> Any:
+    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    return ray.remote(work).options(num_cpus=0, max_retries=0, scheduling_strategy=there).remote()
+
+
+def _answer() -> None:
+    pass
+
+
+def _measure(nodes: list[dict]) -> dict[str, Capacity]:
+    """Ask each node for its own limits, since Ray overlooks those of nested control groups."""
+    calls = [_run_on(node["NodeID"], machine_capacity) for node in nodes]
+    if calls:
+        ray.wait(calls, num_returns=len(calls), timeout=_ANSWER_SECONDS)
+    measured = {}
+    for node, call in zip(nodes, calls, strict=True):
+        try:
+            measured[node["NodeID"]] = within_node(ray.get(call, timeout=0), node)
+        except RayError:  # placing an actor there reports what is wrong, or recovers from it
+            measured[node["NodeID"]] = node_capacity(node)
+    return measured
