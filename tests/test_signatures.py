@@ -22,7 +22,7 @@ def keywords_of(function):
 
 def test_every_option_is_in_the_signatures():
     options = asdict(Options())
-    del options["thresholds"]
+    del options["thresholds"], options["resumes_sweeps"]
     assert keywords_of(fmp.solve) == keywords_of(fmp.Solver) == options
     own = {"method": "approx", "backend": "inline", "check": 0}
     assert keywords_of(fmp.analysis.history) == options | own

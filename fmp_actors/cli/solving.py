@@ -66,7 +66,7 @@ class Solving:
     seed: flags.Seed = 0
     check: flags.Check = 32
     checkpoint: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="Save loopy sweeps here, and resume them.")
+        str | None, typer.Option(metavar="FOLDER", help="Save the work here, and resume from it.")
     ] = None
     max_restarts: Annotated[
         int, typer.Option(help="Losses of actors or nodes in a row, with no progress between them.")

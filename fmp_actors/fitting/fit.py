@@ -53,7 +53,7 @@ def fit(
     grid: Grid | None = None,
 ) -> Field:
     phases = Phases(options.progress, options.tol)
-    options = replace(options, progress=False).only_exact(_WHY_EXACT)
+    options = replace(options, progress=False, checkpoint=None).only_exact(_WHY_EXACT)
     if not len(readings.values):
         raise InputError("There are no readings: every value is missing.")
     domain.form(readings, MEMBRANE)  # names bad readings, and islands that have none

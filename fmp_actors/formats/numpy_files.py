@@ -4,7 +4,7 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
@@ -61,15 +61,15 @@ def read_npz(path: Path) -> Stored:
         return Stored(J, archive.get("h"), archive.get("labels"))
 
 
-def open_archive(file: BinaryIO, path: Path | str) -> Any:
-    """A .npz file whose arrays are as large as they claim, and fit in memory together."""
+def open_archive(file: BinaryIO, path: Path | str, held: Callable[[list[int]], int] = sum) -> Any:
+    """A .npz file whose arrays are as large as they claim. `held` of their sizes must fit."""
     archive: Any = np.lib.npyio.NpzFile(file, allow_pickle=False)
-    size = 0
+    sizes = [0]
     for member in archive.zip.infolist():
         if member.filename.endswith(".npy"):
             with archive.zip.open(member) as array:
-                size += _true_size(array, member.file_size)
-    _require_room(size, path)
+                sizes.append(_true_size(array, member.file_size))
+    _require_room(held(sizes), path)
     return archive
 
 

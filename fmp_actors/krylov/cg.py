@@ -1,7 +1,7 @@
 """Preconditioned conjugate gradients, with one global sum for each step."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,16 @@ class ConjugateGradients:
         #: α and r·u at each step on the last column, until it starts again
         self.steps: list[tuple[float, float]] = []
         self.negative_direction: Floats | None = None  #: a p for which p·Ap is not positive
+
+    def state(self) -> dict[str, Any]:
+        return self.iterate._asdict() | {"steps": self.steps, "restarted": self._restarted}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """It takes the large arrays out. Checkpoints of version 1 have no steps."""
+        for name, array in self.iterate._asdict().items():
+            array[:] = state.pop(name)
+        self.steps = [(alpha, rr) for alpha, rr in state.get("steps", ())]
+        self._restarted = bool(state.get("restarted", True))
 
     def solve(self, stopping: Stopping) -> Coroutine[Floats]:
         """It starts again if the true residual has drifted from that of the recurrence."""

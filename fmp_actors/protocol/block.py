@@ -10,7 +10,7 @@ from fmp_actors.comm.tree import TreeLinks
 from fmp_actors.elimination.panels import Disk
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels.sparse import Graph
-from fmp_actors.protocol.monitor import OpenSaves
+from fmp_actors.protocol.checkpoint import Checkpoint
 
 #: Of the scaled J. Rounding the entries of a singular matrix can give it one of a few ε. No pivot
 #: is below the smallest eigenvalue, so a pivot that is not above this is a breakdown. The factor is
@@ -72,7 +72,7 @@ class Settings:
     accuracy: float
     sweeps_per_exchange: int = 1
     exchanges_per_test: int = 1
-    checkpoints: OpenSaves | None = None
+    checkpoint: Checkpoint | None = None
     watched: bool = False
     scratch: Disk | None = None  # for the factors, where memory is short
 

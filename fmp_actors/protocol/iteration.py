@@ -50,11 +50,9 @@ def by_cg(
 ) -> Coroutine[Solution]:
     """Each step also sweeps the precisions of `propagation`, until they settle."""
     solver = ConjugateGradients(_Sweeping(J, propagation, monitor) if propagation else J, B)
-    iterate = solver.iterate
     precisions = propagation.state if propagation else dict
-    if saved := (yield from monitor.resume(lambda: iterate._asdict() | precisions())):
-        for name, array in iterate._asdict().items():
-            array[:] = saved.pop(name)
+    if saved := (yield from monitor.resume(lambda: solver.state() | precisions())):
+        solver.restore(saved)
         if propagation:
             propagation.restore(saved)
     X = yield from solver.solve(monitor)

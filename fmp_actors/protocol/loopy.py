@@ -20,9 +20,10 @@ from fmp_actors.krylov.operator import GraphOperator
 from fmp_actors.krylov.stopping import Tolerances
 from fmp_actors.protocol.block import SMALLEST_EIGENVALUE, Block, Settings
 from fmp_actors.protocol.boundary import Boundary
+from fmp_actors.protocol.checkpoint import Saves
 from fmp_actors.protocol.iteration import Solution, by_cg, by_propagation
 from fmp_actors.protocol.messages import Share
-from fmp_actors.protocol.monitor import Monitor, Saves
+from fmp_actors.protocol.monitor import Monitor
 from fmp_actors.protocol.propagation import Propagation
 from fmp_actors.protocol.remainder import Remainder
 
@@ -40,6 +41,7 @@ _NOTHING: Floats = np.empty(0)
 
 class LoopyRemainder(Remainder):
     _rough_residual = _ROUGH_RESIDUAL
+    _has_messages = True  # of loopy BP
 
     def __init__(self, block: Block, settings: Settings, group: Group) -> None:
         super().__init__(block, settings, group)
@@ -151,12 +153,13 @@ class LoopyRemainder(Remainder):
         """Only the solves of `Eliminate` are kept, not those of later questions."""
         block = self.block
         settings = self.settings
-        if not (settings.checkpoints and self._probing):
+        if not (settings.checkpoint and self._probing):
             return None
-        return settings.checkpoints(
-            f"k{settings.k}-{name}-partition{self.group.comm.address}",
-            [block.nodes, block.ghosts, block.touched, block.touched_nodes],
-        )
+        name = f"k{settings.k}-{name}-partition{self.group.comm.address}"
+        layout: list[np.ndarray] = [block.nodes, block.ghosts, block.touched, block.touched_nodes]
+        if self._has_messages:  # the folder's claim has compared the options
+            return settings.checkpoint.iterations(name, layout, strict=True)
+        return settings.checkpoint.iterations(name, [*layout, np.array(settings.tol)], strict=False)
 
     def _finish(self, monitor: Monitor, solution: Solution) -> Floats:
         X, self._R, blamed, _ = solution
@@ -173,8 +176,10 @@ class LoopyRemainder(Remainder):
 class CgRemainder(LoopyRemainder):
     """Conjugate gradients alone, for `sampled`, which finds the variances in its own way."""
 
+    _has_messages = False
+
     def solve_first(self, X: Floats) -> Coroutine[Floats]:
-        monitor = yield from self._begin(X, rough=False, name="first")
+        monitor = yield from self._begin(X, rough=False, name="means")
         solution = yield from by_cg(self.operator, X, monitor)
         self.steps = solution.steps
         # A residual r leaves out rᵀJ⁻¹r of a scaled variance, which is at least 1.

@@ -5,9 +5,6 @@ new one. So whenever a run is cut off, the oldest of their newest saves is one t
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
-
-import numpy as np
 
 from fmp_actors.arrays import Floats
 from fmp_actors.comm.communicator import Coroutine
@@ -15,27 +12,7 @@ from fmp_actors.comm.group import Group
 from fmp_actors.comm.messages import DRIVER, Totals
 from fmp_actors.comm.reports import Iterated
 from fmp_actors.krylov.stopping import Stopping, Tolerances
-
-Saved: TypeAlias = dict[str, Any]  # arrays and numbers
-
-
-class Saves(Protocol):
-    """One partition's saves of one solve. The files and the clock are behind this."""
-
-    def due(self) -> bool: ...
-
-    def newest(self) -> int:
-        """Its iteration, or 0 if there is none."""
-
-    def read(self, iteration: int) -> Saved: ...
-
-    def write(self, iteration: int, state: Saved) -> None: ...
-
-    def keep_only(self, iteration: int) -> None: ...
-
-
-#: Takes a name for the solve, and the arrays that define it.
-OpenSaves: TypeAlias = Callable[[str, list[np.ndarray]], Saves]
+from fmp_actors.protocol.checkpoint import Saved, Saves
 
 
 class Monitor(Stopping):
@@ -52,10 +29,12 @@ class Monitor(Stopping):
             return None
         self._state = state
         iteration = -int((yield from self.group.max(-self._saves.newest())))
-        self._saves.keep_only(iteration)
-        if not iteration:
+        saved = self._saves.read(iteration) if iteration else None
+        if iteration and (yield from self.group.max(saved is None)):
+            saved = None  # one is damaged, so all start from the beginning
+        self._saves.keep_only(iteration if saved else 0)
+        if not saved:
             return None
-        saved = self._saves.read(iteration)
         self.history = saved["history"].tolist()
         self.precisions_settled = bool(saved["precisions_settled"])
         self.change = float(saved.get("change", 0))  # which loopy BP may not have saved

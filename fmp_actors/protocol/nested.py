@@ -13,7 +13,7 @@ from fmp_actors.comm.communicator import Coroutine
 from fmp_actors.comm.messages import Batch
 from fmp_actors.comm.tree import TreeLinks
 from fmp_actors.elimination.node_sets import NodeSets, joined
-from fmp_actors.elimination.numeric import Edges, Factor, Inverse
+from fmp_actors.elimination.numeric import Edges, Factor
 from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.subgraphs import side_by_side
 from fmp_actors.kernels import residuals
@@ -62,9 +62,7 @@ class NestedParty(SolverParty):
         if not len(broken):
             cliques = np.concatenate([_NOTHING, *(share.precision for share in shares)])
             shares = [say.SchurUpdate(share.potential) for share in shares]
-            symbolic = self._structure.symbolic
-            disk = self.settings.scratch
-            self._factor = Factor(symbolic, _whole_rows(block), cliques, SMALLEST_EIGENVALUE, disk)
+            self._factor = self._factorize(_whole_rows(block), cliques)
             broken = block.nodes[self._factor.broken]
             del cliques
         if len(broken):
@@ -72,6 +70,20 @@ class NestedParty(SolverParty):
             yield from self._border(say.FeedbackValues, h[:0])  # raises the coordinator's verdict
             self._break_down(say.Breakdown(np.sort(broken)))
         return (yield from self._feed_back(h, shares))
+
+    def _factorize(self, rows: Graph, cliques: Floats) -> Factor:
+        symbolic = self._structure.symbolic
+        disk = self.settings.scratch
+        fronts = symbolic.fronts
+        pattern = symbolic.order, fronts.start, fronts.panel, *fronts.shares[:2], symbolic.given_at
+        memo = self._memo("factor", *pattern, *rows, cliques)
+        self._factor_key = memo.key
+        if factor := memo.recall(lambda numbers: Factor.from_numbers(symbolic, numbers, disk)):
+            return factor
+        factor = Factor(symbolic, rows, cliques, SMALLEST_EIGENVALUE, disk)
+        if not len(factor.broken):
+            memo.keep(factor.numbers())
+        return factor
 
     def _solve(self, h: Floats, rough: bool) -> Coroutine[Floats]:
         return (yield from self._feed_back(h, (yield from self.group.gather(say.SchurUpdate))))
@@ -104,19 +116,22 @@ class NestedParty(SolverParty):
         return own.high + own.low
 
     def _variances(self) -> Coroutine[Floats]:
-        return (yield from self._invert(None)).variance
+        above = yield from self._border(say.FeedbackCovariance, _NOTHING)
+        memo = self._memo("variances", self._factor_key, above)
+        variance, cliques = memo.or_else(lambda: self._factor.selected_inverse(above)[:2])
+        self._pass_down_cliques(cliques)
+        return variance
 
     def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
-        variance, _, (rows, columns, values) = yield from self._invert(_whole_rows(self.block))
-        numbers = np.concatenate([self.block.nodes, self.block.touched_nodes])
-        return variance, Edges(numbers[rows], numbers[columns], values)
-
-    def _invert(self, graph: Graph | None) -> Coroutine[Inverse]:
         above = yield from self._border(say.FeedbackCovariance, _NOTHING)
-        inverse = self._factor.selected_inverse(above, graph)
-        by_child = np.split(inverse.cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
+        variance, cliques, edges = self._factor.selected_inverse(above, _whole_rows(self.block))
+        self._pass_down_cliques(cliques)
+        numbers = np.concatenate([self.block.nodes, self.block.touched_nodes])
+        return variance, Edges(numbers[edges.rows], numbers[edges.columns], edges.values)
+
+    def _pass_down_cliques(self, cliques: Floats) -> None:
+        by_child = np.split(cliques, np.cumsum(self._structure.entries, dtype=int))[:-1]
         self.group.scatter(map(say.FeedbackCovariance, by_child))
-        return inverse
 
     def _draw(self, noise: Floats) -> Coroutine[Floats]:
         above = yield from self._border(say.FeedbackValues, noise[:0])

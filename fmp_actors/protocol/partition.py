@@ -65,7 +65,12 @@ class Partition(SolverParty):
         return sums.high + sums.low
 
     def _variances(self) -> Coroutine[Floats]:
-        return self._remainder.variances((yield from self._from_above(FeedbackCovariance)))
+        P_F = yield from self._from_above(FeedbackCovariance)
+        remainder = self._remainder
+        if self.settings.iterative:  # the sweeps are what takes long
+            return remainder.variances(P_F)
+        memo = self._memo("variances", P_F, remainder.partial_variance, remainder.G)
+        return memo.or_else(lambda: [remainder.variances(P_F)])[0]
 
     def _edge_covariances(self) -> Coroutine[tuple[Floats, Edges]]:
         P_F = yield from self._from_above(FeedbackCovariance)

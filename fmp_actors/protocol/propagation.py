@@ -9,7 +9,7 @@ from fmp_actors.kernels.loopy import Messages
 from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.boundary import Boundary
-from fmp_actors.protocol.monitor import Saved
+from fmp_actors.protocol.checkpoint import Saved
 
 
 class Propagation:

@@ -15,6 +15,7 @@ from fmp_actors.elimination.numeric import Edges
 from fmp_actors.kernels.noise import uniform_by_node
 from fmp_actors.protocol import commands, refinement
 from fmp_actors.protocol.block import Block, Settings
+from fmp_actors.protocol.checkpoint import Memo
 from fmp_actors.protocol.messages import Breakdown, FeedbackCovariance, FeedbackValues
 
 #: Nodes that a party names. A judgement: a message lists at most ten.
@@ -154,6 +155,9 @@ class SolverParty(Party):
         return commands.Candidates(
             self.block.nodes[rows], variance[rows], importance[rows], priority[rows]
         )
+
+    def _memo(self, what: str, *inputs: object) -> Memo:
+        return Memo(self.settings.checkpoint, what, self.address, *inputs)
 
     def _from_above(self, kind: type[FeedbackValues | FeedbackCovariance]) -> Coroutine[Floats]:
         """The values in the parent's message."""

@@ -37,7 +37,7 @@ def _next_choice(choice: Choice, found: Computation) -> Choice | None:
     """None if that will do."""
     plan, why_approximate, grows, fallbacks, _ = choice
     method, failure = found.method, found.failure
-    options, _, phases = method.context
+    options, _, phases, _ = method.context
     with phases.phase("plan"):
         if not failure and fallbacks:
             try:

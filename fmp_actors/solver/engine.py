@@ -14,6 +14,7 @@ from fmp_actors.errors import (
     ClusterError,
     FmpError,
     InputError,
+    NotPositiveDefiniteError,
     ResourceError,
 )
 from fmp_actors.layout.source import Revision
@@ -27,6 +28,7 @@ from fmp_actors.solver.planning import planner
 from fmp_actors.solver.queries.constrained import WHY_EXACT, constrained, with_the_same_pins
 from fmp_actors.solver.result import Result
 from fmp_actors.solver.start import check_start, load_kernels, open_runtime
+from fmp_actors.store.checkpoints import CheckpointFolder
 from fmp_actors.store.shards import ShardedModel
 from fmp_actors.system.threads import serial_blas
 
@@ -34,7 +36,7 @@ from fmp_actors.system.threads import serial_blas
 class Engine:
     """Making one plans and eliminates, unless that would take more seconds than `most_seconds`."""
 
-    _computation: Computation | None  # None once it is closed
+    _computation: Computation | None = None  # None once it is closed
 
     def __init__(
         self,
@@ -48,15 +50,23 @@ class Engine:
         if isinstance(model, Model) and model.constraints is not None:
             options = options.only_exact(WHY_EXACT)
         self._release: Callable[[], object] = lambda: None
+        self._checkpoint = (
+            None if options.checkpoint is None else CheckpointFolder(options.checkpoint)
+        )
         self._phases = phases = Phases(options.progress, options.tol)
         with phases.shown(), self.closed_on(BaseException), serial_blas():
             with phases.phase("start"):
                 start = check_start(model, options, zeros_are_edges)
                 self._output = start.output()
+                if self._checkpoint and self._checkpoint.holds_unfinished_sweeps():
+                    options = replace(options, resumes_sweeps=True)
                 runtime = open_runtime(options, start)
                 self._release = weakref.finalize(self, runtime.close)
                 context = Context(
-                    options, Driver(runtime, phases, int(options.max_restarts)), phases
+                    options,
+                    Driver(runtime, phases, int(options.max_restarts)),
+                    phases,
+                    self._checkpoint,
                 )
                 load_kernels(context, start, plan=None)
                 source = start.source(context.driver)
@@ -75,6 +85,7 @@ class Engine:
             # The actors are ended before the drafts of a failed write are removed.
             with self._output.draft if self._output else nullcontext(), self.asking() as found:
                 self._result = gate.marginals(found, self._output)
+            self._finish()
         return self._result
 
     def update(self, J: Matrix, h: ArrayLike | None) -> None:
@@ -86,7 +97,10 @@ class Engine:
             gate.warn_of_errors(computation)
         self._computation, self._result = computation, None
 
-    def close(self) -> None:
+    def close(self, finished: bool = True) -> None:
+        """Unless it has `finished`, a checkpoint waits for the same run to go on."""
+        if finished and self._computation:
+            self._finish()
         self._computation = None
         self._release()
 
@@ -110,10 +124,16 @@ class Engine:
             yield
         except BaseException as error:
             if isinstance(error, fatal) or not isinstance(error, FmpError | Warning):
-                self.close()
+                self.close(finished=False)
+            if isinstance(error, NotPositiveDefiniteError):  # no rerun would get any further
+                self._finish()
             if isinstance(error, MemoryError):
                 raise ResourceError("The run ran out of memory. Set `memory` lower.") from error
             raise
+
+    def _finish(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.finish()
 
     def _require_open(self) -> Computation:
         if self._computation is None:
@@ -124,7 +144,7 @@ class Engine:
 @contextmanager
 def _on_trial(context: Context) -> Iterator[None]:
     """With times that start now. After an error, they and the parties are as they were."""
-    _, driver, phases = context
+    _, driver, phases, _ = context
     timings = phases.timings
     try:
         with driver.transaction():
@@ -142,7 +162,7 @@ def _eliminate_again(earlier: Computation, source: Revision) -> Computation:
         return with_the_same_pins(earlier, source) or constrained(
             method.reloaded(source).eliminate()
         )
-    options, driver, phases = method.context
+    options, driver, phases, _ = method.context
     with phases.phase("plan"):
         problem = planner.pose(source, options, driver.runtime)
         choice = planner.choose(problem, replace(options, accuracy=None))

@@ -26,7 +26,7 @@ from fmp_actors.store.results import StoredResults
 def marginals(computation: Computation, output: OutputFolder | None = None) -> Result:
     """With `output`, the parties write the arrays there, and the result reads them back."""
     method = computation.method
-    _, driver, phases = method.context
+    _, driver, phases, _ = method.context
     method.prepare_variances()
     if output is None:
         moments = _gathered(computation)
@@ -112,7 +112,7 @@ def _result(
     method = computation.method
     source = method.source
     tree, feedback, _ = method.plan.layout
-    _, driver, phases = method.context
+    _, driver, phases, _ = method.context
     crowded = 4 * len(feedback) > source.size.nodes > 10_000
     details = Details(
         moments=moments,

@@ -32,7 +32,7 @@ Partitions: TypeAlias = int | ArrayLike | Mapping[Hashable, int] | None
 
 _FINEST_ACCURACY = 1e-16
 _BYTES_PER_LISTED_NUMBER = 56  # as Python's, in a list, and twice in an array
-_GIVEN_TO_APPROX = ("k", "feedback", "checkpoint")
+_GIVEN_TO_APPROX = ("k", "feedback")
 _CHOSEN_FOR_APPROX = ("selection", "damping", "schedule", "correction", "inner")
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
@@ -63,6 +63,7 @@ class Options:
     memory: float | str | None = None
     scratch: str | os.PathLike[str] | None = None
     progress: bool | Callable[[Progress], object] | None = False
+    resumes_sweeps: bool = False  # of loopy BP, from the checkpoint. It is no keyword of `solve`
     thresholds: Thresholds = Thresholds()  # noqa: RUF009  (it is frozen, and no keyword of `solve`)
 
     @classmethod
@@ -134,7 +135,7 @@ class Options:
         unchecked = not self.check and self.accuracy is None
         plain = all(getattr(self, name) is getattr(Options, name) for name in _GIVEN_TO_APPROX)
         plain &= all(getattr(self, name) == getattr(Options, name) for name in _CHOSEN_FOR_APPROX)
-        return self.method == "auto" and plain and not unchecked
+        return self.method == "auto" and plain and not unchecked and not self.resumes_sweeps
 
     def only_exact(self, why: str) -> "Options":
         """With no `accuracy` to tempt `auto`, since an exact answer meets any."""

@@ -342,8 +342,8 @@ class Solver:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        self._engine.close(finished=error is None)
 
 
 def solver_with(model: Model | ShardedModel, options: Options) -> Solver:

@@ -134,7 +134,7 @@ def load_kernels(context: Context, start: Start, plan: Plan | None) -> None:
 
     The driver goes first, or each actor would compile them all.
     """
-    options, driver, phases = context
+    options, driver, phases, _ = context
     if driver.runtime.name != "ray":
         return
     load = partial(warm_up, inner=options.inner_solver(), tiny_model=start.tiny_model)

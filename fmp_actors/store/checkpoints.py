@@ -1,11 +1,17 @@
-"""The folder that a loopy run saves its state to, and resumes from."""
+"""The folder that a run saves its work to, and resumes from.
+
+Each file is one party's, and holds a digest of all that it depends on as the array `layout`. One
+that is damaged, or has another digest, is passed over.
+"""
 
 import hashlib
+import itertools
+import logging
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +20,16 @@ from fmp_actors.formats.atomic import final_name
 from fmp_actors.store.folder import MANIFEST, Folder, Location, tidying
 
 KIND = "checkpoint"
-VERSION = 1
+VERSION = 2
 
 #: Between saves. A judgement.
 _LEAST_SECONDS = 2.0
 _WORK_PER_SAVE = 20  # a judgement: saving then takes at most a twentieth of the time
+_SAVE = re.compile(r"(factor|variances|pass\d+|draws\d+|k\d+-[a-z]+)-part(y-?|ition)[\d-]+\.npz")
+
+T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
 
 
 def digest(arrays: Iterable[np.ndarray]) -> str:
@@ -30,81 +41,143 @@ def digest(arrays: Iterable[np.ndarray]) -> str:
 
 
 class CheckpointFolder:
-    """Claims the folder for the run that `identity` describes, or refuses another run's."""
+    """The driver claims it for a run. The parties are then each sent a copy."""
 
-    def __init__(self, location: Location, identity: dict[str, Any]) -> None:
-        self._folder = folder = Folder(location)
-        if MANIFEST not in folder.names():
-            folder.create()
-            folder.write_manifest(KIND, VERSION, {"run": identity})
-        earlier = folder.read_manifest(KIND, VERSION).get("run", {})
-        differing = [name for name, value in identity.items() if earlier.get(name) != value]
-        if differing:
+    def __init__(self, location: Location) -> None:
+        self._folder = Folder(location)
+        self._manifest: dict[str, Any] | None = None  # once it is claimed
+        self._resumes = False  # an unfinished run
+
+    @property
+    def fingerprint(self) -> str:
+        """That of the model."""
+        assert self._manifest is not None
+        return self._manifest["run"]["model"]
+
+    def holds_unfinished_sweeps(self) -> bool:
+        """Those of loopy BP, by a run whose options left `auto` no other estimate."""
+        earlier = self._earlier()
+        return bool(earlier) and not earlier.get("finished") and earlier.get("sweeps", True)
+
+    def claim(
+        self, run: dict[str, Any], sweeps: bool = False, useful: Collection[str] = ()
+    ) -> None:
+        """Refuse another run's unfinished work. Of finished work, keep only what is `useful`."""
+        folder = self._folder
+        earlier = self._earlier()
+        before = earlier.get("run", {})
+        saves = [name for name in folder.names() if _SAVE.fullmatch(final_name(name))]
+        self._resumes = bool(saves) and not earlier.get("finished")
+        if differing := [name for name in run if before.get(name, run[name]) != run[name]]:
             name = differing[0]
-            other = f"{name}={earlier.get(name)}, not {identity[name]}"
-            raise _refusal(folder, "another model" if name == "model" else f"a run with {other}")
+            if self._resumes:
+                other = f"a run with {name}={before[name]}, not {run[name]}"
+                raise _refusal(folder, "another model" if name == "model" else other)
+            before = {}
+            _remove(folder, set(saves) - {f"{each}.npz" for each in useful})
+        sweeps |= self._resumes and earlier.get("sweeps", True)
+        self._manifest = {"run": before | run, "sweeps": sweeps, "finished": False}
+        if not self._manifest.items() <= earlier.items():
+            folder.create()
+            folder.write_manifest(KIND, VERSION, self._manifest)
 
-    def __call__(self, name: str, layout: list[np.ndarray]) -> "_Saves":
-        return _Saves(self._folder, name, digest(layout))
+    def finish(self) -> None:
+        """From now on it stands in no other run's way."""
+        if self._manifest and not self._manifest["finished"]:
+            self._manifest |= {"finished": True}
+            with tidying():
+                self._folder.write_manifest(KIND, VERSION, self._manifest)
+
+    def iterations(self, name: str, layout: list[np.ndarray], strict: bool) -> "_Saves":
+        """If `strict`, an unfinished run's saves with another layout are refused."""
+        return _Saves(self._folder, name, digest(layout), strict and self._resumes)
+
+    def recall(self, name: str, key: str, use: Callable[[Iterator[np.ndarray]], T]) -> T | None:
+        def in_turn(archive: Mapping[str, np.ndarray]) -> T:
+            return use(archive[str(place)] for place in range(len(archive) - 1))
+
+        return _read(self._folder, f"{name}.npz", key, in_turn)
+
+    def keep(self, name: str, key: str, arrays: Iterable[np.ndarray]) -> None:
+        named = ((str(place), array) for place, array in enumerate(arrays))
+        self._folder.write_in_turn(f"{name}.npz", itertools.chain([("layout", key)], named))
+
+    def forget(self, name: str) -> None:
+        _remove(self._folder, [f"{name}.npz"])
+
+    def _earlier(self) -> dict[str, Any]:
+        folder = self._folder
+        return folder.read_manifest(KIND, VERSION) if MANIFEST in folder.names() else {}
 
 
 class _Saves:
-    def __init__(self, folder: Folder, name: str, layout: str) -> None:
+    def __init__(self, folder: Folder, name: str, layout: str, strict: bool) -> None:
         self._folder = folder
         self._name = name
         self._pattern = re.compile(rf"{re.escape(name)}-(0|[1-9][0-9]*)\.npz")
         self._layout = layout
-        self._written = set[str]()
+        self._strict = strict
         self._due_at = time.monotonic() + _LEAST_SECONDS
 
     def due(self) -> bool:
         return time.monotonic() >= self._due_at
 
     def newest(self) -> int:
-        return max(self._saved(), default=0)
+        matches = map(self._pattern.fullmatch, self._folder.names())
+        return max((int(match[1]) for match in matches if match), default=0)
 
-    def read(self, iteration: int) -> dict[str, Any]:
-        if iteration not in self._saved():
-            raise InputError(
-                f"The checkpoint lacks {self._folder.place_of(self._file(iteration))}. Empty the "
-                "folder to start afresh."
-            )
-        state = self._folder.read_arrays({"file": self._file(iteration)})  # zip has its own CRC
-        if state.get("layout") != self._layout:
+    def read(self, iteration: int) -> dict[str, Any] | None:
+        name = self._file(iteration)
+        if self._strict and _layout_of(self._folder, name) not in (None, self._layout):
             raise _refusal(self._folder, "other partitions")
-        return state
+        return _read(self._folder, name, self._layout, dict)
 
     def write(self, iteration: int, state: dict[str, Any]) -> None:
         start = time.monotonic()
-        self._folder.write_arrays(self._file(iteration), state | {"layout": self._layout})
-        self._written.add(self._file(iteration))
+        self._folder.write_in_turn(
+            self._file(iteration), (state | {"layout": self._layout}).items()
+        )
         end = time.monotonic()
         self._due_at = end + max(_LEAST_SECONDS, _WORK_PER_SAVE * (end - start))
 
     def keep_only(self, iteration: int) -> None:
         """The draft of a save that was cut short goes too."""
-        with tidying():
-            names = self._folder.sizes().keys() - {self._file(iteration)}
-            self._folder.remove(filter(self._is_ours, names))
-
-    def _is_ours(self, name: str) -> bool:
-        if not self._pattern.fullmatch(final_name(name)):
-            return False
-        if name in self._written or final_name(name) != name:
-            return True
-        with suppress(InputError):  # then it is no save
-            return "layout" in self._folder.read_arrays({"file": name})
-        return False
+        names = self._folder.sizes().keys() - {self._file(iteration)}
+        _remove(self._folder, (name for name in names if self._pattern.fullmatch(final_name(name))))
 
     def _file(self, iteration: int) -> str:
         return f"{self._name}-{iteration}.npz"
 
-    def _saved(self) -> list[int]:
-        matches = map(self._pattern.fullmatch, self._folder.names())
-        return [int(match[1]) for match in matches if match]
+
+def _read(
+    folder: Folder, name: str, key: str, use: Callable[[Mapping[str, np.ndarray]], T]
+) -> T | None:
+    if name in folder.names():
+        try:
+            with folder.archive(name) as archive:
+                return use(archive) if archive.get("layout") == key else None
+        except InputError as error:
+            _log.info("A save is passed over. %s", error)
+    return None
+
+
+def _layout_of(folder: Folder, name: str) -> str | None:
+    """None if the file is no save, or too damaged to tell."""
+    with suppress(InputError), folder.archive(name) as archive:
+        return str(archive["layout"]) if "layout" in archive else None
+    return None
+
+
+def _remove(folder: Folder, names: Iterable[str]) -> None:
+    """Those that are saves, or drafts of them."""
+    with tidying():
+        folder.remove(
+            name for name in names if final_name(name) != name or _layout_of(folder, name)
+        )
 
 
 def _refusal(folder: Folder, what: str) -> InputError:
     return InputError(
-        f"The checkpoint in {folder} belongs to {what}. Name another folder, or empty this one."
+        f"The checkpoint in {folder} holds unfinished work, which belongs to {what}. Name another "
+        "folder, or empty this one."
     )

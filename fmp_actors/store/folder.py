@@ -14,7 +14,8 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -160,6 +161,25 @@ class Folder:
             file.seek(0)
             with readable(place), open_archive(cast(BinaryIO, file), place) as archive:
                 return dict(archive)
+
+    def write_in_turn(self, name: str, arrays: Iterable[tuple[str, Any]]) -> None:
+        """As `write_arrays`, for more than memory holds at once."""
+        with self._writing(name) as file, zipfile.ZipFile(file, "w") as archive:
+            for key, array in arrays:
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+    @contextmanager
+    def archive(self, name: str) -> Iterator[Mapping[str, np.ndarray]]:
+        """Each array is read when it is asked for, and held against the archive's own checksum."""
+        place = self.place_of(name)
+        with (
+            self.access(name, "read") as (files, path),
+            files.open(path, "rb") as file,
+            readable(place),
+            open_archive(file, place, held=max) as archive,
+        ):
+            yield archive
 
     def write_manifest(self, kind: str, version: int, fields: dict[str, Any]) -> None:
         manifest = {"format": f"fmp-{kind}", "version": version} | fields

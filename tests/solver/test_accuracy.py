@@ -99,7 +99,7 @@ def test_plain_auto_warns_of_a_missed_accuracy_where_a_given_one_is_an_error():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
-    [{"k": 3}, {"selection": "worst"}, {"check": 0}, {"damping": 0.1}, {"checkpoint": "saves"}],
+    [{"k": 3}, {"selection": "worst"}, {"check": 0}, {"damping": 0.1}],
     ids=lambda options: next(iter(options)),
 )
 def test_an_option_of_approx_keeps_the_fallback_on_approx(options, tmp_path, monkeypatch):

@@ -1,8 +1,18 @@
+import itertools
+from collections import Counter
 from contextlib import suppress
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import fmp_actors as fmp
+from fmp_actors.elimination.numeric import Factor
+from fmp_actors.protocol.remainder import Remainder
+from fmp_actors.protocol.sampled.parties import SampledPartition
+from fmp_actors.store.folder import Folder
+from tests.oracle import assert_exact
+from tests.tuned import Tuned
 
 MODEL = fmp.gallery.grid(12)
 WAYS = [
@@ -82,24 +92,133 @@ def test_a_higher_iteration_limit_carries_on(tmp_path, monkeypatch):
         ({"partitions": [0, 1, 2] * 48}, "other partitions"),
     ],
 )
-def test_the_checkpoint_of_another_run_is_refused_and_kept(tmp_path, change, cause):
-    solve(checkpoint=tmp_path, method="approx")
+def test_the_checkpoint_of_another_run_is_refused_until_that_has_finished(tmp_path, change, cause):
+    with pytest.raises(fmp.ConvergenceError):
+        solve(checkpoint=tmp_path, method="approx", max_iter=5)
     before = sorted(tmp_path.iterdir())
     with pytest.raises(fmp.InputError, match=cause):
         solve(checkpoint=tmp_path, method="approx", **change)
     assert sorted(tmp_path.iterdir()) == before
+    solve(checkpoint=tmp_path, method="approx")
+    result, first = solve(checkpoint=tmp_path, method="approx", **change)
+    assert first == 1
+    assert_same_bits(result, solve(method="approx", **change)[0])
 
 
-def test_a_damaged_checkpoint_is_named(tmp_path):
-    solve(checkpoint=tmp_path, method="lbp")
-    (path,) = tmp_path.glob("*partition1*")
-    path.write_bytes(path.read_bytes()[:300] + b"altered!" + path.read_bytes()[308:])
-    with pytest.raises(fmp.InputError, match=f"{path.name} is damaged"):
-        solve(checkpoint=tmp_path, method="lbp")
+@pytest.fixture
+def work(monkeypatch):
+    """Counts the steps that a checkpoint should save."""
+    counts = Counter()
+    for owner, name in (
+        (Factor, "__init__"),
+        (Factor, "selected_inverse"),
+        (Remainder, "variances"),
+        (SampledPartition, "_through_windows"),
+        (SampledPartition, "_make_draws"),
+    ):
+        real = getattr(owner, name)
+
+        def counted(*given, real=real, name=name):
+            counts[name] += 1
+            return real(*given)
+
+        monkeypatch.setattr(owner, name, counted)
+    return counts
 
 
-@pytest.mark.parametrize("method", ["auto", "exact", "nested"])
-def test_an_exact_method_leaves_the_folder_alone(tmp_path, method):
-    for model in (MODEL, fmp.gallery.grid(5)):
-        assert fmp.solve(model, method=method, checkpoint=tmp_path / "saved").exact
-    assert not list(tmp_path.iterdir())
+SMALL_CELLS = Tuned(smallest_cell=4, fewest_draws=64)
+METHODS = ["exact", "nested", "sampled", "lbp"]
+
+
+def run(method, model=MODEL, **options):
+    options = {
+        "partitions": 3,
+        "check": 0,
+        "tol": 1e-5,
+        "accuracy": None if method == "lbp" else 0.1,
+    } | options
+    return SMALL_CELLS.solve(model, method=method, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("store", ["", "memory://"])
+@pytest.mark.parametrize("method", METHODS[:3])
+def test_every_method_resumes_after_any_save_and_does_less(
+    tmp_path, monkeypatch, work, method, store
+):
+    monkeypatch.setattr("fmp_actors.store.checkpoints._LEAST_SECONDS", 1e9)
+    expected = run(method)
+    left = [work.total()]
+    for writes in itertools.count(1):
+        folder = f"{store}{tmp_path}/{writes}"
+        allowed = [None] * writes
+        with monkeypatch.context() as patch:
+            write = Folder.write_in_turn
+            patch.setattr(
+                Folder, "write_in_turn", lambda *a, w=write, n=allowed: (w(*a), n.pop(), n[0])
+            )
+            try:
+                run(method, checkpoint=folder)
+                break
+            except IndexError:
+                work.clear()
+        assert_same_bits(run(method, checkpoint=folder), expected)
+        left.append(work.total())
+    assert left == sorted(left, reverse=True) and left[-1] < left[0]
+    work.clear()
+    assert_same_bits(run(method, checkpoint=folder), expected)
+    assert work["_through_windows"] == 0 if method == "sampled" else not work
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[: len(b) // 2], lambda b: b[:-900] + b"altered!" + b[-892:]]
+)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_damaged_save_is_passed_over(tmp_path, method, damage):
+    expected = run(method, checkpoint=tmp_path)
+    for path in sorted(tmp_path.glob("*part*1*.npz")):
+        path.write_bytes(damage(path.read_bytes()))
+        assert_same_bits(run(method, checkpoint=tmp_path), expected)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_finished_run_blocks_no_later_model_and_lends_it_nothing_false(tmp_path, method):
+    run(method, checkpoint=tmp_path)
+    J = MODEL.J.copy()
+    J[140, 140] += 1e-9
+    for model, partitions in ((fmp.Model(J, MODEL.h), 3), (fmp.gallery.grid(5), 2)):
+        result = run(method, model, checkpoint=tmp_path, partitions=partitions)
+        assert_same_bits(result, run(method, model, partitions=partitions))
+    assert not list(tmp_path.glob("*party2*"))
+
+
+def test_the_same_precision_needs_no_second_elimination(tmp_path, work):
+    run("nested", checkpoint=tmp_path)
+    work.clear()
+    other = fmp.Model(MODEL.J, np.arange(MODEL.n))
+    assert_exact(run("nested", other, checkpoint=tmp_path), other)
+    assert not work
+
+
+def test_another_models_unfinished_elimination_is_refused(tmp_path):
+    with pytest.raises(CutOff), fmp.Solver(MODEL, method="nested", checkpoint=tmp_path):
+        raise CutOff
+    with pytest.raises(fmp.InputError, match="unfinished work, which belongs to another model"):
+        fmp.solve(fmp.gallery.grid(5), checkpoint=tmp_path)
+
+
+def test_a_model_that_is_refused_blocks_no_other(tmp_path):
+    J = MODEL.J - 1.01 * np.linalg.eigvalsh(MODEL.J.toarray())[0] * sp.eye_array(MODEL.n)
+    with pytest.raises(fmp.NotPositiveDefiniteError):
+        fmp.solve(J, method="nested", partitions=16, checkpoint=tmp_path)
+    assert list(tmp_path.glob("factor*"))
+    assert_exact(fmp.solve(MODEL, checkpoint=tmp_path), MODEL)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fmp_actors.ApproximationWarning")
+def test_only_unfinished_sweeps_steer_auto(tmp_path):
+    cube, options = fmp.gallery.cube(24), {"memory": "20MB", "checkpoint": tmp_path}
+    with pytest.raises(fmp.ConvergenceError):
+        fmp.solve(cube, max_iter=3, check=0, **options)
+    assert [fmp.solve(cube, **options).method for _ in range(2)] == ["approx", "sampled"]

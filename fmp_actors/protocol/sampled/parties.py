@@ -13,6 +13,7 @@ from fmp_actors.comm.messages import COORDINATOR
 from fmp_actors.comm.reports import Convergence, StopReason
 from fmp_actors.graph.partition.cells import NodeCells, find_cells, grow_windows
 from fmp_actors.graph.subgraphs import where
+from fmp_actors.kernels.sparse import Graph
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Block, Settings
 from fmp_actors.protocol.coordinator import Coordinator
@@ -25,6 +26,7 @@ from fmp_actors.protocol.sampled.square_root import LOOSEST, SquareRoot
 from fmp_actors.protocol.sampled.windows import Terms, WindowBatch
 from fmp_actors.protocol.solver_party import SolverParty
 from fmp_actors.system.threads import in_threads
+from fmp_actors.system.ticks import tick
 
 _DEEPEST = 32  # layers of a halo, each of which takes four rounds. A judgement
 _TRIED_AT_ONCE = 4096  # nodes of cells. A judgement: their windows fit in a few tens of MB
@@ -159,30 +161,84 @@ class SampledPartition(Partition):
         self, design: Design, count: int, tolerance: float, check_nodes: Indices
     ) -> Coroutine[list[Indices]]:
         """Returns the nodes at which windows broke down."""
-        cells = self._cells_of(design.size)
         graph, columns = yield from self._halo.reach(design.depth)
-        groups = range(1 + self._draws // GROUP, 1 + (self._draws + count) // GROUP)
-        draws = []
-        for some in _in_batches(np.array(groups), design.draws_at_once // GROUP):
-            own = yield from self._make_draws(design.seed, range(some[0], some[-1] + 1), tolerance)
-            draws.append((yield from self._halo.around(own)))
-            del own
-        by_draw = np.zeros((len(check_nodes), count))
+        first = 1 + self._draws // GROUP
+        batches = _in_batches(
+            np.arange(first, first + count // GROUP), design.draws_at_once // GROUP
+        )
+        checkpoint = self.settings.checkpoint
+        root = yield from self._square_root()
+        # A draw depends on the whole model, and on the partition's own nodes.
+        run = (
+            checkpoint.fingerprint if checkpoint else "",
+            root.interval,
+            design.seed,
+            tolerance,
+            self.block.nodes,
+        )
+        of_draws = [self._memo(f"draws{place}", *run, some) for place, some in enumerate(batches)]
+        of_pass = self._memo(
+            f"pass{self._passes}",
+            *run,
+            first,
+            count,
+            design.size,
+            design.depth,
+            check_nodes,
+        )
+        sums = of_pass.recall(list)
+        if (yield from self._any_lacks(sums)):
+            draws = []
+            for some, memo in zip(batches, of_draws, strict=True):
+                own = memo.recall(next)
+                if (yield from self._any_lacks(own)):
+                    own = yield from self._make_draws(
+                        design.seed, range(some[0], some[-1] + 1), tolerance
+                    )
+                    memo.keep([own])
+                else:
+                    tick(len(some) * GROUP * root.operations(tolerance))
+                assert own is not None
+                draws.append((yield from self._halo.around(own)))
+                del own
+            if sums is None:
+                sums = self._through_windows(graph, columns, design, draws, check_nodes)
+                of_pass.keep(sums)
+            if checkpoint:
+                yield from self.group.allreduce()  # all have kept their sums
+        for memo in of_draws:
+            memo.forget()
+        assert sums is not None
+        self._partial, squares, by_draw, broken = sums
+        self._squares += squares
+        self._by_draw.append(by_draw)
+        self._passes += 1
+        self._draws += count
+        return [broken]
+
+    def _any_lacks(self, saved: object) -> Coroutine[bool]:
+        """What partitions make together, all must make again if one has not saved it."""
+        return not self.settings.checkpoint or bool((yield from self.group.max(saved is None)))
+
+    def _through_windows(
+        self, graph: Graph, columns: int, design: Design, draws: list[Floats], check_nodes: Indices
+    ) -> list[np.ndarray]:
+        """P^T_ii, the sums of squares, each draw's terms at the check nodes, and broken nodes."""
+        cells = self._cells_of(design.size)
+        squares = np.zeros(len(self._partial))
+        by_draw = np.zeros((len(check_nodes), sum(X.shape[1] for X in draws)))
 
         def add(some: Indices) -> Indices:
             windows = grow_windows(graph, len(cells.nodes), columns, cells, some)
             terms: Terms = WindowBatch(windows).terms(draws, check_nodes)
             self._partial[terms.nodes] = terms.partial
-            self._squares[terms.nodes] += terms.squares
+            squares[terms.nodes] = terms.squares
             by_draw[np.searchsorted(check_nodes, terms.nodes[terms.watched])] = terms.by_draw
             return terms.broken
 
         everything = np.arange(cells.number, dtype=np.int32)
         broken = in_threads(add, _in_batches(everything, design.cells_at_once))
-        self._by_draw.append(by_draw)
-        self._passes += 1
-        self._draws += count
-        return broken
+        return [self._partial, squares, by_draw, np.concatenate([_NONE, *broken])]
 
     def _make_draws(self, seed: int, groups: range, tolerance: float) -> Coroutine[Floats]:
         root = yield from self._square_root()

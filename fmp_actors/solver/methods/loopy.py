@@ -14,7 +14,6 @@ from fmp_actors.layout.predictions import Prediction, dense_system_bytes, model_
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.loopy import LoopyRemainder
-from fmp_actors.protocol.monitor import OpenSaves
 from fmp_actors.protocol.roles import with_gains
 from fmp_actors.solver.methods.error_estimate import (
     ErrorEstimate,
@@ -24,7 +23,6 @@ from fmp_actors.solver.methods.error_estimate import (
     pool_size,
 )
 from fmp_actors.solver.methods.iterative import Iterative, column_bytes, question_bytes
-from fmp_actors.solver.options import Options
 from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.store.checkpoints import CheckpointFolder
 
@@ -66,7 +64,7 @@ class Approx(Iterative):
         )
 
     def will_be_accurate(self) -> bool:
-        options, driver, phases = self.context
+        options, driver, phases, _ = self.context
         with phases.phase("variances"):
             driver.ask(commands.Marginals(report=False))
         return self._estimate is not None and self._estimate.high <= options.wanted_accuracy()
@@ -82,7 +80,7 @@ class Approx(Iterative):
 
     @cached_property
     def _estimate(self) -> ErrorEstimate | None:
-        options, driver, phases = self.context
+        options, driver, phases, _ = self.context
         n = self.source.size.nodes
         if not (size := options.checked(n)):
             return None
@@ -95,12 +93,26 @@ class Approx(Iterative):
             )
         return None
 
+    def _claim(self, checkpoint: CheckpointFolder) -> None:
+        problem, source, options = self.problem, self.source, self.context.options
+        identity = {
+            "model": source.fingerprint(),
+            "method": options.method,
+            "selection": options.selection,
+            "schedule": options.schedule,
+            "correction": options.correction,
+            "k": problem.k,
+            "feedback": None if source.given is None else source.given.tolist(),
+            "partitions": source.partitions,
+            "tol": float(options.tol),
+            "damping": float(options.damping),
+            "inner": options.inner_solver(),
+        }
+        checkpoint.claim(identity, sweeps=not options.may_sample())
+
     def _settings(self) -> Settings:
-        """This claims the checkpoint folder, if there is one."""
         problem, layout = self.problem, self.plan.layout
-        settings = replace(
-            super()._settings(), checkpoints=_open_checkpoints(problem, self.context.options)
-        )
+        settings = super()._settings()
         if problem.message_copies != 1:  # only sweeps in place gain by going on alone
             return settings
         partitions = layout.tree.partitions
@@ -143,23 +155,3 @@ def _checked_at_once(problem: Problem) -> int:
     counts = (_MOST_CHECKED, _MOST_CHECKED // 2)
     fitting = (n for n in counts if problem.budget.fits(_predict(Approx.name, problem, n)))
     return next(fitting, _FEWEST_CHECKED)
-
-
-def _open_checkpoints(problem: Problem, options: Options) -> OpenSaves | None:
-    if options.checkpoint is None:
-        return None
-    source = problem.source
-    identity = {
-        "model": source.fingerprint(),
-        "method": options.method,
-        "selection": options.selection,
-        "schedule": options.schedule,
-        "correction": options.correction,
-        "k": problem.k,
-        "feedback": None if source.given is None else source.given.tolist(),
-        "partitions": source.partitions,
-        "tol": float(options.tol),
-        "damping": float(options.damping),
-        "inner": options.inner_solver(),
-    }
-    return CheckpointFolder(options.checkpoint, identity)

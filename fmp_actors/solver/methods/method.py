@@ -12,6 +12,7 @@ from fmp_actors.layout.predictions import Prediction
 from fmp_actors.layout.source import Revision
 from fmp_actors.protocol import commands
 from fmp_actors.protocol.block import Settings
+from fmp_actors.protocol.checkpoint import slot_of
 from fmp_actors.protocol.messages import Breakdown
 from fmp_actors.protocol.refinement import HOPELESS, NOTABLE_ERROR
 from fmp_actors.protocol.roles import Roles
@@ -25,6 +26,7 @@ from fmp_actors.solver.planning.plan import Plan, Problem
 from fmp_actors.solver.queries.conditioning import Pins
 from fmp_actors.solver.queries.queries import Queries, Questions
 from fmp_actors.solver.verdicts import Spectrum
+from fmp_actors.store.checkpoints import CheckpointFolder
 
 #: On the measured rounding error, which a few steps of power iteration put too low. A judgement.
 _MARGIN = 2
@@ -36,6 +38,7 @@ class Context(NamedTuple):
     options: Options
     driver: Driver
     phases: Phases
+    checkpoint: CheckpointFolder | None = None
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,8 @@ class Method(ABC):
     def install(self) -> None:
         self.context.driver.solver_iterates = not self.exact
         with self.context.phases.phase("plan"):
+            if checkpoint := self.context.checkpoint:
+                self._claim(checkpoint)
             self.source.install(self.plan.layout, Roles(type(self).party, self._settings()))
 
     def reloaded(self, source: Revision) -> Self:
@@ -102,7 +107,7 @@ class Method(ABC):
 
     def eliminate(self) -> Computation:
         """Raises NotPositiveDefiniteError, unless the failure may be the method's own."""
-        _, driver, phases = self.context
+        _, driver, phases, _ = self.context
         degree = self.source.size.largest_degree
         with phases.phase("eliminate", self.plan.prediction.operations):
             answers = self._require_pivots(driver.ask(commands.Eliminate()))
@@ -156,6 +161,12 @@ class Method(ABC):
         """That a question may solve at once."""
         return sys.maxsize
 
+    def _claim(self, checkpoint: CheckpointFolder) -> None:
+        """Factors and variances are keyed by J, so those of an earlier model may still serve."""
+        addresses = self.plan.layout.tree.addresses if self.exact else ()
+        useful = [slot_of(what, each) for what in ("factor", "variances") for each in addresses]
+        checkpoint.claim({"model": self.source.fingerprint()}, useful=useful)
+
     def _settings(self) -> Settings:
         options = self.context.options
         return Settings(
@@ -168,6 +179,7 @@ class Method(ABC):
             correction=options.correction,
             inner=options.inner_solver(),
             accuracy=options.wanted_accuracy(),
+            checkpoint=self.context.checkpoint,
             watched=self.context.driver.watcher is not None,
         )
 

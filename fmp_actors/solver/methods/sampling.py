@@ -58,7 +58,7 @@ class Sampling:
         self, problem: Problem, context: Context, queries: Queries, room: int, checked_at_once: int
     ) -> None:
         """`room` is the bytes that draws and windows may take."""
-        options, driver, phases = context
+        options, driver, phases, _ = context
         self._thresholds = options.thresholds
         self._checked_at_once = checked_at_once
         self._source = problem.source
@@ -176,7 +176,10 @@ class Sampling:
             (1 - self._thresholds.windows_share) * self._room / trial.bytes_per_draw / GROUP
         )
         at_once = min(max(1, groups // 4), _MOST_DRAWS_AT_ONCE // GROUP)
-        return _Option(size, trial, draws, GROUP * max(1, groups - 3 * at_once), GROUP * at_once)
+        held = max(1, groups - 3 * at_once)
+        if self._options.checkpoint is not None:  # so that a rerun finds the same passes
+            held, at_once = (2 ** (count.bit_length() - 1) for count in (held, at_once))
+        return _Option(size, trial, draws, GROUP * held, GROUP * at_once)
 
     def _sample(self, command: Sample) -> tuple[ErrorEstimate, CheckNodes]:
         answers = self._ask(command)

@@ -70,9 +70,15 @@ def _by_second_elimination(
     computation: Computation, also: sp.csr_array | None = None, most_seconds: float = math.inf
 ) -> Edges:
     """On the pattern of `also` too. It has its own parties, so it changes no later answer."""
-    options, driver, _ = computation.method.context
+    options, driver, _, _ = computation.method.context
     options = replace(
-        options, method="nested", k=None, output=None, backend=driver.runtime.name, progress=False
+        options,
+        method="nested",
+        k=None,
+        output=None,
+        checkpoint=None,
+        backend=driver.runtime.name,
+        progress=False,
     )
     model = computation.method.source.widened(also)
     pins = computation.pins.nodes if computation.pins else None
