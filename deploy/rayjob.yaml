@@ -7,7 +7,7 @@ spec:
   entrypoint: fmp solve /data/shards -o /data/results.parquet --address auto --checkpoint /data/checkpoint
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
-  backoffLimit: 2 # a new cluster if the head is lost; loopy runs resume from the checkpoint
+  backoffLimit: 2 # a new cluster if the head is lost; the run resumes from the checkpoint
   rayClusterSpec:
     rayVersion: "2.61.0"
     authOptions:

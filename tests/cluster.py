@@ -20,7 +20,8 @@ class Cluster:
 
         self.ray = ray
         self._nodes = cluster_utils.Cluster()
-        self._nodes.add_node(include_dashboard=False, **NODE)
+        quick = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 400}
+        self._nodes.add_node(include_dashboard=False, _system_config=quick, **NODE)
         self.address = self._nodes.address
         for _ in range(2):
             self.add_worker()
@@ -37,6 +38,20 @@ class Cluster:
             if actor["Address"]["NodeID"] == node.node_id:
                 os.kill(actor["Pid"], signal.SIGKILL)
         self._nodes.remove_node(node, allow_graceful=False)
+
+    @contextmanager
+    def draining_a_worker(self):
+        """As Ray does on SIGTERM. The node stays alive for as long as it has work."""
+        node = next(iter(self._nodes.worker_nodes))
+        there = self.ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
+        options = {"num_cpus": 0.1, "scheduling_strategy": there(node.node_id, soft=False)}
+        holder = self.ray.remote(type("Holder", (), {})).options(**options).remote()
+        self.ray.get(holder.__ray_ready__.remote())
+        client = self.ray._raylet.GcsClient(address=self.address)
+        assert client.drain_node(node.node_id, 2, "preempted", 2**62)[0]
+        yield node.node_id
+        self._nodes.remove_node(node, allow_graceful=False)
+        self.replace_the_worker()
 
     def replace_the_worker(self):
         assert eventually(lambda: sum(node["Alive"] for node in self.ray.nodes()) == 2)

@@ -2,7 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import networkx as nx
@@ -184,6 +187,39 @@ def test_a_tree_is_placed_by_its_shape_and_survives_the_kill_of_a_branch(
     assert_exact(result, MODEL)
 
 
+def test_a_draining_node_is_avoided(cluster):
+    others = cluster.living_actors().keys()
+    with (
+        cluster.draining_a_worker() as node,
+        fmp.Solver(MODEL, partitions=3, backend="ray") as solver,
+    ):
+        assert any(each["Alive"] and each["NodeID"] == node for each in cluster.ray.nodes())
+        actors = actors_of_this_run(cluster, others)
+        assert node not in {actors[f"partition-{p}"]["Address"]["NodeID"] for p in range(3)}
+        assert_exact(result := solver.marginals(), MODEL)
+    assert result.restarts == 0
+
+
+KILLED_DRIVER = """
+import os, sys, fmp_actors as fmp
+def die(state):
+    if state.phase == "variances":
+        os.kill(os.getpid(), 9)
+options = {"method": "nested", "address": sys.argv[1], "checkpoint": "saves", "progress": die}
+fmp.solve(fmp.load("shards"), **options)
+"""
+
+
+def test_a_run_resumes_after_its_driver_was_killed(cluster, kept_actors, tmp_path):
+    shards = fmp.shard(MODEL, tmp_path / "shards", 2)
+    command = [sys.executable, "-c", KILLED_DRIVER, cluster.address]
+    assert subprocess.run(command, cwd=tmp_path, timeout=300).returncode == -signal.SIGKILL
+    saves = {path: path.stat().st_mtime_ns for path in tmp_path.glob("saves/factor*")}
+    result = fmp.solve(shards, method="nested", backend="ray", checkpoint=tmp_path / "saves")
+    assert_exact(result, MODEL)
+    assert len(saves) == 3 and saves == {path: path.stat().st_mtime_ns for path in saves}
+
+
 def test_a_kept_solver_survives_a_kill_between_questions(cluster):
     others = cluster.living_actors().keys()
     with fmp.Solver(MODEL, partitions=1, backend="ray") as solver:
@@ -210,14 +246,16 @@ def test_an_actor_names_its_damaged_shard(kept_actors, shards, tmp_path):
 
 
 def test_actors_that_cannot_be_placed_give_an_error(cluster, monkeypatch):
+    from fmp_actors.runtime.ray.party_actor import PartyActor
+
     monkeypatch.setattr("fmp_actors.runtime.ray.actors._PLACEMENT_SECONDS", 1)
     nowhere = {"resources": {"absent": 1}, "scheduling_strategy": "DEFAULT"}
+    actor = cluster.ray.remote(PartyActor)
+    unplaceable = SimpleNamespace(options=lambda **options: actor.options(**options | nowhere))
     remote = cluster.ray.remote
-
-    class Unplaceable:
-        def __init__(self, kind):
-            self.options = lambda **options: remote(kind).options(**options | nowhere)
-
-    monkeypatch.setattr("ray.remote", Unplaceable)
+    monkeypatch.setattr(
+        "ray.remote",
+        lambda *kind, **options: unplaceable if kind == (PartyActor,) else remote(*kind, **options),
+    )
     with pytest.raises(fmp.ClusterError, match="did not start 2 of the actors"):
         fmp.solve(MODEL, partitions=1, backend="ray")

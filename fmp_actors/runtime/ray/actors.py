@@ -1,6 +1,5 @@
 """A Ray actor for each partition and the coordinator. They call each other; the driver listens."""
 
-from fmp_actors.runtime.ray.disks import free_disks
 import logging
 import secrets
 from collections.abc import Collection
@@ -68,7 +67,7 @@ class Actors:
         return Capacity(sum(machine.cpus for machine in machines), memory)
 
     def free_disk(self, folder: str) -> tuple[int, ...]:
-        return free_disks(list(self._machines.working()), folder, _PLACEMENT_SECONDS)
+        return self._machines.free_disks(folder)
 
     def place(self, tree: Tree) -> bool:
         """Running actors move only for a tree's branches or new nodes. Returns whether any did."""

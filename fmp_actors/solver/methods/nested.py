@@ -1,6 +1,7 @@
 """`nested`: F separates the partitions, and each eliminates its nodes as a tree of fronts."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -81,6 +82,8 @@ def _predict(
     homes = budget.machine_by_actor(tree)
     machines = [homes[host_of(address)] for address in tree.addresses]
     entries = sum(each.entries for each in footprints)
+    if budget.workers is None:  # on actors, which may be lost
+        footprints = _with_kept_messages(tree, footprints)
 
     def by_machine(sizes: Iterable[float]) -> list[float]:
         return np.bincount(machines, list(sizes), len(budget.machines)).tolist()
@@ -126,3 +129,13 @@ def _predict(
     seconds += cost_model.SCRATCH_SECONDS_PER_BYTE * sum(disks)
     on_disk = in_memory._replace(cost=Cost(seconds, sum(lean)), loads=tuple(lean), disks=disks)
     return in_memory, on_disk
+
+
+def _with_kept_messages(tree: Tree, footprints: list[Footprint]) -> list[Footprint]:
+    """A party keeps the share that it sends to another actor, which keeps its reply."""
+    kept: Counter[int] = Counter()
+    for address, (parent, _), each in zip(tree.addresses, tree.links, footprints, strict=True):
+        if parent is not None and host_of(parent) != host_of(address):
+            kept.update({address: each.share, parent: each.share})
+    pairs = zip(tree.addresses, footprints, strict=True)
+    return [each._replace(structure=each.structure + kept[address]) for address, each in pairs]
