@@ -25,7 +25,7 @@ def is_heavy(source: Callable[[Driver], Source[Any]], nodes: int, options: Optio
     share = max(1, int(_SHARE_OF_MEMORY * local_capacity().memory))
     allowed = options.memory_bytes()
     more_elsewhere = allowed is None or allowed > share
-    trial = replace(options, memory=share if more_elsewhere else allowed)
+    trial = replace(options, memory=share if more_elsewhere else allowed, scratch=None)
     with closing(InlineRuntime()) as runtime:
         driver = Driver(runtime)
         try:

@@ -14,8 +14,12 @@ import scipy.sparse as sp
 
 import fmp_actors as fmp
 from fmp_actors.runtime.inline import InlineRuntime
+from fmp_actors.runtime.machine import Capacity
+from fmp_actors.solver import existing_ray
+from fmp_actors.solver.existing_ray import is_heavy
 from fmp_actors.solver.inspection import inspect_model
 from fmp_actors.solver.options import Options
+from fmp_actors.solver.start import check_start
 from fmp_actors.system.scratch import Scratch
 from tests.oracle import assert_close
 
@@ -133,6 +137,13 @@ def test_no_scratch_is_advised_where_it_would_not_help(tmp_path):
     assert "scratch" not in str(refusal.value)
     with pytest.raises(fmp.ResourceError, match="Even with scratch, nested would need about"):
         fmp.solve(MODEL, method="nested", memory=memory, scratch=tmp_path)
+
+
+def test_a_run_that_would_need_scratch_here_is_worth_a_cluster(tmp_path, monkeypatch):
+    here = Capacity(1, (4 * short(MODEL),))
+    monkeypatch.setattr(existing_ray, "local_capacity", lambda: here)
+    options = Options(scratch=tmp_path)
+    assert is_heavy(check_start(MODEL, options).source, MODEL.n, options)
 
 
 def test_the_planner_counts_the_disk(tmp_path, monkeypatch):
