@@ -1,7 +1,7 @@
 """Solve a grid from shards with its factor on a disk, and report the time and the peak memory.
 
     python examples/benchmarks/scratch.py 3000
-    python examples/benchmarks/scratch.py 7072 --shards 64 --scratch-only
+    python examples/benchmarks/scratch.py 7072 --scratch-only
 
 It needs Linux, and 700 bytes a node in `--folder`, which must be on a disk. Each solve has a
 process of its own, whose peak counts everything. The variances are checked against their closed
