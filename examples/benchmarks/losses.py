@@ -1,15 +1,15 @@
 """What a loss repeats, what being ready for one costs, and a run whose nodes keep being replaced.
 
-python examples/benchmarks/losses.py [--side 1500] [--only repeated|ready|nodes]
+python examples/benchmarks/losses.py repeated|ready|nested|sampled
 """
 
 import argparse
+import logging
 import os
 import signal
 import sys
 import tempfile
 import threading
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
@@ -50,7 +50,6 @@ def repeated(shards, folder):
     print("|---|---|---|---|---|---|")
     for checkpoint in (None, folder / "saves"):
         with (
-            running_ray(),
             fmp.Solver(shards, method="nested", backend="ray", checkpoint=checkpoint) as solver,
         ):
             whole = solver.marginals().work.seconds
@@ -78,21 +77,18 @@ def repeated(shards, folder):
 def ready(shards, folder):
     """Beside the same run with no message kept. The best of three, in turns."""
     runs = {False: [], True: []}
-    with running_ray():
-        for keeps in (False, True) * 3:
-            peak = 0
-            with (
-                patch.object(RayRuntime, "may_lose", keeps),
-                fmp.Solver(
-                    shards, method="nested", backend="ray", output=folder / "results"
-                ) as solver,
-            ):
-                result = solver.marginals()
-                for each in actors().values():
-                    status = Path(f"/proc/{each['Pid']}/status").read_text()
-                    peak += 1024 * int(status.partition("VmHWM:")[2].split()[0])
-            seconds = sum(result.timings.values()) - result.timings["actors"]
-            runs[keeps].append((seconds, peak, result.work.memory.sum()))
+    for keeps in (False, True) * 3:
+        peak = 0
+        with (
+            patch.object(RayRuntime, "may_lose", keeps),
+            fmp.Solver(shards, method="nested", backend="ray", output=folder / "results") as solver,
+        ):
+            result = solver.marginals()
+            for each in actors().values():
+                status = Path(f"/proc/{each['Pid']}/status").read_text()
+                peak += 1024 * int(status.partition("VmHWM:")[2].split()[0])
+        seconds = sum(result.timings.values()) - result.timings["actors"]
+        runs[keeps].append((seconds, peak, result.work.memory.sum()))
     without, kept = ([min(each) for each in zip(*runs[keeps], strict=True)] for keeps in runs)
     print("| | Keeping nothing | Ready for a loss | More |\n|---|---|---|---|")
     for name, unit, a, b in zip(
@@ -180,37 +176,30 @@ def ending_nodes(replace_a_node, ended):
         yield
 
 
-def nodes(_, folder):
+def nodes(method, folder):
     """With a checkpoint, and the default of `max_restarts`."""
-    print("| Method | Nodes ended | Restarts | Seconds | Without losses |\n|---|---|---|---|---|")
-    for method, model in (("nested", fmp.gallery.grid(500)), ("sampled", fmp.gallery.cube(36))):
-        shards = fmp.shard(model, folder / method, 4)
-        with spot_cluster(memory=1_200_000_000) as (address, replace_a_node):
-            ended = []
-            options = {"method": method, "address": address}
-            start = time.perf_counter()
-            expected = fmp.solve(shards, checkpoint=folder / f"{method}-calm", **options)
-            calm = time.perf_counter() - start
-            with ending_nodes(replace_a_node, ended):
-                result = fmp.solve(shards, checkpoint=folder / f"{method}-saves", **options)
-            seconds = time.perf_counter() - start - calm
-        require_same(result, expected)
-        print(
-            f"| {method} | {len(ended)} | {result.restarts} | {seconds:.0f} | {calm:.0f} |",
-            flush=True,
-        )
+    shards = fmp.shard(
+        fmp.gallery.grid(500) if method == "nested" else fmp.gallery.cube(36), folder / "shards", 4
+    )
+    with spot_cluster(memory=900_000_000) as (address, replace_a_node):
+        expected = fmp.solve(shards, method=method, address=address, checkpoint=folder / "calm")
+        with ending_nodes(replace_a_node, ended := []):
+            result = fmp.solve(shards, method=method, address=address, checkpoint=folder / "saves")
+    require_same(result, expected)
+    print(f"{method}: {len(ended)} nodes ended, {result.restarts} restarts, and the same answer")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=1500)
-    parser.add_argument("--only", choices=["repeated", "ready", "nodes"])
+    parser.add_argument("part", choices=["repeated", "ready", "nested", "sampled"])
+    logging.basicConfig(format="%(asctime)s %(message).150s")
+    logging.getLogger("fmp_actors.runtime.recovery").setLevel("INFO")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        shards = None
-        if arguments.only != "nodes":
-            shards = fmp.shard(fmp.gallery.grid(arguments.side), folder / "shards", PARTITIONS)
-        for part in (repeated, ready, nodes):
-            if arguments.only in (None, part.__name__):
-                part(shards, folder)
+        if arguments.part in ("nested", "sampled"):
+            nodes(arguments.part, Path(name))
+        else:
+            shards = fmp.shard(fmp.gallery.grid(arguments.side), f"{name}/shards", PARTITIONS)
+            with running_ray():
+                {"repeated": repeated, "ready": ready}[arguments.part](shards, Path(name))
