@@ -112,7 +112,7 @@ def spot_cluster(memory):
         from ray.cluster_utils import Cluster
 
         node = {"node_ip_address": "127.0.0.1", "object_store_memory": 200 * 2**20}
-        cluster = Cluster()
+        cluster = Cluster(shutdown_at_exit=False)  # or only the main thread could add a node
         cluster.add_node(num_cpus=0, include_dashboard=False, **node)
         workers, coming = [], []
 

@@ -87,4 +87,4 @@ class Losses:
             ) from None
         self._in_a_row += 1
         self.count += 1
-        _log.info("%s The run goes on.", loss)
+        _log.info("%s", str(loss).partition("\n")[0])

@@ -242,6 +242,15 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     np.testing.assert_allclose(result.mean, 1)
 
 
+def test_a_checkpoint_of_version_2_resumes(tmp_path, monkeypatch):
+    shutil.copytree(RELEASED / "checkpoint-2", tmp_path / "saved")
+    monkeypatch.delattr("fmp_actors.elimination.numeric.Factor.__init__")
+    J = 4 * np.eye(4) + np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)
+    options = {"method": "nested", "partitions": [0, 0, 1, 1], "checkpoint": tmp_path / "saved"}
+    result = fmp.solve(J, [6, 6, 6, 6], **options)
+    np.testing.assert_allclose([result.mean, result.variance], [[1] * 4, [7 / 24] * 4])
+
+
 def test_a_generated_model_that_the_disk_cannot_hold_is_refused(fmp_command, monkeypatch):
     usage = shutil.disk_usage(".")._replace(free=30_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
