@@ -46,7 +46,7 @@ def start_a_run(address, *launcher, **options):
     run = subprocess.Popen([*launcher, sys.executable, *command, "--log"], **options)
     if not eventually(lambda: len(demand()) > 1):
         run.kill()
-        sys.exit("The autoscaler was never asked.")
+        sys.exit(f"The autoscaler was never asked. The run said: {run.stderr.read()}")
     return run
 
 
