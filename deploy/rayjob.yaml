@@ -4,7 +4,7 @@ kind: RayJob
 metadata:
   name: fmp-solve
 spec:
-  entrypoint: fmp solve /data/shards -o /data/results.parquet --address auto --checkpoint /data/checkpoint
+  entrypoint: fmp solve /data/shards -o /data/results.parquet --address auto --log --checkpoint /data/checkpoint
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   backoffLimit: 2 # a new cluster if the head is lost; the run resumes from the checkpoint

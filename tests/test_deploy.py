@@ -1,11 +1,13 @@
-"""What can be checked of `deploy` without the systems that it is for."""
+"""`deploy` on a real Slurm, and what can be checked of the rest without the systems it is for."""
 
 import gzip
 import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
+import sys
 import tomllib
 from importlib.metadata import distribution
 from pathlib import Path
@@ -15,6 +17,8 @@ import pytest
 import yaml
 
 import fmp_actors as fmp
+from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
+from tests import slurm
 from tests.oracle import assert_close, inverse
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
@@ -98,17 +102,58 @@ def test_tokens_are_on_and_no_port_is_published():
     assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
     for name in ("Dockerfile", "slurm.sh"):
         assert "RAY_AUTH_MODE=token" in (DEPLOY / name).read_text()
-    assert not any("0.0.0.0" in path.read_text() for path in DEPLOY.iterdir())
+    assert not any("0.0.0.0" in path.read_text() for path in DEPLOY.iterdir() if path.is_file())
 
 
 def test_the_files_agree_on_one_ray():
-    texts = "".join(path.read_text() for path in DEPLOY.iterdir())
+    texts = "".join(path.read_text() for path in DEPLOY.iterdir() if path.is_file())
     assert len(set(re.findall(r'(?:\]==|rayVersion: ")([\d.]+)', texts))) == 1
 
 
 @pytest.mark.slow
-def test_the_slurm_script_is_valid_bash():
-    subprocess.run(["bash", "-n", DEPLOY / "slurm.sh"], check=True)
+def test_the_slurm_script_solves_on_ray_outlives_a_node_and_ends_quietly(tmp_path):
+    """Kept to loopback, `ray start` joins no head. So only Slurm knows the second node."""
+    if why := slurm.obstacle():
+        pytest.skip(why)
+    model = fmp.gallery.grid(6)
+    fmp.shard(model, tmp_path / "shards", 1)
+    home = private_folder()
+    environment = os.environ | loopback_environment(home)
+    environment |= {
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "PYTHONPATH": str(DEPLOY.parent),
+        "FMP_CALLERS_FOLDER": str(tmp_path),
+        "FMP_NODE_SECONDS": "0",
+        "RAY_TMPDIR": str(home),
+        "RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES": str(10**8),
+    }
+    job = DEPLOY / "slurm.sh", "shards", "results/"
+    try:
+        command = slurm.command(home, 2, "The phase actors begins", *job)
+        status = subprocess.call(command, cwd=tmp_path, env=environment, timeout=600)
+    finally:
+        shutil.rmtree(home, ignore_errors=True)
+    log = (tmp_path / "job.log").read_text()
+    assert status == 0, log
+    assert_close(fmp.shards.read_results(tmp_path / "results")[1], inverse(model).diagonal())
+    assert "The phase eliminate begins" in log and "1 partition on Ray" in log
+    assert (tmp_path / "results.checkpoint").is_dir()
+    complaints = re.findall(".*(?:Killed|error:|CANCELLED).*", log)
+    assert all("node1" in line for line in complaints), log
+
+
+@pytest.mark.slow
+def test_the_images_command_compiles_what_a_solve_of_shards_needs(tmp_path):
+    (script,) = re.findall(r"^RUN python /src/(\S+)", (DEPLOY / "Dockerfile").read_text(), re.M)
+    assert f"!{script}" in (DEPLOY / "Dockerfile.dockerignore").read_text()
+    program = f"""
+import runpy, numba.core.event, fmp_actors as fmp
+runpy.run_path({str(DEPLOY.parent / script)!r}, run_name="__main__")
+with numba.core.event.install_recorder("numba:compiler_lock") as loads:  # from a cache too
+    fmp.solve(fmp.shard(fmp.gallery.grid(30), "shards", 4), output="results")
+print(len(loads.buffer))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path) == b"0\n"
 
 
 def test_the_rayjobs_entrypoint_solves_its_shards(kept_actors, fmp_command):
