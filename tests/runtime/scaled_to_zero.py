@@ -5,6 +5,7 @@ Its argument is how the run that finishes is started: "uv", or "client" for `ray
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -43,11 +44,15 @@ def demand():
 def start_a_run(address, *launcher, **options):
     command = ["-m", "fmp_actors", "solve", "shards", "-o", "results", "--address", address]
     options |= {"stderr": subprocess.PIPE, "text": True}
-    run = subprocess.Popen([*launcher, sys.executable, *command, "--log"], **options)
-    if not eventually(lambda: len(demand()) > 1):
+    for _ in range(3):  # on a busy machine, Ray may not let a newcomer in
+        run = subprocess.Popen([*launcher, sys.executable, *command, "--log"], **options)
+        eventually(lambda run=run: len(demand()) > 1 or run.poll() is not None, 120)
+        if len(demand()) > 1:
+            return run
         run.kill()
-        sys.exit(f"The autoscaler was never asked. The run said: {run.stderr.read()}")
-    return run
+        if not re.search("could not be (joined|reached)", said := run.stderr.read()):
+            break
+    sys.exit(f"The autoscaler was never asked. The run said: {said}")
 
 
 def start_under_uv():

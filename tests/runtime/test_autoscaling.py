@@ -12,7 +12,7 @@ import pytest
 import fmp_actors as fmp
 from fmp_actors.runtime.inline import InlineRuntime
 from fmp_actors.runtime.machine import Capacity, Needs
-from fmp_actors.runtime.ray import demand
+from fmp_actors.runtime.ray import demand, machines
 from fmp_actors.runtime.ray.autoscaler import Autoscaler, AutoscalerStatus
 from fmp_actors.runtime.ray.embedded import loopback_environment, private_folder
 from tests.oracle import assert_close, assert_exact, inverse
@@ -210,3 +210,26 @@ def test_a_plan_that_is_short_of_memory_asks_for_it_before_it_gives_up(method):
     assert len(runtime.requests) == 2
     with pytest.raises(fmp.ResourceError, match="3 MB may be used"):
         solve_on(Growing(most=3_000_000), model, method="nested")
+
+
+@pytest.mark.parametrize("most", [None, 2])
+def test_lost_actors_wait_for_a_node_with_room_and_then_give_up(monkeypatch, most):
+    cluster = SimulatedCluster(monkeypatch, nodes=2, most=most, boot_seconds=50)
+    names = ["first", "second", "third"]
+
+    def nodes():
+        named = zip(names, cluster.working_nodes(), strict=False)
+        return [node | {"NodeID": name, "NodeManagerHostname": name} for name, node in named]
+
+    monkeypatch.setattr(machines, "working_nodes", nodes)
+    monkeypatch.setattr(machines, "_ask", lambda *_: {})
+    found = machines.Machines(cluster.ask(Needs(2, 6 * GB)))
+    assert list(found.working()) == ["first", "second"]
+    cluster.nodes = 1
+    names.remove("first")
+    if most:
+        assert found.rehouse([0], {0: "first", 1: "second"}) == {0: "third"} and cluster.now == 50
+    else:
+        with pytest.raises(fmp.ResourceError, match=r"needs 6 GB.*have 4 GB.*No other node came"):
+            found.rehouse([0], {0: "first", 1: "second"})
+        assert cluster.now == 120

@@ -17,7 +17,7 @@ def demand(cluster, monkeypatch):
 
 
 def test_tasks_that_no_node_can_run_wait_for_a_stated_time(demand, monkeypatch, caplog):
-    monkeypatch.setattr(tasks, "_NODE_SECONDS", 1)
+    monkeypatch.setattr(tasks, "NODE_SECONDS", 1)
     running = tasks.Tasks(demand)
     running.start([pack(int)], 10**13)
     with pytest.raises(fmp.ClusterError, match="no node with a CPU and 10 TB for"):

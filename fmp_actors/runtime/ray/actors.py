@@ -10,6 +10,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from fmp_actors.comm.messages import host_of
+from fmp_actors.comm.trace import actor_name
 from fmp_actors.comm.tree import Tree
 from fmp_actors.errors import ClusterError, FmpError
 from fmp_actors.runtime.base import PartyLostError
@@ -18,7 +19,7 @@ from fmp_actors.runtime.placement import cores_by_party, machine_by_actor
 from fmp_actors.runtime.ray.autoscaler import open_autoscaler
 from fmp_actors.runtime.ray.demand import Demand
 from fmp_actors.runtime.ray.machines import Machines
-from fmp_actors.runtime.ray.party_actor import PartyActor, Peers, Undelivered, name_of
+from fmp_actors.runtime.ray.party_actor import PartyActor, Peers, Undelivered
 from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.tasks import Tasks
 
@@ -195,7 +196,7 @@ class Actors:
             self._actors[address] = (
                 ray.remote(PartyActor)
                 .options(
-                    name=f"{name_of(address)}-{suffix}",
+                    name=f"{actor_name(address)}-{suffix}",
                     num_cpus=0,  # or it would wait for ever when there are too few
                     # Ray ignores a soft wish from an actor that reserves nothing.
                     scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
@@ -204,7 +205,7 @@ class Actors:
             )
             self._listen(address)
         for node in dict.fromkeys(homes.values()):
-            names = [name_of(address) for address in homes if homes[address] == node]
+            names = [actor_name(address) for address in homes if homes[address] == node]
             _log.info("%s starts %s.", self._machines.name_of(node), ", ".join(names))
         cores = {node: measured.cpus for node, measured in self._machines.measured.items()}
         for address, count in cores_by_party(self._tree, self._homes, cores).items():
@@ -217,10 +218,12 @@ class Actors:
         """With all the others on its node, if that has gone: a node counts once."""
         node = self._homes[address]
         hosts = [address]
-        what = f"The actor {name_of(address)} was lost"
+        what = f"The actor {actor_name(address)} was lost"
         if self._machines.has_gone(node):
             hosts = [host for host in self._actors if self._homes[host] == node]
-            what = f"{self._machines.name_of(node)} was lost, with {', '.join(map(name_of, hosts))}"
+            what = (
+                f"{self._machines.name_of(node)} was lost, with {', '.join(map(actor_name, hosts))}"
+            )
         for host in hosts:
             self._end(host)
         return PartyLostError(f"{what}. Ray says: {reason.strip()}", frozenset(hosts))

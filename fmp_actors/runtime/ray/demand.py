@@ -15,7 +15,7 @@ from fmp_actors.runtime.machine import Needs, node_capacity
 from fmp_actors.runtime.ray.autoscaler import Autoscaler, AutoscalerStatus, Bundle, is_client
 
 #: Without news, for a cluster that has no CPU, or no room for lost actors. A judgement.
-_FIRST_NODE_SECONDS = 120
+NODE_SECONDS = 120
 #: Without news, for any other: three turns of Ray's autoscaler. A fixed cluster never has any.
 _ANSWER_SECONDS = 15
 #: Even while nodes are being launched. A judgement: a cloud's machines take two to five minutes.
@@ -86,7 +86,7 @@ class Demand:
             declared = _declared()
             if until() if until else self._is_met(declared):
                 break
-            timeout = _FIRST_NODE_SECONDS if until else self._timeout(declared)
+            timeout = NODE_SECONDS if until else self._timeout(declared)
             status = self._status()
             if status.launching or declared != before:
                 last_news = time.monotonic()
@@ -124,7 +124,7 @@ class Demand:
 
     def _timeout(self, declared: Needs) -> float:
         if not declared.cpus:
-            return _FIRST_NODE_SECONDS
+            return NODE_SECONDS
         worth_it = self.needs.is_long or declared.memory < self.needs.memory
         return _ANSWER_SECONDS if worth_it else 0
 

@@ -63,10 +63,9 @@ class Machines:
         """A node with room for each lost actor. It waits for one, and then raises ResourceError."""
 
         def found() -> dict[int, str] | None:
+            working = list(self._working())  # which measures any that have come
             memories = {node: each.memory for node, each in self.measured.items()}
-            return new_homes(
-                lost, homes, memories, list(self._working()), self._demand.needs.memory
-            )
+            return new_homes(lost, homes, memories, working, self._demand.needs.memory)
 
         self.working()
         if not found():

@@ -12,7 +12,7 @@ from ray.exceptions import RayError
 from fmp_actors.comm.messages import COORDINATOR, DRIVER, Envelope, host_of
 from fmp_actors.comm.party import Party
 from fmp_actors.comm.reports import Advanced
-from fmp_actors.comm.trace import Stopwatch
+from fmp_actors.comm.trace import Stopwatch, actor_name
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.runtime.ray.embedded import return_to_the_callers_folders
 from fmp_actors.runtime.ray.serialization import Serialized, pack, unpack
@@ -21,10 +21,6 @@ from fmp_actors.system.threads import allow_threads
 from fmp_actors.system.ticks import listening
 
 _OPERATIONS_PER_REPORT = 1e10  # about a quarter of a second of one core
-
-
-def name_of(address: int) -> str:
-    return "coordinator" if address == COORDINATOR else f"partition-{address}"
 
 
 class Undelivered(NamedTuple):
@@ -84,7 +80,7 @@ class PartyActor:
             self._peers = peers
         if epoch != self._epoch:
             return
-        name = name_of(min(self._parties))
+        name = actor_name(min(self._parties))
         try:
             envelope = unpack(message)
             # A branch may be asked to plan before it has been given its share.

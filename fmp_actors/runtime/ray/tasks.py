@@ -10,14 +10,12 @@ from ray.exceptions import RayError
 from fmp_actors.cost import format_bytes
 from fmp_actors.errors import ClusterError, FmpError, ResourceError
 from fmp_actors.runtime.machine import node_capacity
-from fmp_actors.runtime.ray.demand import Demand, working_nodes
+from fmp_actors.runtime.ray.demand import NODE_SECONDS, Demand, working_nodes
 from fmp_actors.runtime.ray.serialization import Serialized
 from fmp_actors.runtime.ray.worker import run_task
 
 #: For cancelled tasks to end. A judgement.
 _CANCEL_SECONDS = 10
-#: For a node that can run the tasks, unless one is being launched. A judgement.
-_NODE_SECONDS = 120
 _POLL_SECONDS = 1.0
 
 _log = logging.getLogger(__name__)
@@ -89,11 +87,11 @@ class Tasks:
             "No worker is left with %s for a task. The run asks the autoscaler for one, and waits "
             "%d s, or longer while one is being launched.",
             wanted,
-            _NODE_SECONDS,
+            NODE_SECONDS,
         )
         start = time.monotonic()
         while not self._has_a_node():
-            if (seconds := time.monotonic() - start) >= _NODE_SECONDS:
+            if (seconds := time.monotonic() - start) >= NODE_SECONDS:
                 raise ClusterError(
                     f"The Ray cluster had no node with {wanted} for {seconds:.0f} s. Start such a "
                     "worker, or set `memory` lower."
