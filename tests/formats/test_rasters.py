@@ -67,7 +67,7 @@ def test_one_of_several_bands_must_be_chosen(tiff):
         GRID,
         GRID.replace("\n", ",\n").replace("ncols 3", '"ncols" "3"'),
         GRID.upper().replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(GRID.encode("utf-8-sig")),
+        gzip.compress(GRID.encode("utf-8-sig"), mtime=0),
         GRID.replace("30\n40 ", "30 40\n\n").replace("50 60", "50\n60"),
         GRID.replace("xllcorner 500000", "xllcenter 500012,5").replace("40", "40,000"),
         GRID.replace("cellsize 25", "dx 25\ndy 25").replace("-1", "nan"),
