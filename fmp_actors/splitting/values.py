@@ -12,7 +12,7 @@ from fmp_actors.formats.tables import readings
 from fmp_actors.formats.tables.arrow import TEXT
 from fmp_actors.formats.tables.cells.node_names import KeyKind, NodeNames, Span, hashes_of, names_in
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
-from fmp_actors.formats.tables.column_choice import Naming, node_column
+from fmp_actors.formats.tables.column_choice.nodes import Naming, node_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import (
     Matching,

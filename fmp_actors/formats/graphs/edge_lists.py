@@ -8,7 +8,8 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.matrices.matrix_tables import could_be_dense, dense_matrix
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.arrow import releasing
-from fmp_actors.formats.tables.column_choice import end_columns, headed_axes, weight_column
+from fmp_actors.formats.tables.column_choice.coordinates import headed_axes
+from fmp_actors.formats.tables.column_choice.edges import end_columns, weight_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables.pairs import read_pairs
@@ -71,7 +72,7 @@ def note_loops(table: Table, count: int) -> None:
 
 def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
     """A very short list of edges is square too, but it is not symmetric with an empty diagonal."""
-    if any(headings.END.fullmatch(table.heading(c)) for c in range(table.width)):
+    if any(table.is_headed(c, headings.END) for c in range(table.width)):
         return None
     try:
         stored = dense_matrix(table)

@@ -13,8 +13,8 @@ from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.arrow import releasing
 from fmp_actors.formats.tables.cells.node_names import NodeNames, as_labels
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
-from fmp_actors.formats.tables.column_choice import end_columns
-from fmp_actors.formats.tables.column_choice.kinds import holds_names, is_row_numbers
+from fmp_actors.formats.tables.column_choice.edges import end_columns
+from fmp_actors.formats.tables.column_choice.evidence import holds_names, is_row_numbers
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables.pairs import read_pairs

@@ -6,8 +6,9 @@ from typing import Any
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.node_names import NodeNames
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
-from fmp_actors.formats.tables.column_choice import end_columns, value_column
+from fmp_actors.formats.tables.column_choice.edges import end_columns
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
+from fmp_actors.formats.tables.column_choice.values import value_column
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables.source import read_table
 from fmp_actors.formats.text import quoted
@@ -22,7 +23,7 @@ def read_link_table(path: Path, labels: Labels, options: TableOptions = NO_OPTIO
     if table.width < 3:
         raise table.fault(0, f"expected from, to and a probability, not {table.width} cells.")
     ends = end_columns(roles, [headings.DELIVERY], first_two=False)
-    ends.sort(key=lambda column: bool(headings.TARGET.fullmatch(table.heading(column))))
+    ends.sort(key=lambda column: table.is_headed(column, headings.TARGET))
     chances = finite_numbers_in(table, value_column(roles, headings.DELIVERY)).tolist()
     senders, receivers = (NodeNames(labels).find(table.texts(c)).tolist() for c in ends)
 

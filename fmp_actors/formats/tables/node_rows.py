@@ -12,7 +12,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.tables.arrow import TEXT, matching, pa, pc, rows_of, to_numpy
 from fmp_actors.formats.tables.cells.node_names import NodeNames, Span, as_integers, names_in
 from fmp_actors.formats.tables.cells.numerals import cell_number
-from fmp_actors.formats.tables.column_choice.kinds import holds_names
+from fmp_actors.formats.tables.column_choice.evidence import holds_names
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
 from fmp_actors.model.names import Labels, count_of, listed, name_nodes

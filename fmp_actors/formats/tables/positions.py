@@ -13,13 +13,9 @@ from fmp_actors.formats.numpy_files import read_npy
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.node_names import NodeNames, are_whole, as_labels, names_in
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
-from fmp_actors.formats.tables.column_choice import (
-    Naming,
-    coordinate_columns,
-    kinds,
-    node_column,
-    own_name_column,
-)
+from fmp_actors.formats.tables.column_choice import evidence
+from fmp_actors.formats.tables.column_choice.coordinates import coordinate_columns
+from fmp_actors.formats.tables.column_choice.nodes import Naming, node_column, own_name_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.node_rows import (
     SomeRows,
@@ -193,7 +189,7 @@ def _refuse_markers(table: Table, axis: int, values: Floats) -> None:
 
 def _tells_apart(table: Table, column: int, points: Floats | None) -> bool:
     """Whether it has a name for each row, and a different one unless `points` are the same."""
-    if kinds.holds_numbers(table, column) and not are_whole(table.texts(column)).all():
+    if evidence.holds_numbers(table, column) and not are_whole(table.texts(column)).all():
         return False
     if "" in (labels := as_labels(table.column(column))):
         return False

@@ -11,12 +11,14 @@ import numpy as np
 from fmp_actors.arrays import Flags, Floats, Numbers
 from fmp_actors.errors import InputError
 from fmp_actors.formats.numpy_files import read_npy
-from fmp_actors.formats.tables import column_choice, headings
+from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.arrow import pa, releasing, to_arrow
 from fmp_actors.formats.tables.cells.node_names import NodeNames, Span, names_in
 from fmp_actors.formats.tables.cells.numbers import numbers_in
-from fmp_actors.formats.tables.column_choice import Naming
+from fmp_actors.formats.tables.column_choice.coordinates import coordinate_columns, headed_axes
+from fmp_actors.formats.tables.column_choice.nodes import Naming, best_naming, node_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.column_choice.values import noise_column, value_column
 from fmp_actors.formats.tables.node_rows import (
     Matching,
     SomeRows,
@@ -82,17 +84,17 @@ def read_readings(
         readings = readings_of(read_npy(path), one_noise(options), labels, options.nodata)
         return readings._replace(noise_is_default=options.noise is None), labels
     roles = ColumnRoles(table := read_table(path, options, columns=options.node is not None))
-    naming = column_choice.best_naming(roles, namings)
+    naming = best_naming(roles, namings)
     if positions is not None:
         report_positions(positions, naming)
     placed = None if positions is None else _by_position(roles, positions)
-    key = column_choice.node_column(roles, naming, has_values=True, placed=placed is not None)
+    key = node_column(roles, naming, has_values=True, placed=placed is not None)
     if key is not None:
         names = names_in(table, key)
         nodes = naming.names.find(names, options.shift or 0)
         labels = labels if headings.NODE.fullmatch(namings[0].heading) else naming.names.labels
         return _gather(roles, naming.names, nodes, names), labels
-    axes = column_choice.headed_axes(roles)
+    axes = headed_axes(roles)
     if placed is not None:
         roles.give(Role.COORDINATE, *axes)
         how = f"matched by the positions in {roles.describe(Role.COORDINATE)}"
@@ -123,7 +125,7 @@ def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, 
             f"{path} has no header to tell its readings from its coordinates. Give the number of "
             f"their column in {options.flag('value')}."
         )
-    column_choice.coordinate_columns(roles, has_values=True)
+    coordinate_columns(roles, has_values=True)
     positions, nodes = own_positions(roles, has_values=True)
     how = f"at {describe_positions(roles, positions)}"
     return positions, _gather(roles, NodeNames(positions.labels), nodes, how=how)
@@ -131,8 +133,8 @@ def read_placed_readings(path: Path, options: TableOptions) -> tuple[Positions, 
 
 def reading_columns(roles: ColumnRoles) -> list[int]:
     """That of the values, and that of their noise if there is one."""
-    column_choice.value_column(roles)
-    column_choice.noise_column(roles)
+    value_column(roles)
+    noise_column(roles)
     return roles.all(Role.VALUE) + roles.all(Role.NOISE)
 
 
@@ -206,7 +208,7 @@ def _gather(
 def _by_position(roles: ColumnRoles, positions: Positions) -> Numbers | None:
     """Each row's node, if the table has coordinates and each row's are those of one node."""
     table = roles.table
-    axes = column_choice.headed_axes(roles)
+    axes = headed_axes(roles)
     if not axes or table.options.by_row or table.options.shift is not None:
         return None
     try:
@@ -226,7 +228,7 @@ def _judge_names(
 ) -> None:
     options = table.options
     heading = table.header[key] if table.header else ""
-    is_heading = heading.isdecimal() or headings.NAME.fullmatch(table.heading(key))
+    is_heading = heading.isdecimal() or table.is_headed(key, headings.NAME)
     if heading and not is_heading and known.find([heading])[0] >= 0:
         raise InputError(f"{table.path} starts with node {heading}, but with no number for it.")
     if not (unknown := found.unknown).rows:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
@@ -67,6 +68,9 @@ class Table:
 
     def heading(self, index: int) -> str:
         return folded_heading(self.header[index]) if self.header else ""
+
+    def is_headed(self, index: int, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.fullmatch(self.heading(index)))
 
     def name(self, index: int) -> str:
         """For messages."""

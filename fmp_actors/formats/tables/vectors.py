@@ -14,9 +14,10 @@ from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.node_names import NodeNames
 from fmp_actors.formats.tables.cells.numbers import finite_numbers_in
 from fmp_actors.formats.tables.cells.texts import as_column, concatenated
-from fmp_actors.formats.tables.column_choice import Naming, node_column, value_column
-from fmp_actors.formats.tables.column_choice.kinds import holds_whole_numbers
+from fmp_actors.formats.tables.column_choice.evidence import holds_whole_numbers
+from fmp_actors.formats.tables.column_choice.nodes import Naming, node_column
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
+from fmp_actors.formats.tables.column_choice.values import value_column
 from fmp_actors.formats.tables.node_rows import require_row_order, row_of_each_node
 from fmp_actors.formats.tables.options import NO_OPTIONS, TableOptions
 from fmp_actors.formats.tables.readers.parts import has_parts
@@ -79,7 +80,7 @@ def _read_table(path: Path, labels: Labels, options: TableOptions) -> Floats:
 
 def _as_columns(table: Table, names: NodeNames) -> Table:
     """A single row of values as a column, beside their headings if those name nodes."""
-    headed = any(headings.NODE.fullmatch(table.heading(c)) for c in range(table.width))
+    headed = any(table.is_headed(c, headings.NODE) for c in range(table.width))
     if len(table) > 1 or headed or (table.width, len(names.labels)) == (2, 1):
         return table
     columns = [concatenated([table.cells[c] for c in range(table.width)])]

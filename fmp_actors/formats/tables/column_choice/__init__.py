@@ -9,26 +9,3 @@ It follows that rows are never matched by order beside a column of names, that n
 for nodes only if nothing else could name those and the numbers have no other use, and that a
 column with dirty cells stays a candidate. Each function gives one role, and returns its columns.
 """
-
-from fmp_actors.formats.tables.column_choice.coordinates import coordinate_columns, headed_axes
-from fmp_actors.formats.tables.column_choice.edges import end_columns, weight_column
-from fmp_actors.formats.tables.column_choice.nodes import (
-    Naming,
-    best_naming,
-    node_column,
-    own_name_column,
-)
-from fmp_actors.formats.tables.column_choice.values import noise_column, value_column
-
-__all__ = [
-    "Naming",
-    "best_naming",
-    "coordinate_columns",
-    "end_columns",
-    "headed_axes",
-    "node_column",
-    "noise_column",
-    "own_name_column",
-    "value_column",
-    "weight_column",
-]

@@ -2,8 +2,7 @@
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.column_choice import kinds
-from fmp_actors.formats.tables.column_choice.evidence import could_be_values
+from fmp_actors.formats.tables.column_choice import evidence
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 
 
@@ -19,7 +18,11 @@ def coordinate_columns(roles: ColumnRoles, has_values: bool = False) -> list[int
             f"{table.path} has the columns {table.names(range(table.width))}. Head the "
             f"coordinates x and y, or longitude and latitude, once each{advice}."
         )
-    if has_values and not roles.all(Role.VALUE) and set(could_be_values(roles)) <= set(axes):
+    if (
+        has_values
+        and not roles.all(Role.VALUE)
+        and set(evidence.could_be_values(roles)) <= set(axes)
+    ):
         axes = axes[:2]  # z is all that there is to smooth
     roles.give(Role.COORDINATE, *axes)
     return axes
@@ -37,7 +40,7 @@ def headed_axes(roles: ColumnRoles) -> list[int]:
 def _axes_by_order(roles: ColumnRoles) -> list[int]:
     """x y, or a name and then x y or x y z. A name that is a word may stand anywhere."""
     table = roles.table
-    numbers = [c for c in roles.free if kinds.holds_numbers(table, c)]
+    numbers = [c for c in roles.free if evidence.holds_numbers(table, c)]
     if numbers == roles.free and len(numbers) > 2 and not roles.all(Role.NODE):
-        numbers = numbers[1:] if kinds.holds_whole_numbers(table, numbers[0]) else []
+        numbers = numbers[1:] if evidence.holds_whole_numbers(table, numbers[0]) else []
     return numbers if len(numbers) in (2, 3) and len(roles.free) - len(numbers) < 2 else []

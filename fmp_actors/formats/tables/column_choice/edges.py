@@ -7,14 +7,7 @@ from collections.abc import Sequence
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.arrow import matching, pc, rows_of
-from fmp_actors.formats.tables.column_choice import kinds
-from fmp_actors.formats.tables.column_choice.evidence import (
-    could_be_values,
-    dirty_cell,
-    doubt_error,
-    is_time,
-    names_rows,
-)
+from fmp_actors.formats.tables.column_choice import evidence
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table
 
@@ -29,8 +22,8 @@ def end_columns(roles: ColumnRoles, third: Sequence[re.Pattern[str]], first_two:
         if len(roles.all(Role.END)) != 2:
             raise InputError(f"{table.options.flag('ends')} takes two columns, such as A,B.")
         return roles.all(Role.END)
-    free = [c for c in roles.free if not kinds.is_row_numbers(table, c)]
-    free = [c for c in free if c not in table.from_folders or not is_time(table, c)]
+    free = [c for c in roles.free if not evidence.is_row_numbers(table, c)]
+    free = [c for c in free if c not in table.from_folders or not table.is_headed(c, headings.TIME)]
     if len(free) < 2:
         raise table.fault(0, "expected the two nodes of an edge.")
     if len(others := [c for c in free if c not in roles.headed(*third)]) >= 2:
@@ -68,17 +61,19 @@ def weight_column(roles: ColumnRoles, wanted: bool) -> int | None:
     if not table.header and roles.free == [2]:
         found = [] if matching(table.texts(2), r"\{\}").all() else [2]  # networkx writes so
     elif not found:
-        found = could_be_values(roles) if table.header else roles.free
+        found = evidence.could_be_values(roles) if table.header else roles.free
         if found and not (wanted and len(found) == 1):
             advice = table.options.advice(
                 "weights", "Name its weights in {0}, or give {0} none", "Head its weights 'weight'"
             )
             raise InputError(
                 f"{table.path} has more than edges, in {table.names(found)}."
-                f"{dirty_cell(table, found)} {advice}, or keep just the two nodes."
+                f"{evidence.dirty_cell(table, found)} {advice}, or keep just the two nodes."
             )
     if len(found) > 1:
-        raise doubt_error(table, "the weights could be in", found, "weights", heading="weight")
+        raise evidence.doubt_error(
+            table, "the weights could be in", found, "weights", heading="weight"
+        )
     roles.give(Role.WEIGHT, *found)
     return roles.one(Role.WEIGHT)
 
@@ -99,5 +94,5 @@ def _share_names(table: Table, one: int, other: int) -> bool:
 
 def _has_no_rival(table: Table, columns: Sequence[int]) -> bool:
     """Whether only the first two could be ends: they alone are numbers, or the rest are weights."""
-    numeric = [table.is_numeric(c) and not names_rows(table, c) for c in columns]
+    numeric = [table.is_numeric(c) and not evidence.names_rows(table, c) for c in columns]
     return all(numeric[2:]) or (all(numeric[:2]) and not any(numeric[2:]))

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.cells.node_names import NodeNames
-from fmp_actors.formats.tables.column_choice import kinds
+from fmp_actors.formats.tables.column_choice import evidence
 from fmp_actors.formats.tables.column_choice.coordinates import headed_axes
-from fmp_actors.formats.tables.column_choice.evidence import could_be_values, doubt_error, is_time
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles, Role
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
@@ -38,7 +37,7 @@ def node_column(
     if not found and not placed:
         found = _by_numbers(roles, naming, list(known))
     if len(found) > 1 and len({naming.names.find(table.texts(c)).tobytes() for c in found}) > 1:
-        raise doubt_error(table, "the nodes could be named by", found, "node")
+        raise evidence.doubt_error(table, "the nodes could be named by", found, "node")
     roles.give(Role.NODE, *found[:1])
     return roles.one(Role.NODE)
 
@@ -47,20 +46,20 @@ def best_naming(roles: ColumnRoles, namings: Sequence[Naming]) -> Naming:
     """Of several ways to name the nodes, the one that the table uses. In doubt, the first."""
     table = roles.table
 
-    def evidence(naming: Naming, column: int) -> tuple[bool, bool, int]:
+    def support(naming: Naming, column: int) -> tuple[bool, bool, int]:
         numbers = table.is_numeric(column)
         alike = bool(naming.heading) and table.heading(column) == naming.heading
         by_chance = numbers and not alike and naming is not namings[0]
-        if by_chance or not (known := kinds.count_known(table, column, naming.names)):
+        if by_chance or not (known := evidence.count_known(table, column, naming.names)):
             return False, False, 0
         said = column in (*roles.all(Role.NODE), *roles.headed(headings.NODE))
         return alike or said or not naming.names.are_counted, alike and numbers, known
 
     if len(namings) == 1 or table.options.by_row:
         return namings[0]
-    only_values = [] if roles.all(Role.VALUE) else could_be_values(roles)
+    only_values = [] if roles.all(Role.VALUE) else evidence.could_be_values(roles)
     columns = roles.all(Role.NODE) or [c for c in roles.free if [c] != only_values]
-    return max(namings, key=lambda n: max((evidence(n, c) for c in columns), default=()))
+    return max(namings, key=lambda n: max((support(n, c) for c in columns), default=()))
 
 
 def own_name_column(roles: ColumnRoles, distinct: Sequence[int], has_values: bool) -> int | None:
@@ -76,7 +75,7 @@ def own_name_column(roles: ColumnRoles, distinct: Sequence[int], has_values: boo
     found = [c for c in headed if c in distinct]
     first = [0] if 0 in roles.free and _starts_with_names(table, distinct) else []
     if has_values:
-        serial = [c for c in first if c in distinct and headings.SERIAL.fullmatch(table.heading(c))]
+        serial = [c for c in first if c in distinct and table.is_headed(c, headings.SERIAL)]
         found += [c for c in roles.headed(headings.NAME) if c in distinct] + serial
         found += [c for c in distinct if not table.is_numeric(c)]
         if not roles.all(Role.VALUE) and not roles.headed(headings.VALUE):
@@ -90,12 +89,16 @@ def _known_cells(roles: ColumnRoles, naming: Naming, has_values: bool) -> dict[i
     table = roles.table
     needed = roles.headed(*headings.NOISE)
     if has_values and not roles.all(Role.VALUE):
-        others = [c for c in could_be_values(roles) if not is_time(table, c)]
+        others = [
+            c for c in evidence.could_be_values(roles) if not table.is_headed(c, headings.TIME)
+        ]
         headed = roles.headed(headings.VALUE)
         needed += headed or (others if len(others) == 1 and table.is_numeric(others[0]) else [])
     columns = [c for c in roles.free if c not in needed] if table.width > 1 else []
-    known = {c: count for c in columns if (count := kinds.count_known(table, c, naming.names))}
-    return {c: n for c, n in known.items() if len(known) == 1 or not kinds.is_row_numbers(table, c)}
+    known = {c: count for c in columns if (count := evidence.count_known(table, c, naming.names))}
+    return {
+        c: n for c, n in known.items() if len(known) == 1 or not evidence.is_row_numbers(table, c)
+    }
 
 
 def _by_heading(roles: ColumnRoles, naming: Naming, known: dict[int, int]) -> list[int]:
@@ -116,26 +119,26 @@ def _by_names(table: Table, naming: Naming, known: dict[int, int]) -> list[int]:
     if not table.header and 0 in found:
         return [0]
     most = max((known[c] for c in found), default=0)
-    return [c for c in found if known[c] == most and _is_name_heading(table, c)] or found
+    return [c for c in found if known[c] == most and table.is_headed(c, headings.NAME)] or found
 
 
 def _by_numbers(roles: ColumnRoles, naming: Naming, found: list[int]) -> list[int]:
     """Small whole numbers may be nodes, but may as well be ranks, counts or coordinates."""
     table = roles.table
     first = [0] if not table.header and table.width > 1 and 0 in roles.free else []
-    named = [c for c in found if _is_name_heading(table, c)]
+    named = [c for c in found if table.is_headed(c, headings.NAME)]
     found = named or [
         c
         for c in found
-        if not is_time(table, c) or c not in table.from_folders
-        if c == 0 or not kinds.repeats(table, c)
+        if not table.is_headed(c, headings.TIME) or c not in table.from_folders
+        if c == 0 or not evidence.repeats(table, c)
     ]
     found = first if first and (0 in found or not found) else found
     words = [
         c
         for c in roles.free
-        if c not in (*found, *table.from_folders) and not kinds.is_empty(table, c)
-        if kinds.holds_names(table, c) or (not found and _has_heading_of_names(table, c))
+        if c not in (*found, *table.from_folders) and not evidence.is_empty(table, c)
+        if evidence.holds_names(table, c) or (not found and _has_heading_of_names(table, c))
     ]
     if words and not named:
         raise _nodes_or_order(table, naming, sorted(found + words))
@@ -148,13 +151,9 @@ def _by_numbers(roles: ColumnRoles, naming: Naming, found: list[int]) -> list[in
     return found
 
 
-def _is_name_heading(table: Table, column: int) -> bool:
-    return bool(headings.NAME.fullmatch(table.heading(column)))
-
-
 def _has_heading_of_names(table: Table, column: int) -> bool:
     """With different cells in most rows: one `country` throughout names no nodes."""
-    return _is_name_heading(table, column) and 2 * table.count_distinct(column) > len(table)
+    return table.is_headed(column, headings.NAME) and 2 * table.count_distinct(column) > len(table)
 
 
 def _starts_with_names(table: Table, distinct: Sequence[int]) -> bool:
@@ -163,7 +162,7 @@ def _starts_with_names(table: Table, distinct: Sequence[int]) -> bool:
         0 in distinct
         or not table.header
         or _has_heading_of_names(table, 0)
-        or kinds.holds_names(table, 0)
+        or evidence.holds_names(table, 0)
     )
 
 

@@ -63,7 +63,7 @@ class ColumnRoles:
     def headed(self, *patterns: re.Pattern[str]) -> list[int]:
         """The free columns whose headings match the first pattern that any heading matches."""
         for pattern in patterns:
-            if found := [c for c in self.free if pattern.fullmatch(self.table.heading(c))]:
+            if found := [c for c in self.free if self.table.is_headed(c, pattern)]:
                 return found
         return []
 
