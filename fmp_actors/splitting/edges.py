@@ -23,9 +23,9 @@ from fmp_actors.model.neighbourhoods import (
 from fmp_actors.model.smoothing import Prior, unreached
 from fmp_actors.splitting.assembly import write_shards
 from fmp_actors.splitting.executor import ShuffleExecutor
-from fmp_actors.splitting.keys import Keys, number_keys, read_keys
+from fmp_actors.splitting.keys import Keys, read_pairs_in_buckets
 from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
-from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput
 from fmp_actors.splitting.values import read_readings
 from fmp_actors.store.shards import ShardedModel
 
@@ -43,7 +43,15 @@ class EdgeTables(NamedTuple):
     prior: Prior
 
     def shard(self, executor: ShuffleExecutor, count: int) -> ShardedModel:
-        keys, links = self._read_links(executor)
+        sample = self.edges.sample
+        sizes = 2 * (_TERMS_PER_LINK if self.prior.curvature else 1), 4 * self.readings.size
+        keys, rows, links = read_pairs_in_buckets(
+            executor, self.edges, self.columns, self.hint, _send_links, *sizes
+        )
+        if self.hint:
+            edge_lists.refuse_sizes(sample, rows, len(keys))
+            _refuse_lists_of_neighbours(sample, rows, len(keys))
+        edge_lists.note_loops(sample, rows - int(links.counts.sum()) // 2)
         with executor.phase("build", 4 * keys.buckets + len(self.readings.parts)):
             prior, faults = executor.step(
                 _prior, keys.buckets, links, keys.by_id, self.prior, executor.room
@@ -52,28 +60,12 @@ class EdgeTables(NamedTuple):
             if faults:
                 origin, ends, weight, problem = min(faults)
                 problem = weight_problem(keys.of_ids(ends), np.arange(2), weight, problem)
-                raise self.edges.sample.fault_at(origin, problem)
+                raise sample.fault_at(origin, problem)
             information = read_readings(executor, self.readings, keys)
             outputs = executor.step(_rows, keys.buckets, prior, information)
             del prior
         model = BucketedModel._make([*outputs, keys.names, keys.first_label])
         return write_shards(executor, model, count, partial(_refuse_adrift, keys))
-
-    def _read_links(self, executor: ShuffleExecutor) -> tuple[Keys, ShuffleOutput]:
-        """Each edge goes to the buckets of both its ends."""
-        sample = self.edges.sample
-        pairs, kind = read_keys(executor, self.edges, self.columns, self.hint)
-        rows = int(pairs.counts.sum())
-        terms = 2 * rows * (_TERMS_PER_LINK if self.prior.curvature else 1)
-        buckets = executor.buckets_for(terms, max(2 * pairs.sizes.sum(), 4 * self.readings.size))
-        keys, ids = number_keys(executor, sample, pairs, kind, buckets)
-        if self.hint:
-            edge_lists.refuse_sizes(sample, rows, len(keys))
-            _refuse_lists_of_neighbours(sample, rows, len(keys))
-        with executor.phase("build", len(pairs.counts)):
-            (links,) = executor.step(_send_links, len(pairs.counts), pairs, ids, buckets)
-        edge_lists.note_loops(sample, rows - int(links.counts.sum()) // 2)
-        return keys, links
 
 
 def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
@@ -89,6 +81,7 @@ def _refuse_lists_of_neighbours(sample: Table, rows: int, nodes: int) -> None:
 def _send_links(
     bucket: Bucket, pairs: ShuffleInput, ids: ShuffleInput, buckets: int
 ) -> tuple[ShuffleFile]:
+    """Each edge goes to the buckets of both its ends."""
     *_, weights, origins = pairs.read()
     ends = ids.read()[0].reshape(-1, 2)
     edges = ends[:, 0] != ends[:, 1]
@@ -106,15 +99,10 @@ def _prior(
     first, clash = first_listings(rows * span + columns, weights)
     problems = [(at, BAD_WEIGHT) for at in np.flatnonzero(are_bad_weights(weights))[:1]]
     problems += [(clash.listing, clash.problem())] if clash else []
-    faults = [
-        (
-            int(origins[at]),
-            sorted([int(bucket.ids(rows[at])), int(columns[at])]),
-            weights[at],
-            problem,
-        )
-        for at, problem in problems[:1]
-    ]
+    faults = []
+    for at, problem in problems[:1]:
+        ends = sorted([int(bucket.ids(rows[at])), int(columns[at])])
+        faults.append((int(origins[at]), ends, weights[at], problem))
     kept = first[weights[first] > 0]
     places = np.arange(keys.counts.sum(), dtype=np.int32)
     degrees = np.bincount(rows[kept], weights[kept], len(places))

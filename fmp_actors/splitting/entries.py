@@ -9,9 +9,9 @@ from fmp_actors.formats.tables.source import TableSource
 from fmp_actors.model.checks import is_beyond_rounding
 from fmp_actors.splitting.assembly import write_shards
 from fmp_actors.splitting.executor import ShuffleExecutor
-from fmp_actors.splitting.keys import Keys, number_keys, read_keys
+from fmp_actors.splitting.keys import read_pairs_in_buckets
 from fmp_actors.splitting.rows import BucketedModel, added_up, keep_links, split_off_diagonal
-from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput, ShuffleOutput
+from fmp_actors.splitting.shuffle import Bucket, ShuffleFile, ShuffleInput
 from fmp_actors.splitting.values import read_potential
 from fmp_actors.store.shards import ShardedModel
 
@@ -29,7 +29,10 @@ class EntryTables(NamedTuple):
     potential: TableSource | None
 
     def shard(self, executor: ShuffleExecutor, count: int) -> ShardedModel:
-        keys, entries = self._read_entries(executor)
+        keys, rows, entries = read_pairs_in_buckets(
+            executor, self.entries, self.columns, matrix_tables.NOT_ENTRIES, _send_entries
+        )
+        matrix_tables.refuse_sizes_line(self.entries.sample, rows, keys)
         with executor.phase("build", 5 * keys.buckets):
             (mirrored,) = executor.step(_mirror, keys.buckets, entries, keys.by_id)
             h = self.potential and read_potential(executor, self.potential, keys)
@@ -46,20 +49,11 @@ class EntryTables(NamedTuple):
         model = BucketedModel._make([*outputs, keys.names, keys.first_label])
         return write_shards(executor, model, count)
 
-    def _read_entries(self, executor: ShuffleExecutor) -> tuple[Keys, ShuffleOutput]:
-        """Each goes to the bucket of its row."""
-        pairs, kind = read_keys(executor, self.entries, self.columns, matrix_tables.NOT_ENTRIES)
-        rows = int(pairs.counts.sum())
-        buckets = executor.buckets_for(2 * rows, 2 * pairs.sizes.sum())
-        keys, ids = number_keys(executor, self.entries.sample, pairs, kind, buckets)
-        matrix_tables.refuse_sizes_line(self.entries.sample, rows, keys)
-        with executor.phase("build", len(pairs.counts)):
-            return keys, executor.step(_send_entries, len(pairs.counts), pairs, ids, buckets)[0]
-
 
 def _send_entries(
     bucket: Bucket, pairs: ShuffleInput, ids: ShuffleInput, buckets: int
 ) -> tuple[ShuffleFile]:
+    """Each goes to the bucket of its row."""
     rows, columns = ids.read()[0].reshape(-1, 2).T
     return (bucket.send_to(rows, buckets, columns, *pairs.read()[2:]),)
 

@@ -114,14 +114,8 @@ def shard_smoothing(
 
     if sharded := _unless_small([graph, readings], in_buckets, to, format, is_graph=True):
         return sharded
-    field, _, read = read_field(
-        Path(graph.location),
-        format,
-        weights,
-        graph.options,
-        Path(readings.location),
-        readings.options,
-    )
+    edges, values = Path(graph.location), Path(readings.location)
+    field, _, read = read_field(edges, format, weights, graph.options, values, readings.options)
     for note in look_alikes(field.labels):
         graph.options.note(note)
     model = smoothing_model(Domain(field), read, prior)

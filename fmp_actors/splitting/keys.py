@@ -4,7 +4,7 @@ A key's hash picks its bucket, which gives it an id. The nodes are then numbered
 of their `KeyKind`.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -58,16 +58,31 @@ class Keys(LazyLabels):
         return _looked_up(self.names, *np.divmod(ids, self.buckets)[::-1])
 
 
-def read_keys(
-    executor: ShuffleExecutor, source: TableSource, columns: list[int], hint: str | None
-) -> tuple[ShuffleOutput, KeyKind]:
-    """Each batch is kept as its two names, its numbers and its origins."""
+def read_pairs_in_buckets(
+    executor: ShuffleExecutor,
+    source: TableSource,
+    columns: list[int],
+    hint: str | None,
+    send: Callable[[Bucket, ShuffleInput, ShuffleInput, int], tuple[ShuffleFile]],
+    terms_per_row: int = 2,
+    least_size: int = 0,
+) -> tuple[Keys, int, ShuffleOutput]:
+    """The keys, the count of rows, and what `send` makes of each batch and its ids.
+
+    There are enough buckets for that many terms of J, and for a table of `least_size` bytes.
+    """
     with executor.phase("read", len(source.parts)):
         pairs, facts = read_export(executor, source, partial(_keep_pairs, columns), columns, keys=2)
-    return pairs, kind_of_keys(source.sample, columns, facts, hint)
+    kind = kind_of_keys(source.sample, columns, facts, hint)
+    rows = int(pairs.counts.sum())
+    buckets = executor.buckets_for(terms_per_row * rows, max(2 * pairs.sizes.sum(), least_size))
+    keys, ids = _number_keys(executor, source.sample, pairs, kind, buckets)
+    with executor.phase("build", len(pairs.counts)):
+        (sent,) = executor.step(send, len(pairs.counts), pairs, ids, buckets)
+    return keys, rows, sent
 
 
-def number_keys(
+def _number_keys(
     executor: ShuffleExecutor, sample: Table, pairs: ShuffleOutput, kind: KeyKind, buckets: int
 ) -> tuple[Keys, ShuffleOutput]:
     """Also each batch's ids: two for each row."""
@@ -112,6 +127,7 @@ def _looked_up(output: ShuffleOutput, buckets: Numbers, places: Numbers) -> list
 def _keep_pairs(
     columns: list[int], bucket: Bucket, batch: Table, _: int
 ) -> tuple[ShuffleFile, Any]:
+    """As its two names, its numbers and its origins."""
     ends, numbers, facts = pairs_in(batch, columns)
     return bucket.keep(*map(as_column, ends), numbers, batch.origins), facts
 

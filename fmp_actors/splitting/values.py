@@ -53,10 +53,8 @@ def read_readings(executor: ShuffleExecutor, source: TableSource, keys: Keys) ->
     known = _StoredNames(executor, keys, sample)
     if node_column(roles, Naming(known), has_values=True) is None:
         require_row_order(sample, keys, has_an_order(keys[0]))
-    numbers = readings.reading_columns(roles)
-    sent, strangers = _send(
-        executor, source, keys, roles.all(Role.NODE), numbers, readings.readings_in
-    )
+    key, numbers = roles.all(Role.NODE), readings.reading_columns(roles)
+    sent, strangers = _send(executor, source, keys, key, numbers, readings.readings_in)
     information, facts = executor.step(_add_up, keys.buckets, sent, keys.by_id, known.span)
     facts += [ReadingFacts(each) for each in strangers]
     readings.judge_readings(roles, known, facts)
@@ -113,15 +111,12 @@ def _send_batch(
     names = names_in(batch, key[0]) if key else pa.array(done + np.arange(len(batch)))
     keys = kind.keys(names, batch.options.shift or 0) if key else names
     fit = np.array(keys.is_valid())
-    strangers = Matching.of(
-        names.filter(~fit), batch.origins[~fit], np.full(np.sum(~fit), -1), None
-    )
+    origins = batch.origins
+    strangers = Matching.of(names.filter(~fit), origins[~fit], np.full(np.sum(~fit), -1), None)
     keys = keys.filter(fit)
     to = hashes_of(keys) % buckets if key else np.searchsorted(starts[1:-1], keys, "right")
-    sent = bucket.send(
-        to, buckets, as_column(keys), *(c[fit] for c in (batch.origins, *read(batch)))
-    )
-    return sent, strangers
+    rest = (column[fit] for column in (origins, *read(batch)))
+    return bucket.send(to, buckets, as_column(keys), *rest), strangers
 
 
 def _name_rows(
@@ -147,10 +142,9 @@ def _add_up(
     names, keys = as_arrow(names), as_arrow(*by_id.read())
     rows = Readings(NodeNames(keys).find(names), values, noise)
     facts = ReadingFacts.of(names, origins, rows, span)
-    used = readings.used_readings(
-        rows._replace(noise=np.ones(len(noise))) if facts.bad_noise.rows else rows
-    )
-    return bucket.keep(*used.information(keys)), facts
+    if facts.bad_noise.rows:  # it is refused once all buckets have told
+        rows = rows._replace(noise=np.ones(len(noise)))
+    return bucket.keep(*readings.used_readings(rows).information(keys)), facts
 
 
 def _place(
