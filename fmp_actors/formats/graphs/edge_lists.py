@@ -32,11 +32,8 @@ def read_edge_list(
     """
     table = read_table(path, options, columns=True)
     is_plain = not sure and options.ends is None and weights in (None, "none", "file")
-    if (
-        is_plain
-        and could_be_dense(table)
-        and (graph := _adjacency_matrix(table, weights == "none"))
-    ):
+    may_be_matrix = is_plain and could_be_dense(table)
+    if may_be_matrix and (graph := _adjacency_matrix(table, weights == "none")):
         table.note("an adjacency matrix, with a row and a column for each node")
         return graph
     columns, hint = edge_columns(table, sure, weights)
@@ -94,14 +91,8 @@ def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
 def refuse_sizes(table: Table, rows: int, nodes: int) -> None:
     """If the first of that many rows could count the nodes and the edges."""
     cells = table.row(0)
-    if (
-        not table.header
-        and len(cells) == 2
-        and cells[1] == str(rows - 1)
-        and cells[0].isdecimal()
-        and int(cells[0]) >= nodes - 2
-        and rows > 3
-    ):
+    counts_edges = rows > 3 and not table.header and cells[1:] == [str(rows - 1)]
+    if counts_edges and cells[0].isdecimal() and int(cells[0]) >= nodes - 2:
         raise table.fault(
             0,
             "this could be an edge, or the numbers of nodes and edges. Delete it if it is no "

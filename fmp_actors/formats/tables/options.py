@@ -52,10 +52,10 @@ class TableOptions:
         return None if self.decimal is None else _DECIMAL_MARKS[self.decimal]
 
     @property
-    def named_columns(self) -> list[str]:
+    def expected_headings(self) -> set[str]:
         single = (self.node, self.value, self.noise_column)
         names = (*single, *(self.coordinates or ()), *(self.ends or ()))
-        return [str(name) for name in names if name is not None]
+        return {str(name).casefold() for name in names if name is not None}
 
     def flag(self, name: str) -> str:
         return self.flags.get(name, f"`{name}`")

@@ -130,9 +130,8 @@ class TableSource:
     ) -> Iterator[Table]:
         columns = columns or range(self._blank.width)
         passed = Counter() if passed is None else passed
-        rows = _ROWS_AT_ONCE * max(
-            1, min(self._blank.width // 16, 64)
-        )  # as each column costs a call
+        # A wide table gets larger batches, as each column costs a call.
+        rows = _ROWS_AT_ONCE * max(1, min(self._blank.width // 16, 64))
         for part in parts:
             yield from part.batches(self._blank, columns, rows, passed)
 

@@ -29,13 +29,11 @@ from fmp_actors.model.names import Labels, name_nodes
 
 def read_vector(path: Path, labels: Labels, options: TableOptions = NO_OPTIONS) -> Floats:
     """From .npy, .mat, Matrix Market or a table: a column, a row, or columns node and value."""
-    if has_parts(path):
-        values = _read_table(path, labels, options)
-    elif is_array(path):
+    if is_array(path):
         values = read_npy(path)
-    elif matlab.is_matlab(path):
+    elif not has_parts(path) and matlab.is_matlab(path):
         values = matlab.read_vector(path)
-    elif is_matrix_market(path):
+    elif not has_parts(path) and is_matrix_market(path):
         values = read_matrix_market(path)
     else:
         values = _read_table(path, labels, options)

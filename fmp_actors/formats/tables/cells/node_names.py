@@ -151,9 +151,8 @@ def names_in(table: Table, column: int, new: bool = False) -> pa.Array:
         empty |= are_missing(cells) & ~matching(cells, "Nan?")  # a province, and sodium
     if empty.any():
         cell = table.cell(row := int(np.argmax(empty)), column)
-        advice = f" If {cell} is a name, put it in quotes in a CSV file." * bool(
-            cell and not is_number
-        )
+        advice = f" If {cell} is a name, put it in quotes in a CSV file."
+        advice *= bool(cell and not is_number)
         raise table.fault(row, f"the column {table.name(column)} names no node.{advice}")
     if pa.types.is_floating(cells.type):
         return _exact_integers(table, column)

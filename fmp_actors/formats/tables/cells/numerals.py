@@ -57,10 +57,11 @@ def is_numeric(cells: Iterable[str]) -> bool:
     return 0 < len(kinds) <= 2 * kinds.count("number")
 
 
-def count_spoilt(cells: Sequence[str]) -> int:
-    """How many are no numbers, but were surely meant as such: 6.1%, <5, 12 mm or #DIV/0!."""
-    words = [cell for cell in cells if cell_number(cell) is None]
+def count_numbers(cells: Sequence[str]) -> int:
+    """With those that are none, but were surely meant as such: 6.1%, <5, 12 mm or #DIV/0!."""
+    kinds = list(map(kind_of_cell, cells))
+    words = [cell for cell, kind in zip(cells, kinds, strict=True) if kind == "word"]
     units = [match["unit"] for word in words if (match := _DRESSED.fullmatch(word))]
     one_unit = len(set(units) - {""}) <= 1  # 2A, 2B and 3rd are names
     errors = sum(bool(_SPREADSHEET_ERROR.fullmatch(word)) for word in words)
-    return errors + (len(units) if one_unit else units.count(""))
+    return kinds.count("number") + errors + (len(units) if one_unit else units.count(""))

@@ -7,7 +7,7 @@ from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
 from fmp_actors.formats.tables.arrow import are_empty, matching, pa, pc, rows_of
 from fmp_actors.formats.tables.cells.node_names import NodeNames, are_whole
-from fmp_actors.formats.tables.cells.numerals import SAMPLE, cell_number, count_spoilt
+from fmp_actors.formats.tables.cells.numerals import SAMPLE, cell_number, count_numbers
 from fmp_actors.formats.tables.column_choice.roles import ColumnRoles
 from fmp_actors.formats.tables.table import Table
 from fmp_actors.formats.text import quoted
@@ -21,8 +21,7 @@ def holds_numbers(table: Table, column: int) -> bool:
     if table.is_numeric(column):
         return True
     cells = _different(table, column)[:SAMPLE].to_pylist()
-    numbers = sum(cell_number(cell) is not None for cell in cells) + count_spoilt(cells)
-    return 0 < len(cells) <= 4 * numbers
+    return 0 < len(cells) <= 4 * count_numbers(cells)
 
 
 def holds_whole_numbers(table: Table, column: int) -> bool:

@@ -23,7 +23,7 @@ from fmp_actors.formats.tables.arrow import (
     rows_of,
     to_numpy,
 )
-from fmp_actors.formats.tables.cells.numerals import SAMPLE, count_spoilt, kind_of_cell
+from fmp_actors.formats.tables.cells.numerals import SAMPLE, count_numbers, kind_of_cell
 from fmp_actors.formats.tables.cells.texts import are_missing, as_numbers_if_plain
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.readers import (
@@ -84,8 +84,8 @@ def open_csv_files(paths: Sequence[File], options: TableOptions, columns: bool) 
     top = [line for n, line in opening.lines if is_comment(line) and lines and n < lines[0][0]]
     comment = "".join(top[-1:]).strip().lstrip("#% ").replace('"', "")
     splits = [split(path, 1, comment, each) for each in (delimiter, ",", " ")]
-    expected = {name.casefold() for name in options.named_columns}
-    layout = find_layout(rows, expected, delimiter, splits, '"' in lines[-1][1] if lines else False)
+    is_quoted = bool(lines) and '"' in lines[-1][1]
+    layout = find_layout(rows, options.expected_headings, delimiter, splits, is_quoted)
     has_header = bool(layout.header) and layout.header not in [s[: layout.width] for s in splits]
     body = _body(path, opening, layout, delimiter, has_header)
     bodies = [body if p == path else _like(body, p, s) for p, s in zip(paths, starts, strict=True)]
@@ -203,7 +203,7 @@ def _could_be_data(cells: list[str], body: _Body) -> bool:
     bare = [cells[0].lstrip("#%` "), *cells[1:]]
     if not fits(cells, width) or bare[:width] == header or (not bare[0] and body.delimiter == " "):
         return False
-    words = [kind_of_cell(bare[c]) == "word" and not count_spoilt([bare[c]]) for c in numeric]
+    words = [kind_of_cell(bare[c]) == "word" and not count_numbers([bare[c]]) for c in numeric]
     return any(bare[width > 1 :]) and not (words and all(words))
 
 

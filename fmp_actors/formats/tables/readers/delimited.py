@@ -88,15 +88,11 @@ def _has_decimal_commas(path: File, numbered: list[tuple[int, str]], options: Ta
     lines = [line.strip() for _, line in numbered]
     start = next((i for i, line in enumerate(lines) if _DECIMAL_COMMA.fullmatch(line)), len(lines))
     body = lines[start:]
-    if len(body) < 2 or (start and "," in lines[start - 1]):
+    has_two_headings = start and "," in lines[start - 1]
+    if len(body) < 2 or has_two_headings or not all(map(_DECIMAL_COMMA.fullmatch, body)):
         return False
-    if not all(_DECIMAL_COMMA.fullmatch(line) for line in body):
-        return False
-    if (
-        start
-        or options.decimal_mark == ","
-        or not all("," in line and line[0].isdigit() for line in body)
-    ):
+    could_be_pairs = all("," in line and line[0].isdigit() for line in body)
+    if start or options.decimal_mark == "," or not could_be_pairs:
         return True
     raise at_line(
         path,

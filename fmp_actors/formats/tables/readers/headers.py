@@ -5,19 +5,14 @@ A row is passed over only when it cannot be data, so a typing error in the first
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.tables import headings
-from fmp_actors.formats.tables.cells.numerals import (
-    SAMPLE,
-    count_spoilt,
-    is_numeric,
-    kind_of_cell,
-)
+from fmp_actors.formats.tables.cells.numerals import SAMPLE, count_numbers, is_numeric, kind_of_cell
 from fmp_actors.formats.tables.cells.texts import as_column
 from fmp_actors.formats.tables.readers import Batches
 from fmp_actors.formats.tables.readers.delimited import Line
@@ -116,20 +111,17 @@ def _header(
     def could_be_data(cells: list[str]) -> bool:
         if not fits(cells, width):
             return 2 * sum(kind_of_cell(cell) == "number" for cell in cells) >= len(cells)
-        return (
-            any(kind_of_cell(cells[c]) == "number" for c in numeric)
-            if numeric
-            else all(cells[:width])
-        )
+        if numeric:
+            return any(kind_of_cell(cells[c]) == "number" for c in numeric)
+        return all(cells[:width])
 
     # Below a header, the numbers may be missing for longer than any title is.
     headed = int(bool(rows) and fits(rows[0], width) and _names(rows[0], numeric))
     start = next((r for r, row in enumerate(rows[:LONGEST_TITLE]) if could_be_data(row)), headed)
     lead = range(min(start + 1, len(rows)))
     if width == 1:  # a word above the first number would otherwise pass for the header
-        expected = expected | {
-            rows[r][0].casefold() for r in lead if headings.VALUE.fullmatch(rows[r][0].casefold())
-        }
+        firsts = {rows[r][0].casefold() for r in lead}
+        expected = expected | set(filter(headings.VALUE.fullmatch, firsts))
     if known := [r for r in lead if _is_known(rows[r], width, expected)]:
         # Where words may be parted by spaces, a title can look like a header too.
         row = known[-1] if known[-1] < start or len(known) == 1 else known[-2]
@@ -170,27 +162,21 @@ def _end_of_title(rows: list[Line], width: int, numeric: list[int], expected: se
 
 
 def _is_known(cells: list[str], width: int, expected: set[str]) -> bool:
-    words = (cell.casefold() for cell in cells if kind_of_cell(cell) == "word")
-    return fits(cells, width) and any(
-        word in expected or headings.NODE.fullmatch(word) or headings.END.fullmatch(word)
-        for word in words
-    )
+    words = {cell.casefold() for cell in cells if kind_of_cell(cell) == "word"}
+    is_known = bool(words & expected) or _has_heading(cells, headings.NODE, headings.END)
+    return is_known and fits(cells, width)
 
 
 def _heads_rows(cells: list[str], width: int, numeric: list[int]) -> bool:
     """A heading such as `name` could be a node, but not with words where others have numbers."""
-    return (
-        fits(cells, width)
-        and bool(numeric)
-        and all(kind_of_cell(cells[c]) != "number" for c in numeric)
-        and any(headings.NAME.fullmatch(cell.casefold()) for cell in cells)
-    )
+    fitting = fits(cells, width) and _has_heading(cells, headings.NAME)
+    return fitting and bool(numeric) and all(kind_of_cell(cells[c]) != "number" for c in numeric)
 
 
 def _heads_nothing(rows: list[list[str]], width: int) -> bool:
     """A header alone, as a failed export leaves it."""
-    words = [cell.casefold() for cell in rows[0][:width] if kind_of_cell(cell) == "word"]
-    known = any(headings.NAME.fullmatch(word) or headings.VALUE.fullmatch(word) for word in words)
+    words = [cell for cell in rows[0][:width] if kind_of_cell(cell) == "word"]
+    known = _has_heading(words, headings.NAME, headings.VALUE)
     return len(rows) == 1 and len(words) == width and (known or width == 1)
 
 
@@ -203,11 +189,9 @@ def _heads_years(cells: list[str]) -> bool:
 def _heads_edges(rows: list[list[str]], width: int) -> bool:
     """As `district,neighbour` does, unless those are nodes that other rows name too."""
     first = rows[0][:width]
-    pairs = (
-        itertools.permutations(first, 2) if all(kind_of_cell(c) == "word" for c in first) else ()
-    )
-    paired = any(headings.PAIR_OF_ENDS.fullmatch("|".join(pair).casefold()) for pair in pairs)
-    return paired and _stands_apart(rows)
+    pairs = ("|".join(pair) for pair in itertools.permutations(first, 2))
+    is_worded = all(kind_of_cell(cell) == "word" for cell in first)
+    return is_worded and _has_heading(pairs, headings.PAIR_OF_ENDS) and _stands_apart(rows)
 
 
 def _stands_apart(rows: list[list[str]]) -> bool:
@@ -218,22 +202,16 @@ def _stands_apart(rows: list[list[str]]) -> bool:
 
 def _heads_spoilt_numbers(rows: list[list[str]], width: int) -> bool:
     """As `district,rate` does above `north,6.1%`, so that the message can name the right cell."""
-    if not any(headings.NAME.fullmatch(cell.casefold()) for cell in rows[0]):
+    if not (_has_heading(rows[0], headings.NAME) and _stands_apart(rows)):
         return False
-    if not _stands_apart(rows):
-        return False
-    for column in range(width):
-        below = [
-            cells[column]
-            for cells in rows[1:]
-            if fits(cells, width) and kind_of_cell(cells[column])
-        ]
-        numbers = count_spoilt(below) + sum(kind_of_cell(cell) == "number" for cell in below)
-        if 0 < len(below) <= 2 * numbers:
-            return all(kind_of_cell(cell) != "number" for cell in rows[0]) and not count_spoilt(
-                rows[0]
-            )
-    return False
+    full = [cells for cells in rows[1:] if fits(cells, width)]
+    columns = ([cells[c] for cells in full if kind_of_cell(cells[c])] for c in range(width))
+    has_numbers = any(0 < len(below) <= 2 * count_numbers(below) for below in columns)
+    return has_numbers and not count_numbers(rows[0])
+
+
+def _has_heading(cells: Iterable[str], *patterns: re.Pattern[str]) -> bool:
+    return any(pattern.fullmatch(cell.casefold()) for cell in cells for pattern in patterns)
 
 
 def fits(cells: list[str], width: int) -> bool:
@@ -242,9 +220,8 @@ def fits(cells: list[str], width: int) -> bool:
 
 def _names(cells: list[str], numeric: list[int]) -> bool:
     """Not a title that a spreadsheet has padded with empty cells."""
-    return any(kind_of_cell(cells[c]) == "word" for c in numeric) and (
-        len(cells) == 1 or any(cells[1:])
-    )
+    is_padded = len(cells) > 1 and not any(cells[1:])
+    return not is_padded and any(kind_of_cell(cells[c]) == "word" for c in numeric)
 
 
 def _numbered(rows: list[list[str]]) -> bool:

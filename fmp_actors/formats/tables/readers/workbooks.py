@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -22,12 +22,7 @@ from fmp_actors.formats.tables.cells.texts import Verbatim
 from fmp_actors.formats.tables.options import TableOptions
 from fmp_actors.formats.tables.readers import ABOVE, BETWEEN, FOOTNOTES, Batches, Reader
 from fmp_actors.formats.tables.readers.delimited import Line
-from fmp_actors.formats.tables.readers.headers import (
-    Layout,
-    columns_of,
-    count_footnotes,
-    find_layout,
-)
+from fmp_actors.formats.tables.readers.headers import columns_of, count_footnotes, find_layout
 from fmp_actors.formats.tables.readers.parts import has_parts
 from fmp_actors.formats.text import File, first_bytes, open_seekable, quoted
 from fmp_actors.model.names import count_of
@@ -88,25 +83,21 @@ def open_workbook(path: Path, options: TableOptions) -> Reader:
         rows = _rows(path, book.cells(title))
     if len(book.sheets) > 1:
         options.note(f"{path.name} was read from its sheet {quoted(title)}")
-    layout = find_layout(rows, {name.casefold() for name in options.named_columns})
+    header, width, start, _ = find_layout(rows, options.expected_headings)
+    skipped = Counter({FOOTNOTES: (notes := count_footnotes(rows))})
+    if body := rows[start : len(rows) - notes]:
+        skipped[ABOVE] = body[0].line - 1 - bool(header)
+        skipped[BETWEEN] = rows[-1].line + 1 - body[0].line - len(body) - notes
     lines = f"sheet {quoted(title)}, row"
-    return Reader(*layout[:2], partial(_read, rows, layout, lines), lines)
+    read = partial(columns_of, body, width, place=f"{path}, {lines}")
+    return Reader(header, width, partial(_read, read, skipped), lines)
 
 
 def _read(
-    rows: list[Line],
-    layout: Layout,
-    lines: str,
-    path: File,
-    columns: list[int],
-    _: int,
-    passed: Counter[str],
+    read: Callable, skipped: Counter, path: File, columns: list[int], _: int, passed: Counter
 ) -> Batches:
-    passed[FOOTNOTES] += (notes := count_footnotes(rows))
-    if body := rows[layout.start : len(rows) - notes]:
-        passed[ABOVE] += body[0].line - 1 - bool(layout.header)
-        passed[BETWEEN] += rows[-1].line + 1 - body[0].line - len(body) - notes
-    return columns_of(body, layout.width, columns, f"{path}, {lines}")
+    passed.update(skipped)
+    return read(columns)
 
 
 class _Workbook:
