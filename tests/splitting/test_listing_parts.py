@@ -135,3 +135,18 @@ def test_a_manifest_that_claims_too_many_entries_is_refused():
     Path("old/manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(fmp.ResourceError, match="Passing rows"):
         fmp.shard(fmp.load("old"), "new", 1, backend="inline")
+
+
+@pytest.mark.parametrize("pattern", ["t/**/new/*.parquet", "t/**/new/**", "t/**/n*/**/*.parquet"])
+def test_the_folders_after_two_stars_must_match_too(pattern):
+    put("t/new/part.parquet", OLD[1:2])
+    put("t/2020/05/new/part.parquet", OLD[2:])
+    put("t/2020/old/part.parquet", OLD[:1])
+    put("t/part.parquet", OLD[:1])
+    assert potential(pattern) == LIVE
+
+
+def test_two_stars_do_not_hide_a_link_to_a_folder_that_is_gone():
+    put("t/a/part.parquet")
+    Path("t/b").symlink_to("gone")
+    assert "leads nowhere" in refusal("t/**/*.parquet")

@@ -82,7 +82,7 @@ def list_parts(location: str | os.PathLike[str]) -> list[Part]:
             _refuse_table_above(root)
         return [Part(_file(root), size, {})]
     _refuse_table_above(f"{root}/*")
-    if parts := sorted(_walk(root, steps or ["**"], {}, {}), key=lambda part: str(part.file)):
+    if parts := sorted(_walk(root, [steps or ["**"]], {}, {}), key=lambda part: str(part.file)):
         return parts
     raise InputError(
         f"Cannot read {text}: there is no such file." if steps else f"{text} has no rows of data."
@@ -138,9 +138,9 @@ def _sizes_in(folder: str) -> dict[str, int | None]:
 
 
 def _walk(
-    folder: str, steps: list[str], cells: dict[str, str], seen: dict[str, str]
+    folder: str, patterns: list[list[str]], cells: dict[str, str], seen: dict[str, str]
 ) -> Iterator[Part]:
-    """`steps` are the patterns for the names on the way down, where ** is any number of names."""
+    """Each of the `patterns` has a step for each name on the way down."""
     if (earlier := seen.setdefault(os.path.realpath(folder), folder)) != folder:
         raise InputError(f"{folder} is {earlier} again, so its rows would count twice.")
     sizes = _sizes_in(folder)
@@ -149,20 +149,28 @@ def _walk(
         raise InputError(
             f"Cannot read {folder}: its export has not finished, or has failed. Run that again."
         )
-    deep = steps[0] == "**"
     for name, size in sizes.items():
         place = f"{folder}/{name}"
         heading, is_cell, cell = map(unquote, name.partition("="))
-        fits = fnmatchcase(name, steps[-1] if deep and size is not None else steps[0])
-        if not fits or size == 0 or (name.startswith(("_", ".")) and not is_cell):
+        left = list(_after(name, patterns))
+        if not left or size == 0 or (name.startswith(("_", ".")) and not is_cell):
             continue
         if size == -1:
             raise InputError(f"Cannot read {place}: it is no file, or a link that leads nowhere.")
-        if size is None and (deep or steps[1:]):
+        if size is None and any(left):
             own = {heading: "" if cell in _NULL else cell} if is_cell else {}
-            yield from _walk(place, steps if deep else steps[1:], cells | own, seen)
-        elif size is not None and (deep or not steps[1:]):
+            yield from _walk(place, left, cells | own, seen)
+        elif size is not None and [] in left:
             yield Part(_file(place), size, cells)
+
+
+def _after(name: str, patterns: list[list[str]]) -> Iterator[list[str]]:
+    """What is left of those that match it. The step ** is any number of names."""
+    for step, *rest in filter(None, patterns):
+        if step == "**":
+            yield from ([step, *rest], *_after(name, [rest or ["*"]]))
+        elif fnmatchcase(name, step):
+            yield rest
 
 
 def _refuse_table_above(place: str) -> None:
