@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fmp_actors.errors import InputError
 from fmp_actors.formats.fields import read_field
-from fmp_actors.formats.graphs.edge_lists import edge_columns
+from fmp_actors.formats.graphs.edge_lists import adjacency_matrix, edge_columns
 from fmp_actors.formats.graphs.loading import could_be_a_table
 from fmp_actors.formats.matrices import matrix_market, matrix_tables
 from fmp_actors.formats.matrices.loading import is_marked_matrix
@@ -109,6 +109,8 @@ def shard_smoothing(
     """The model of `fmp smooth`."""
 
     def in_buckets(edges: TableSource, values: TableSource) -> EdgeTables:
+        if adjacency_matrix(edges.sample, format is not None, weights):
+            raise _no_table(graph.location)
         columns = edge_columns(edges.sample, format is not None, weights)
         return EdgeTables(edges, *columns, values, prior)
 

@@ -244,3 +244,23 @@ def test_only_a_table_imports_pyarrow_and_none_imports_pandas(fmp_command):
         assert "pandas" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", re.sub("\n +", "\n", code)], check=True)
+
+
+@pytest.mark.parametrize("gap", ["\t", " "])
+@pytest.mark.parametrize("repeats", [1, 2000])
+def test_a_remark_after_numbers_is_no_part_of_a_name(run, gap, repeats):
+    write({"e": f"1{gap}2 # road\n2{gap}3 # rail\n" * repeats} | READ)
+    assert run("--format", "edges")[0] == by_name(1, 2, 3)
+
+
+def test_the_second_of_two_parquet_columns_with_one_name_can_be_chosen(run):
+    write(CHAIN)
+    parquet.write_table(pa.table([[1, 3], [50, 90], [3, 7]], names=["node", "t", "t"]), "r")
+    assert run("--value", "3")[0] == by_name(1, 2, 3)
+
+
+def test_an_adjacency_matrix_is_never_taken_for_edges(fmp_command):
+    write({"e": "0,1,1\n1,0,1\n1,1,0\n", "r": "node,value\n0,3\n1,7\n"})
+    status, _, told = fmp_command("shard", "e", "r", "--stream", "-o", "s")
+    assert status == 2 and "cannot be read in pieces" in told
+    assert "Wrote 3 nodes" in fmp_command("shard", "e", "r", "-o", "s", "--partitions", 1)[2]

@@ -31,9 +31,7 @@ def read_edge_list(
     `weights` is their column, or "none" for 1 on every edge, or "file" for the only numbers there.
     """
     table = read_table(path, options, columns=True)
-    is_plain = not sure and options.ends is None and weights in (None, "none", "file")
-    may_be_matrix = is_plain and could_be_dense(table)
-    if may_be_matrix and (graph := _adjacency_matrix(table, weights == "none")):
+    if graph := adjacency_matrix(table, sure, weights):
         table.note("an adjacency matrix, with a row and a column for each node")
         return graph
     columns, hint = edge_columns(table, sure, weights)
@@ -67,9 +65,10 @@ def note_loops(table: Table, count: int) -> None:
         table.note(f"passed over {count_of(count, 'row')} from a node to itself")
 
 
-def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
+def adjacency_matrix(table: Table, sure: bool, weights: str | None) -> Neighbourhood | None:
     """A very short list of edges is square too, but it is not symmetric with an empty diagonal."""
-    if any(table.is_headed(c, headings.END) for c in range(table.width)):
+    is_plain = not sure and table.options.ends is None and weights in (None, "none", "file")
+    if not (is_plain and could_be_dense(table)) or ColumnRoles(table).headed(headings.END):
         return None
     try:
         stored = dense_matrix(table)
@@ -79,7 +78,7 @@ def _adjacency_matrix(table: Table, pattern: bool) -> Neighbourhood | None:
         return None
     if stored is None:
         return None
-    A = np.abs(np.sign(stored.J)) if pattern else stored.J
+    A = np.abs(np.sign(stored.J)) if weights == "none" else stored.J
     if len(A) <= 3 and (A.diagonal().any() or (A != A.T).any()):
         return None
     try:

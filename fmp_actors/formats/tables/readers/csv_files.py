@@ -109,8 +109,10 @@ def _opening(path: File, count: int, farthest: int = 0) -> _Opening:
     if len(rows) == 1:  # a header, perhaps above names that all start as comments do
         below = [(n, line) for n, line in lines if n > rows[0][0]]
         rows += [row for row in below if re.match(r"[#%]\w.*[,;|\t\x01]", row[1])]
-    whole = [(n, line) for n, line in enumerate(last, len(lines) + 1) if not line.count('"') % 2]
-    last_rows = [row for row in whole if not (is_comment(row[1]) or is_blank(row[1]))]
+    whole = ((n, line) for n, line in enumerate(last, len(lines) + 1) if not line.count('"') % 2)
+    last_rows = [
+        row for row in records(path, whole) if not (is_comment(row[1]) or is_blank(row[1]))
+    ]
     return _Opening(lines, rows, last_rows, declared)
 
 
@@ -210,6 +212,8 @@ def _could_be_data(cells: list[str], body: _Body) -> bool:
 def _plain_columns(text: str, body: _Body, columns: list[int], lines: int) -> list[pa.Array] | None:
     """None unless each line is one ordinary row."""
     by_spaces = body.delimiter == " "
+    if "#" in text and delimited.REMARK.search(text):
+        return None
     if by_spaces and '"' not in text:
         text = f"\n{text}\n".replace("\t", " ")
         while "  " in text:

@@ -13,7 +13,7 @@ from fmp_actors.formats.text import File, at_line, quoted
 #: What starts a name that was encoded as in a URL, and not a comment.
 ESCAPE = r"%([C-F][0-9A-F]%|[2-7][A-F]|[2-7]\d+[A-Za-z%_])"
 _COMMENT = re.compile(rf"\s*(?!{ESCAPE}|#N/A|#[A-Z/0]+[!?])(#|%|```)")  # nor a spreadsheet's error
-_REMARK = re.compile(r"(?<=\d) +# .*")  # after numbers, as numpy.loadtxt allows
+REMARK = re.compile(r"(?<=\d) +# .*")  # after numbers, as numpy.loadtxt allows
 _NUMBERS = re.compile(r"[-+.\deE \t]+ # .*\n?")
 _LEFT_OPEN = re.compile(r'(("([^"]|"")*"|[^",;\t|]*)[,;\t|] *)*+"([^"]|"")*+')
 #: Lines. A judgement: past that, the quote that opened the cell was more likely a slip.
@@ -56,7 +56,7 @@ def records(path: File, numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[i
             line = line.rstrip("\n") + " " + more[1]
             taken += 1
         if "#" in line and _NUMBERS.fullmatch(line):
-            line = _REMARK.sub("", line)
+            line = REMARK.sub("", line)
         yield number, line.rstrip("\n\x1a")
 
 

@@ -64,12 +64,16 @@ def _read(
     names: list[str], counted: range | None, path: File, columns: list[int], rows: int, _: Counter
 ) -> Batches:
     """The first column may be `counted`, and not stored."""
-    stored = [names[column] for column in columns if column or not counted]
+    stored = [column for column in columns if column or not counted]
+    wanted = list(dict.fromkeys(names[column] for column in stored))
+    # A name brings all the columns that share it, in their order.
+    fields = [(names[c], names[bool(counted) : c].count(names[c])) for c in stored]
     start = 0
     with _opened(path) as file:
-        for batch in file.iter_batches(rows, columns=stored, use_threads=False):
+        for batch in file.iter_batches(rows, columns=wanted, use_threads=False):
             places = np.arange(start, start := start + len(batch))
-            cells = [_spelled_out(batch[batch.schema.names.index(name)]) for name in stored]
+            find = batch.schema.get_all_field_indices
+            cells = [_spelled_out(batch[find(name)[earlier]]) for name, earlier in fields]
             if counted and 0 in columns:
                 cells.insert(columns.index(0), to_arrow(counted.start + counted.step * places))
             yield cells, places + 1
