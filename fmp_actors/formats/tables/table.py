@@ -113,9 +113,11 @@ class Table:
 
     def with_rows_of(self, batches: Sequence[Table]) -> Table:
         """It takes their cells from them, so that only one column is ever held twice."""
-        columns = list(batches[0].cells)
+        sizes = {column: cells.nbytes for column, cells in batches[0].cells.items()}
         joined = releasing(lambda c: concatenated([batch.cells.pop(c) for batch in batches]))
-        cells = {column: joined(column) for column in columns}
+        # The largest goes first, since small ones lie between its pieces and free few pages.
+        cells = {column: joined(column) for column in sorted(sizes, key=lambda c: -sizes[c])}
+        cells = {column: cells[column] for column in sizes}
         return replace(self, cells=cells, origins=np.concatenate([b.origins for b in batches]))
 
 
