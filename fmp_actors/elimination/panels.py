@@ -32,7 +32,7 @@ class Disk(Protocol):
         """It is given back when nothing refers to it."""
 
 
-class Piece(NamedTuple):
+class PanelPiece(NamedTuple):
     """It is valid until the next one is asked for."""
 
     chosen: Indices
@@ -47,8 +47,8 @@ class MemoryPanels:
         self._fronts = fronts
         self._values = np.empty(fronts.panel[-1])
 
-    def to_fill(self, chosen: Indices) -> Iterable[Piece]:
-        return [Piece(chosen, self._fronts, self._values)]
+    def to_fill(self, chosen: Indices) -> Iterable[PanelPiece]:
+        return [PanelPiece(chosen, self._fronts, self._values)]
 
     last_first = to_fill
 
@@ -72,14 +72,14 @@ class DiskPanels:
         self.write = region.write
         self.read = region.read
 
-    def to_fill(self, chosen: Indices) -> Iterator[Piece]:
+    def to_fill(self, chosen: Indices) -> Iterator[PanelPiece]:
         """Each is written when the next is asked for."""
         for piece in self._pieces(chosen, rising=True):
             yield piece
             for place, values in self._runs(piece):
                 self.write(place, values)
 
-    def last_first(self, chosen: Indices) -> Iterator[Piece]:
+    def last_first(self, chosen: Indices) -> Iterator[PanelPiece]:
         for piece in self._pieces(chosen, rising=False):
             for place, values in self._runs(piece):
                 self.read(place, values)
@@ -94,13 +94,13 @@ class DiskPanels:
             own_borders = borders._replace(indptr=borders.indptr[own])
             yield Fronts(start[own], panel[own] - panel[first], own_borders, shares), values
 
-    def _pieces(self, chosen: Indices, rising: bool) -> Iterator[Piece]:
+    def _pieces(self, chosen: Indices, rising: bool) -> Iterator[PanelPiece]:
         panel = self._fronts.panel
         packed = offsets_of(panel[chosen + 1] - panel[chosen])
         fronts = self._fronts._replace(panel=np.empty_like(panel))
         for first, end, values in self._divide(packed, rising):
             fronts.panel[chosen[first:end]] = packed[first:end] - packed[first]
-            yield Piece(chosen[first:end], fronts, values)
+            yield PanelPiece(chosen[first:end], fronts, values)
 
     def _divide(self, offsets: Offsets, rising: bool) -> Iterator[tuple[int, int, Floats]]:
         """The first and the end of each piece, among panels at those offsets, and room for it."""
@@ -112,7 +112,7 @@ class DiskPanels:
         for first, end in list(pairwise(bounds))[:: 1 if rising else -1]:
             yield first, end, room[: offsets[end] - offsets[first]]
 
-    def _runs(self, piece: Piece) -> Iterator[tuple[int, Floats]]:
+    def _runs(self, piece: PanelPiece) -> Iterator[tuple[int, Floats]]:
         """Its parts that are each in one place in the region, as a subtree is."""
         panel = self._fronts.panel
         for run in np.split(piece.chosen, np.flatnonzero(np.diff(piece.chosen) > 1) + 1):

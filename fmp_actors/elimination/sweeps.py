@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmp_actors.arrays import Floats, Indices
-from fmp_actors.elimination.panels import Panels, Piece
+from fmp_actors.elimination.panels import PanelPiece, Panels
 from fmp_actors.elimination.symbolic import SymbolicFactor
 from fmp_actors.kernels import large_fronts, multifrontal
 from fmp_actors.kernels.multifrontal import CoreRows, PatternValues, Workspace
@@ -43,7 +43,7 @@ class Sweep(NamedTuple):
         for piece in self.panels.last_first(chosen):
             self._invert(piece, P, work)
 
-    def _eliminate(self, piece: Piece, J: PatternValues, floor: float, work: Workspace) -> int:
+    def _eliminate(self, piece: PanelPiece, J: PatternValues, floor: float, work: Workspace) -> int:
         chosen, fronts, factor = piece
         for small, s in self._stretches(chosen):
             broken = multifrontal.eliminate(fronts, small, self.rows, J, floor, factor, work)
@@ -58,7 +58,7 @@ class Sweep(NamedTuple):
                 multifrontal.hand_up(fronts, s, width, size, factor, work)
         return -1
 
-    def _invert(self, piece: Piece, P: PatternValues, work: Workspace) -> None:
+    def _invert(self, piece: PanelPiece, P: PatternValues, work: Workspace) -> None:
         chosen, fronts, factor = piece
         for small, s in reversed(self._stretches(chosen)):
             if s is not None:

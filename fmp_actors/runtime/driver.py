@@ -16,7 +16,7 @@ from fmp_actors.comm.trace import Timeline
 from fmp_actors.comm.tree import Tree
 from fmp_actors.runtime.base import PartyLostError, Runtime
 from fmp_actors.runtime.machine import Needs
-from fmp_actors.runtime.recovery import History, Losses, Step
+from fmp_actors.runtime.recovery import Losses, Step, StepHistory
 from fmp_actors.system.ticks import listening
 
 _log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ class Driver:
     def install(self, make_parties: MakeParties, tree: Tree) -> None:
         self._make_parties = make_parties
         self.tree = self._placement = tree
-        self._history = History()
+        self._history = StepHistory()
         self._begin()
 
     @contextmanager
@@ -140,7 +140,9 @@ class Driver:
     def _begin(self) -> None:
         """All parties are new, and the next command finds them with every step still to take."""
         self._forget(list(self._reported))
-        self._history = History(step._replace(number=next(self._numbers)) for step in self._history)
+        self._history = StepHistory(
+            step._replace(number=next(self._numbers)) for step in self._history
+        )
         self._astray = True  # unless they are all installed
         self.runtime.place(self._placement or self.tree)
         self.runtime.install(self._make_parties(lambda host: True))
@@ -157,7 +159,7 @@ class Driver:
             del self._reported[address]
             self.tally.retire(address)
 
-    def _replace_the_lost(self, history: History) -> None:
+    def _replace_the_lost(self, history: StepHistory) -> None:
         self.runtime.replace(self._make_parties(self._lost.__contains__))
         addresses = {address for step in history for address in step.orders}
         survivors = sorted(address for address in addresses if host_of(address) not in self._lost)
@@ -165,7 +167,7 @@ class Driver:
         self._lost = frozenset()
 
     def _catch_up(
-        self, history: History, orders: dict[int, Any], reports: dict[int, Report]
+        self, history: StepHistory, orders: dict[int, Any], reports: dict[int, Report]
     ) -> None:
         """Each party takes the steps that it has not reported. `reports` are those on `orders`."""
         kept = history.kept() if self.runtime.may_lose else frozenset()

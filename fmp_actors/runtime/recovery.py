@@ -32,29 +32,31 @@ class Step(NamedTuple):
         return next(iter(self.orders.values()))
 
 
-class History(tuple[Step, ...]):
+class StepHistory(tuple[Step, ...]):
     """The steps that give the parties their state, in an order in which they can be taken."""
 
-    def followed_by(self, step: Step) -> "History":
+    def followed_by(self, step: Step) -> "StepHistory":
         state = step.kind.leaves
 
         def still_counts(earlier: Command[Any]) -> bool:
             return earlier.prepares or state is None or (earlier.leaves or 0) < state
 
         steps = [*(each for each in self if still_counts(each.kind)), step]
-        return History(sorted(steps, key=lambda each: not each.kind.prepares))
+        return StepHistory(sorted(steps, key=lambda each: not each.kind.prepares))
 
-    def lasting(self) -> "History":
-        return History(each for each in self if each.kind.prepares or each.kind.leaves is not None)
+    def lasting(self) -> "StepHistory":
+        return StepHistory(
+            each for each in self if each.kind.prepares or each.kind.leaves is not None
+        )
 
     def kept(self) -> frozenset[int]:
         """The numbers of the steps that a new party can take alone."""
         return frozenset(each.number for each in takewhile(lambda step: not step.iterates, self))
 
-    def after_a_loss(self, numbers: Iterator[int]) -> "History":
+    def after_a_loss(self, numbers: Iterator[int]) -> "StepHistory":
         """With new numbers for the steps that all must take again."""
         kept = self.kept()
-        return History(
+        return StepHistory(
             each if each.number in kept else each._replace(number=next(numbers)) for each in self
         )
 

@@ -75,7 +75,9 @@ def read_pairs_in_buckets(
         pairs, facts = read_export(executor, source, partial(_keep_pairs, columns), columns, keys=2)
     kind = kind_of_keys(source.sample, columns, facts, hint)
     rows = int(pairs.counts.sum())
-    buckets = executor.buckets_for(terms_per_row * rows, max(2 * pairs.sizes.sum(), least_size))
+    buckets = executor.buckets_for(
+        terms_per_row * rows, max(2 * int(pairs.sizes.sum()), least_size)
+    )
     keys, ids = _number_keys(executor, source.sample, pairs, kind, buckets)
     with executor.phase("build", len(pairs.counts)):
         (sent,) = executor.step(send, len(pairs.counts), pairs, ids, buckets)

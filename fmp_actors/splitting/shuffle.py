@@ -96,7 +96,7 @@ class Bucket(NamedTuple):
     number: int
     buckets: int
 
-    def ids(self, places: Numbers) -> Numbers:
+    def ids(self, places: np.ndarray) -> Numbers:
         return places.astype(np.int64) * self.buckets + self.number
 
     def keep(self, *columns: Column) -> ShuffleFile:

@@ -32,7 +32,7 @@ def free_space(folder: str) -> int:
     return shutil.disk_usage(nearest).free
 
 
-class Scratch:
+class ScratchDisk:
     """The regions of one run share a file in each process, as there may be thousands of them."""
 
     def __init__(self, folder: str) -> None:
@@ -40,8 +40,8 @@ class Scratch:
         self._lock = threading.Lock()
         self._file: weakref.ref[_File] | None = None  # only regions keep it open
 
-    def __reduce__(self) -> tuple[type["Scratch"], tuple[str]]:
-        return Scratch, (self.folder,)
+    def __reduce__(self) -> tuple[type["ScratchDisk"], tuple[str]]:
+        return ScratchDisk, (self.folder,)
 
     def reserve(self, doubles: int) -> "_Region":
         with self._lock:

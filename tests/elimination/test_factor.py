@@ -12,7 +12,7 @@ from fmp_actors.elimination.node_sets import NodeSets
 from fmp_actors.elimination.numeric import Factor
 from fmp_actors.elimination.symbolic import analyse
 from fmp_actors.graph.subgraphs import from_scipy
-from fmp_actors.system.scratch import Scratch
+from fmp_actors.system.scratch import ScratchDisk
 from tests.oracle import assert_close, graphs, model_on, seeds
 
 NOTHING = np.empty(0)
@@ -138,7 +138,7 @@ def test_a_disk_changes_no_bit_and_nor_does_handing_the_numbers_over(model, tmp_
     J.eliminate_zeros()
     graph = from_scipy(J[:-7])
     symbolic = analyse(graph.pattern, model.n)
-    disk = Scratch(str(tmp_path))
+    disk = ScratchDisk(str(tmp_path))
     in_memory, on_disk = (Factor(symbolic, graph, NOTHING, 0.0, each) for each in (None, disk))
     to_disk = Factor.from_numbers(symbolic, in_memory.numbers(), disk)
     to_memory = Factor.from_numbers(symbolic, on_disk.numbers())

@@ -20,7 +20,7 @@ from fmp_actors.solver.existing_ray import is_heavy
 from fmp_actors.solver.inspection import inspect_model
 from fmp_actors.solver.options import Options
 from fmp_actors.solver.start import check_start
-from fmp_actors.system.scratch import Scratch
+from fmp_actors.system.scratch import ScratchDisk
 from tests.oracle import assert_close
 
 MODEL = fmp.gallery.grid(50)
@@ -173,7 +173,7 @@ def test_a_solver_outlasts_an_update_that_fills_the_disk(tmp_path):
 
 
 def test_what_was_never_written_cannot_be_read(tmp_path):
-    region = Scratch(str(tmp_path)).reserve(10)
+    region = ScratchDisk(str(tmp_path)).reserve(10)
     region.write(0, np.ones(5))
     with pytest.raises(fmp.ResourceError, match="cut short"):
         region.read(0, np.empty(10))

@@ -60,7 +60,7 @@ class ReadingFacts(NamedTuple):
         values = np.where(used, rows.values, np.nan)
         telling = [(origins[row], values[row], count) for row, count in telling_values(values)]
         bad_noise = SomeRows.among(to_arrow(rows.noise), origins, bad)
-        return cls(matching, used.sum(), empty, bad_noise, telling)
+        return cls(matching, int(used.sum()), empty, bad_noise, telling)
 
 
 @releasing

@@ -104,7 +104,7 @@ def divide_evenly(graph: Graph, sizes: Offsets, count: int) -> Indices:
         order = order[np.argsort(owner[order], stable=True)]
     middles = np.cumsum(sizes[order]) - sizes[order] / 2
     owner = np.empty(graph.size, np.int32)
-    owner[order] = np.minimum(middles * count // max(sizes.sum(), 1), count - 1)
+    owner[order] = np.minimum(middles * count // max(int(sizes.sum()), 1), count - 1)
     return owner
 
 

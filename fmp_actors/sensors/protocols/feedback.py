@@ -82,7 +82,7 @@ class FeedbackPassing(Builtin):
 
     def _differs(self, new: Share, old: Share) -> bool:
         rows = (np.hstack([share.potential, share.precision]) for share in (new, old))
-        return relative_changes(*rows)[0].max(initial=0) > _REVISION * self.choices.threshold
+        return float(relative_changes(*rows)[0].max(initial=0)) > _REVISION * self.choices.threshold
 
     def _solve(self, total: Share) -> None:
         """J_F came with the shares, so the system starts from its unit diagonal."""

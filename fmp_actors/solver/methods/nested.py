@@ -22,7 +22,7 @@ from fmp_actors.protocol.block import Settings
 from fmp_actors.protocol.nested import NestedParty
 from fmp_actors.solver.methods.method import Method
 from fmp_actors.solver.planning.plan import Plan, Problem
-from fmp_actors.system.scratch import Scratch
+from fmp_actors.system.scratch import ScratchDisk
 
 
 class Nested(Method):
@@ -36,7 +36,7 @@ class Nested(Method):
 
     def _settings(self) -> Settings:
         folder = self.context.options.scratch_folder()
-        scratch = Scratch(folder) if folder and self.plan.prediction.disks else None
+        scratch = ScratchDisk(folder) if folder and self.plan.prediction.disks else None
         return replace(super()._settings(), scratch=scratch)
 
 
@@ -55,7 +55,7 @@ def plan_within(problem: Problem, seconds: float = math.inf) -> Plan | Predictio
         lean = least.peak + model_bytes(source.size, freed_for=source.size.held)
         return acceptable(least._replace(cost=min(least.cost, least.cost._replace(memory=lean))))
 
-    # Scratch must change no bit, so a shortage of memory must then not change the layout.
+    # ScratchDisk must change no bit, so a shortage of memory must then not change the layout.
     separated = source.separate(may_fit, roomy=bool(budget.disks))
     if isinstance(separated, Prediction):
         return separated

@@ -26,14 +26,14 @@ def holds_numbers(table: Table, column: int) -> bool:
 
 def holds_whole_numbers(table: Table, column: int) -> bool:
     cells = _different(table, column)[:SAMPLE]
-    return 2 * are_whole(cells).sum() > len(cells)
+    return 2 * int(are_whole(cells).sum()) > len(cells)
 
 
 def holds_names(table: Table, column: int) -> bool:
     """Words, and different ones in most rows, which classes, remarks and dates are not."""
     if holds_numbers(table, column):
         return False
-    return 2 * (~matching(_different(table, column), _DATE_OR_TIME)).sum() > len(table)
+    return 2 * int((~matching(_different(table, column), _DATE_OR_TIME)).sum()) > len(table)
 
 
 def is_empty(table: Table, column: int) -> bool:

@@ -38,7 +38,7 @@ from fmp_actors.formats.tables.readers import (
 from fmp_actors.formats.tables.readers.delimited import Line, is_blank, is_comment, records, split
 from fmp_actors.formats.tables.readers.headers import (
     LONGEST_TITLE,
-    Layout,
+    RowLayout,
     columns_of,
     count_footnotes,
     find_layout,
@@ -64,7 +64,7 @@ class _Opening(NamedTuple):
 
 class _Body(NamedTuple):
     path: File
-    layout: Layout
+    layout: RowLayout
     delimiter: str | None
     first_line: int
     above: int  # lines that are neither header nor data
@@ -117,7 +117,7 @@ def _opening(path: File, count: int, farthest: int = 0) -> _Opening:
 
 
 def _body(
-    path: File, opening: _Opening, layout: Layout, delimiter: str | None, has_header: bool
+    path: File, opening: _Opening, layout: RowLayout, delimiter: str | None, has_header: bool
 ) -> _Body:
     """Below a header, it starts with the very next line, even if that looks like a comment."""
     rows = [*(number for number, _ in opening.rows), _BEYOND]
@@ -138,7 +138,7 @@ def _like(lead: _Body, path: File, opening: _Opening) -> _Body:
     first = rows[0].cells
     if set(map(str.casefold, layout.header)) <= set(map(str.casefold, first)):
         width = max(layout.width, len(first) - (not first[-1]))
-        own = Layout(first[:width], width, own.start if own.header == first else 1, own.numeric)
+        own = RowLayout(first[:width], width, own.start if own.header == first else 1, own.numeric)
     return _body(path, opening, own if own.header else layout, lead.delimiter, bool(own.header))
 
 

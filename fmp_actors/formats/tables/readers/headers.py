@@ -27,7 +27,7 @@ _YEAR = re.compile(r"(18|19|20|21)\d\d")
 _FOOTNOTE = re.compile(r"[*†].*|\w+:.*|\S+( \S+){3,}")
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     header: list[str]  # empty if there is none
     width: int
     start: int  # the first row of data
@@ -40,7 +40,7 @@ def find_layout(
     delimiter: str | None = "\t",
     comment: Sequence[list[str]] = (),
     is_quoted: bool = False,
-) -> Layout:
+) -> RowLayout:
     """From a table's first and last rows, and any headings that are `expected`.
 
     The last `comment` above them, in each way that it can be split, may name the columns.
@@ -57,7 +57,7 @@ def find_layout(
     for cells in comment:
         if not header and (_is_known(cells, width, expected) or _heads_rows(cells, width, numeric)):
             header = cells
-    return Layout(list(map(str, header[:width])), width, title + start, numeric)
+    return RowLayout(list(map(str, header[:width])), width, title + start, numeric)
 
 
 def columns_of(rows: list[Line], width: int, columns: list[int], place: str) -> Batches:
