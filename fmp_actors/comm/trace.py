@@ -46,7 +46,7 @@ class Stopwatch(Clock):
         self._time = 0.0
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
         self._held: dict[int, int] = {}  # bytes, by party
-        self._most_held = 0
+        self._most_held = self._resident = 0
         self._unweighed = 0.0  # seconds of work
 
     def deliver(self, party: Party, envelope: Envelope) -> list[Envelope]:
@@ -79,12 +79,15 @@ class Stopwatch(Clock):
         return self._spans.pop(self._address)
 
     def usage(self) -> Usage:
-        self._weigh()
-        return Usage(socket.gethostname(), peak_resident_bytes(), self._most_held)
+        """A step of a few milliseconds adds too little to be worth weighing again."""
+        if self._address not in self._held or self._unweighed > _SECONDS_BETWEEN_WEIGHINGS / 10:
+            self._weigh()
+        return Usage(socket.gethostname(), self._resident, self._most_held)
 
     def _weigh(self, sent: list[Envelope] | None = None) -> None:
         self._held[self._address] = array_bytes(self._party(), sent)
         self._most_held = max(self._most_held, sum(self._held.values()))
+        self._resident = peak_resident_bytes()
         self._unweighed = 0.0
         self._reading = cpu_seconds()  # weighing is not work
 

@@ -66,6 +66,9 @@ def logged_phase(
     name: str, run: object = None, describe: Callable[[], list[str]] = list
 ) -> Iterator[None]:
     """`describe` says how far it is, and is called in another thread."""
+    if not _log.isEnabledFor(logging.INFO):  # a small solve has a dozen phases
+        yield
+        return
     level = level_for(run)
     with signs_of_life() as heartbeat:
         outer = heartbeat.phases
