@@ -13,6 +13,7 @@ from tests.analysis.dense import AS_IN_THE_PAPER, dense_radius, some_nodes
 from tests.oracle import assert_close, assert_exact, graphs, inverse, model_on, seeds
 
 
+@pytest.mark.slow
 @given(graphs(), seeds)
 def test_fmp_is_exact_with_any_feedback_vertex_set(G, seed):
     model = model_on(G, seed, walk_summable=False)
@@ -20,6 +21,7 @@ def test_fmp_is_exact_with_any_feedback_vertex_set(G, seed):
     assert_exact(fmp.solve(model, method="exact", feedback=nodes, correction="bp"), model)
 
 
+@pytest.mark.slow
 @given(graphs(20), seeds)
 def test_where_approx_converges_its_means_and_feedback_variances_are_exact(G, seed):
     model = model_on(G, seed, walk_summable=False)

@@ -76,6 +76,7 @@ def test_an_input_is_never_overwritten(run):
     assert fmp.load("grid.npz").n == 4
 
 
+@pytest.mark.slow
 def test_inspect_predicts_the_choice_that_solve_makes(run):
     run("generate", "network", "--n", 6000, "-o", "network.npz")
     for memory, choice in (("1GB", "nested"), ("10MB", "approx")):

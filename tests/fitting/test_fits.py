@@ -16,6 +16,7 @@ NAN = np.nan
 PRIORS = [("membrane", None), ("thin-plate", None), ("tension", 0.3)]
 
 
+@pytest.mark.slow
 @given(graphs(25), st.sampled_from(PRIORS), seeds)
 def test_likelihood_and_leave_one_out_match_the_dense_formulas(graph, kind, seed):
     """With islands, weights, repeated readings and a noise for each node."""

@@ -28,6 +28,7 @@ def _small_fronts_count_as_large(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 @exact_methods
 @given(divided_models())
 def test_every_query_matches_the_dense_answer(method, divided):

@@ -68,6 +68,7 @@ def test_the_tree_follows_the_tiles_and_not_their_numbers(divide, seed):
     assert_exact(result, GRID)
 
 
+@pytest.mark.slow
 def test_each_doubling_of_the_partitions_adds_a_few_rounds(divide):
     rounds = []
     for count in (2, 4, 8):
@@ -113,6 +114,7 @@ def test_a_breakdown_at_any_level_names_its_node(divide, level):
     assert len(caught.value.nodes)
 
 
+@pytest.mark.slow
 def test_an_update_goes_through_the_tree():
     other = fmp.gallery.grid(SIDE, seed=5)
     with fmp.Solver(GRID, method="nested", partitions=shuffled_tiles(4)) as solver:

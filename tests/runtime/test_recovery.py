@@ -44,6 +44,7 @@ def case(tmp_path, method, in_shards, partitions, model=MODEL):
     return bits(run(calm := Mortal())), calm, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "in_shards", "partitions"),
     [

@@ -22,6 +22,7 @@ from tests.sensors.networks import (
 methods = st.sampled_from(["exact", "approx", "lbp", "sink"])
 
 
+@pytest.mark.slow
 @given(graphs(12), seeds, methods, corrections, deliveries, radios, st.booleans())
 def test_each_epoch_has_the_means_of_its_own_potentials(
     G, seed, method, correction, delivery, radio, broadcast

@@ -50,6 +50,7 @@ def test_exact_protocols_match_a_dense_inverse_under_loss(
     assert_exact(run, model)
 
 
+@pytest.mark.slow
 @given(
     graphs(12),
     seeds,
@@ -77,6 +78,7 @@ def test_loopy_protocols_reach_the_solvers_fixed_point(
     np.testing.assert_allclose(run.variance, fixed_point.variance, rtol=1e-7)
 
 
+@pytest.mark.slow
 @given(graphs(20), seeds, st.sampled_from(["weights", "worst", "spectral"]), radios)
 def test_the_election_costs_frames_and_finds_the_solvers_nodes(G, seed, selection, radio):
     model = model_on(G, seed)

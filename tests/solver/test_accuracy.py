@@ -62,6 +62,7 @@ def test_a_network_goes_to_approx_where_that_is_accurate_enough(slow_arithmetic,
     assert tried == ["approx"]
 
 
+@pytest.mark.slow
 def test_approx_gives_way_when_its_measured_error_is_too_large(slow_arithmetic, tried):
     assert true_error(Tuned(promising=100).solve(CUBE, accuracy=0.01), cube_variances(24)) <= 0.01
     assert tried == ["approx", "sampled"]
@@ -79,6 +80,7 @@ def test_a_slow_exact_solve_is_the_last_resort(
     assert true_error(result, cube_variances(18)) < 1e-12
 
 
+@pytest.mark.slow
 def test_with_nothing_exact_in_memory_plain_auto_samples_and_warns_once():
     with pytest.warns(fmp.ApproximationWarning, match="No exact method fits") as heard:
         result = fmp.solve(CUBE, memory=TOO_LITTLE)

@@ -58,6 +58,7 @@ def test_a_named_method_is_refused_with_its_size_and_never_swapped(method):
         fmp.solve(fmp.gallery.grid(60), method=method, memory="100kB")
 
 
+@pytest.mark.slow
 def test_gains_that_no_machine_could_hold_are_refused_before_they_are_allocated():
     with pytest.raises(fmp.ResourceError, match=r"TB for .* feedback nodes"):
         fmp.solve(fmp.gallery.grid(700), method="exact")

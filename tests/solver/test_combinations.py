@@ -52,6 +52,7 @@ def test_distant_nodes_are_solved_where_edges_between_them_would_take_longer(sol
     assert sum(solves) == 200
 
 
+@pytest.mark.slow
 def test_distant_pairs_are_solved_where_edges_between_them_would_not_fit(solves):
     model = fmp.gallery.grid(40)
     A = on_nodes(np.random.default_rng(0).integers(model.n, size=(3000, 2)), model.n)

@@ -67,6 +67,7 @@ def sums(graph):
     return sp.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
 
 
+@pytest.mark.slow
 @exact_methods
 @given(divided_models(), st.integers(1, 4), seeds)
 def test_a_regular_model_is_conditioned_on_any_equations(method, divided, count, seed):

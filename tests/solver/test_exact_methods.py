@@ -113,6 +113,7 @@ def test_a_repeated_run_gives_the_same_bits(method):
     assert (first.traffic, first.error) == (second.traffic, second.error)
 
 
+@pytest.mark.slow
 def test_entries_that_underflow_when_scaled_stay_in_the_structure():
     base = 100 * fmp.gallery.grid(20).J.toarray()
     for seed in range(25):

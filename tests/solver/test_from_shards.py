@@ -40,6 +40,7 @@ def test_public_matrices_match_a_dense_inverse(data, sharded, name, method):
     assert_exact(fmp.solve(sharded(model, 5), method=method), model, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "nested"])
 @given(divided=divided_models(), seed=seeds)
 def test_any_shards_in_any_order_of_delivery_match_a_dense_inverse(sharded, method, divided, seed):

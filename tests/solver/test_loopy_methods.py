@@ -41,6 +41,7 @@ def test_approx_has_exact_means_and_exact_variances_on_the_feedback_set(divided,
     np.testing.assert_allclose(result.variance[F], np.diag(covariance)[F], rtol=1e-7)
 
 
+@pytest.mark.slow
 @given(divided_models(walk_summable=True), ways)
 def test_approx_variances_are_those_of_the_papers_equations(divided, way):
     model, partitions = divided

@@ -16,6 +16,7 @@ from tests.queries import check_every_query
 exact_methods = pytest.mark.parametrize("method", ["exact", "nested"])
 
 
+@pytest.mark.slow
 @exact_methods
 @given(divided_models())
 def test_every_query_matches_the_dense_answer(method, divided):

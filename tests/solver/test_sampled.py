@@ -60,6 +60,7 @@ def test_at_half_a_percent_nearly_every_node_is_within_five(seed):
     assert np.mean(errors_of(result) <= 0.05) >= 0.99
 
 
+@pytest.mark.slow
 def test_nodes_beside_a_shards_edge_are_as_accurate_as_the_rest(tmp_path):
     result = fmp.solve(fmp.shard(CUBE, tmp_path, OCTANTS), method="sampled")
     beside = np.isin(PLACES, [SIDE // 2 - 1, SIDE // 2]).any(axis=0)
@@ -130,6 +131,7 @@ def test_the_seed_repeats_and_little_memory_only_adds_passes(monkeypatch):
     assert_close(tight.variance, first.variance, 1e-9)
 
 
+@pytest.mark.slow
 def test_it_goes_on_when_the_trial_was_too_hopeful():
     result = Tuned(trial_margin=0.01).solve(CUBE, method="sampled", accuracy=0.006)
     assert details_of(result).draws > 32
@@ -207,6 +209,7 @@ def test_samples_are_independent_standard_normals_once_whitened(partitions):
         assert 1e-4 < stats.chi2.cdf(z @ z, len(z)) < 1 - 1e-4
 
 
+@pytest.mark.slow
 def test_the_errors_are_saved_and_read_back(tmp_path):
     shards = fmp.shard(SMALL, tmp_path / "shards", 3)
     gathered = fmp.solve(shards, method="sampled")

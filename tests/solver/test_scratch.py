@@ -67,6 +67,7 @@ def answers(solver, n):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["whole", "divided", "shards"])
 def test_every_answer_has_the_same_bits_as_in_memory(source, tmp_path):
     model = MODEL
@@ -100,6 +101,7 @@ def test_updates_have_the_same_bits_and_use_the_same_room_again(tmp_path):
         np.testing.assert_equal(solver.mean(MODEL.h), roomy.mean(MODEL.h))
 
 
+@pytest.mark.slow
 def test_the_variances_are_right(tmp_path):
     result = fmp.solve(MODEL, memory=short(MODEL), scratch=tmp_path)
     assert result.exact

@@ -178,6 +178,7 @@ def test_an_update_whose_warning_is_an_error_is_refused():
         assert solver.logdet() == pytest.approx(np.log(0.98))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["approx", "sampled"])
 def test_an_error_in_the_middle_of_a_question_does_not_spoil_the_next(method):
     model = fmp.gallery.grid(8)

@@ -56,6 +56,7 @@ def test_a_delta_table_is_refused_with_an_export_that_works():
     assert follow(message, deltalake=deltalake, FOLDER="t") == LIVE
 
 
+@pytest.mark.slow
 def test_an_iceberg_table_is_refused_with_an_export_that_works(tmp_path):
     import pyiceberg.table
     from pyiceberg.catalog.sql import SqlCatalog

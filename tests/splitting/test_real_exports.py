@@ -246,6 +246,7 @@ def test_only_a_table_imports_pyarrow_and_none_imports_pandas(fmp_command):
     subprocess.run([sys.executable, "-c", re.sub("\n +", "\n", code)], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", ["\t", " "])
 @pytest.mark.parametrize("repeats", [1, 2000])
 def test_a_remark_after_numbers_is_no_part_of_a_name(run, gap, repeats):

@@ -109,6 +109,7 @@ def test_a_mistyped_bucket_is_not_created(buckets, url):
     assert list(buckets) == ["models"]
 
 
+@pytest.mark.slow
 def test_a_table_in_a_store_has_its_folders_columns_and_is_no_delta_table(buckets, tmp_path):
     lake = buckets["models"]
     for source in (1, 2):
