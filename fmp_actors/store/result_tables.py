@@ -63,8 +63,9 @@ class TableDraft(Draft):
         moments = {name: array for name, array in arrays.items() if name != "nodes"}
         write_parquet(content := io.BytesIO(), {"node": keys} | moments)
         self.folder.create()
-        self._staging.write(_part_beside(self._name_of(index)), content.getvalue())
-        return super().write(index, arrays) | {"part_bytes": len(content.getvalue())}
+        part = content.getvalue()
+        self._staging.write(_part_beside(self._name_of(index)), part)
+        return super().write(index, arrays) | {"part_bytes": len(part)}
 
     def publish(self, records: list[Record], fields: dict[str, Any]) -> None:
         super().publish(records, fields)

@@ -146,7 +146,8 @@ class SampledPartition(Partition):
         check_nodes = where(np.isin(self.block.nodes, design.check_nodes))
         broken = [_NONE]
         for count in command.passes[self._passes :]:
-            broken += yield from self._make_pass(design, count, command.tolerance, check_nodes)
+            found_broken = yield from self._make_pass(design, count, command.tolerance, check_nodes)
+            broken.append(found_broken)
         rising = np.argsort(design.check_nodes)
         found = np.searchsorted(design.check_nodes, self.block.nodes[check_nodes], sorter=rising)
         return Drawn(
@@ -159,7 +160,7 @@ class SampledPartition(Partition):
 
     def _make_pass(
         self, design: Design, count: int, tolerance: float, check_nodes: Indices
-    ) -> Coroutine[list[Indices]]:
+    ) -> Coroutine[Indices]:
         """Returns the nodes at which windows broke down."""
         graph, columns = yield from self._halo.reach(design.depth)
         first = 1 + self._draws // GROUP
@@ -214,7 +215,7 @@ class SampledPartition(Partition):
         self._by_draw.append(by_draw)
         self._passes += 1
         self._draws += count
-        return [broken]
+        return broken
 
     def _any_lacks(self, saved: object) -> Coroutine[bool]:
         """What partitions make together, all must make again if one has not saved it."""
